@@ -1,0 +1,169 @@
+//! Events as the line takes them: names trimmed, stages spelt as in the settings, times in UTC,
+//! durations in seconds.
+//!
+//! Their serialised form is stored, and hashed to recognise repeats, so it must not change.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::estimate::Moments;
+
+pub type Time = chrono::DateTime<chrono::Utc>;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    #[serde(flatten)]
+    pub fact: Fact,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seq: Option<u64>,
+    /// As the sender gave it, however unlikely; the line decides whether to believe it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at: Option<Time>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Fact {
+    JobArrived {
+        job: String,
+        #[serde(rename = "type")]
+        job_type: String,
+        quantity: f64,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        due: Option<Time>,
+        #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+        estimates: BTreeMap<String, Moments>,
+    },
+    StageStarted {
+        job: String,
+        stage: String,
+    },
+    StageFinished {
+        job: String,
+        stage: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        duration: Option<f64>,
+    },
+    DurationMeasured {
+        #[serde(rename = "type")]
+        job_type: String,
+        stage: String,
+        duration: f64,
+        quantity: f64,
+    },
+    JobCancelled {
+        job: String,
+    },
+    JobHeld {
+        job: String,
+    },
+    JobReleased {
+        job: String,
+    },
+    JobExpedited {
+        job: String,
+    },
+    StageDown {
+        stage: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        expected: Option<f64>,
+    },
+    StageUp {
+        stage: String,
+    },
+    LimitSet(Limit),
+    BatchClosed,
+}
+
+/// A limit on total flow time, in seconds.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Limit {
+    Total(f64),
+    PerJob(f64),
+}
+
+/// Why an event changes nothing.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{reason}")]
+pub struct Rejection {
+    pub reason: String,
+    pub field: Option<String>,
+}
+
+impl Event {
+    /// An event with no identity and no time of its own.
+    pub fn bare(fact: Fact) -> Self {
+        Self {
+            fact,
+            id: None,
+            source: None,
+            seq: None,
+            at: None,
+        }
+    }
+}
+
+impl Fact {
+    /// The value of `event` on the wire.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::JobArrived { .. } => "job_arrived",
+            Self::StageStarted { .. } => "stage_started",
+            Self::StageFinished { .. } => "stage_finished",
+            Self::DurationMeasured { .. } => "duration_measured",
+            Self::JobCancelled { .. } => "job_cancelled",
+            Self::JobHeld { .. } => "job_held",
+            Self::JobReleased { .. } => "job_released",
+            Self::JobExpedited { .. } => "job_expedited",
+            Self::StageDown { .. } => "stage_down",
+            Self::StageUp { .. } => "stage_up",
+            Self::LimitSet(_) => "limit_set",
+            Self::BatchClosed => "batch_closed",
+        }
+    }
+
+    /// The job it is about, if any.
+    pub fn job(&self) -> Option<&str> {
+        match self {
+            Self::JobArrived { job, .. }
+            | Self::StageStarted { job, .. }
+            | Self::StageFinished { job, .. }
+            | Self::JobCancelled { job }
+            | Self::JobHeld { job }
+            | Self::JobReleased { job }
+            | Self::JobExpedited { job } => Some(job),
+            _ => None,
+        }
+    }
+}
+
+impl Limit {
+    pub fn for_jobs(self, counted: u64) -> f64 {
+        match self {
+            Self::Total(total) => total,
+            Self::PerJob(each) => each * counted as f64,
+        }
+    }
+}
+
+impl Rejection {
+    pub fn new(reason: impl Into<String>) -> Self {
+        Self {
+            reason: reason.into(),
+            field: None,
+        }
+    }
+
+    pub fn of(field: impl Into<String>, reason: impl Into<String>) -> Self {
+        Self {
+            reason: reason.into(),
+            field: Some(field.into()),
+        }
+    }
+}

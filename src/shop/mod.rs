@@ -1,0 +1,8 @@
+//! A line's state: jobs, batch, calendar, alerts. An event and a time in, changes out.
+
+mod event;
+pub mod limits;
+mod unit;
+
+pub use event::{Event, Fact, Limit, Rejection, Time};
+pub use unit::TimeUnit;
