@@ -1,0 +1,141 @@
+//! An MQTT message to the events in it.
+
+use serde_json::value::RawValue;
+
+use super::event::read_event;
+use super::mapping::{MappingError, MappingSettings};
+use super::memory::Memory;
+use super::payload::{check_depth, documents, text_of};
+use super::text::printable;
+use super::values::Dialect;
+use crate::shop::{Event, Rejection, Time};
+
+const EXCERPT_CHARACTERS: usize = 200;
+/// Each rejection is published, so a message of half a million bad items must not make as many.
+const REJECTIONS_A_MESSAGE: usize = 1_000;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Message<'a> {
+    pub topic: &'a str,
+    pub payload: &'a [u8],
+    /// The broker sent it from its store on subscribing, so it may be old.
+    pub retained: bool,
+    pub received_at: Option<Time>,
+}
+
+/// Reads one line's messages. What must be remembered between them is in [`Memory`].
+#[derive(Debug)]
+pub struct Decoder {
+    dialect: Dialect,
+    events_topic: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Decoded {
+    pub events: Vec<Item>,
+    /// Topics and payloads to publish: Sparkplug rebirth requests.
+    pub replies: Vec<(String, Vec<u8>)>,
+    /// No mapping had a use for the message.
+    pub unmatched: bool,
+    /// Sparkplug nodes, each with the number of its messages that never came.
+    pub gaps: Vec<(String, u64)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Item {
+    pub event: Result<Event, Rejection>,
+    /// The start of the input it was read from, as it came.
+    pub text: String,
+}
+
+impl Item {
+    pub(super) fn new(event: Result<Event, Rejection>, text: &str) -> Self {
+        let text = text[..text.floor_char_boundary(4 * EXCERPT_CHARACTERS + 4)].to_owned();
+        Self { event, text }
+    }
+
+    /// Rejects a whole payload, which may be binary.
+    pub(super) fn unreadable(reason: String, payload: &[u8]) -> Self {
+        let start = &payload[..payload.len().min(4 * EXCERPT_CHARACTERS + 4)];
+        Self::new(Err(Rejection::new(reason)), &String::from_utf8_lossy(start))
+    }
+
+    /// The start of the input, safe to log and to store.
+    pub fn excerpt(&self) -> String {
+        printable(&self.text, EXCERPT_CHARACTERS)
+    }
+}
+
+impl Decoder {
+    pub fn new(
+        dialect: Dialect,
+        events_topic: String,
+        _mappings: &[MappingSettings],
+    ) -> Result<Self, MappingError> {
+        Ok(Self {
+            dialect,
+            events_topic,
+        })
+    }
+
+    /// What to subscribe to. No two overlap, since a broker may deliver a message once for each.
+    pub fn filters(&self) -> Vec<String> {
+        vec![self.events_topic.clone()]
+    }
+
+    pub fn decode(&self, message: &Message, _memory: &mut Memory) -> Decoded {
+        let mut decoded = Decoded::default();
+        if message.topic == self.events_topic {
+            decoded.events = self.native(message);
+        } else {
+            decoded.unmatched = true;
+        }
+        cap_rejections(&mut decoded.events);
+        decoded
+    }
+
+    /// [`Self::decode`], with sentences on what each mapping did or why it did nothing.
+    pub fn explain(&self, message: &Message, memory: &mut Memory) -> (Decoded, Vec<String>) {
+        (self.decode(message, memory), Vec::new())
+    }
+
+    fn native(&self, message: &Message) -> Vec<Item> {
+        let text = match text_of(message.payload) {
+            Ok(text) => text,
+            Err(reason) => return vec![Item::unreadable(reason, message.payload)],
+        };
+        let read = |json: &str, outer: usize| {
+            let event = check_depth(json, outer)
+                .map_err(Rejection::new)
+                .and_then(|()| read_event(json, &self.dialect, message.received_at));
+            Item::new(event, json)
+        };
+        let mut items = Vec::new();
+        for document in documents(&text) {
+            match document {
+                Ok(json) if json.starts_with('[') => {
+                    match serde_json::from_str::<Vec<&RawValue>>(json) {
+                        Ok(array) => items.extend(array.iter().map(|json| read(json.get(), 1))),
+                        Err(_) => items.push(read(json, 0)),
+                    }
+                }
+                Ok(json) => items.push(read(json, 0)),
+                Err(bad) => items.push(Item::new(Err(Rejection::new(bad.reason)), bad.text)),
+            }
+        }
+        items
+    }
+}
+
+fn cap_rejections(items: &mut Vec<Item>) {
+    let mut rejected = 0;
+    items.retain(|item| {
+        rejected += usize::from(item.event.is_err());
+        item.event.is_ok() || rejected <= REJECTIONS_A_MESSAGE
+    });
+    if rejected > REJECTIONS_A_MESSAGE {
+        let more = rejected - REJECTIONS_A_MESSAGE;
+        let reason = format!("{more} more events of this message were rejected");
+        items.push(Item::new(Err(Rejection::new(reason)), ""));
+    }
+}

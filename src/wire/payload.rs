@@ -1,0 +1,111 @@
+//! A message's bytes to the JSON documents in it.
+
+use std::borrow::Cow;
+
+use serde_json::value::RawValue;
+
+use super::text::{decode, trim};
+use crate::shop::limits::{JSON_DEPTH, MESSAGE_BYTES};
+
+/// A broken document may be read to the message's end, so only so many are stepped over.
+const BROKEN_DOCUMENTS: usize = 32;
+
+/// Text that is not JSON, and why.
+pub(super) struct Broken<'a> {
+    pub text: &'a str,
+    pub reason: String,
+}
+
+pub(super) fn check_size(payload: &[u8]) -> Result<(), String> {
+    match payload.len() {
+        size if size > MESSAGE_BYTES => Err(format!(
+            "the message has {size} bytes; the limit is 1 MiB, so send it in parts"
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// The payload as text, with the NULs that a PLC left in it made legal JSON.
+pub(super) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
+    check_size(payload)?;
+    let text = decode(payload)?;
+    if !trim(&text).contains('\0') {
+        return Ok(text);
+    }
+    let mut mended = String::with_capacity(text.len());
+    let mut strings = Strings::default();
+    for c in text.chars() {
+        match (c, strings.is_inside_at(c)) {
+            ('\0', true) => mended.push_str("\\u0000"),
+            ('\0', false) => mended.push('\n'),
+            _ => mended.push(c),
+        }
+    }
+    Ok(Cow::Owned(mended))
+}
+
+/// Each document in turn. After a broken one, reading goes on at the next line that starts one.
+pub(super) fn documents(text: &str) -> impl Iterator<Item = Result<&str, Broken<'_>>> {
+    let mut rest = text;
+    let mut broken = 0;
+    std::iter::from_fn(move || {
+        rest = trim(rest);
+        let mut stream = serde_json::Deserializer::from_str(rest).into_iter::<&RawValue>();
+        let error = match stream.next()? {
+            Ok(document) => {
+                rest = &rest[stream.byte_offset()..];
+                return Some(Ok(document.get()));
+            }
+            Err(error) => error,
+        };
+        broken += 1;
+        let array_of_lines = rest.starts_with('[') && error.line() > 1;
+        let next = rest
+            .match_indices('\n')
+            .map(|(at, _)| at)
+            .find(|at| rest[at + 1..].starts_with(['{', '[']))
+            .filter(|_| broken < BROKEN_DOCUMENTS && !array_of_lines);
+        let (text, tail) = rest.split_at(next.unwrap_or(rest.len()));
+        rest = tail;
+        let hint = match text.contains('"') || !text.starts_with(['{', '[']) {
+            true => "",
+            false => "; JSON needs double quotes, which a shell may have removed",
+        };
+        let reason = format!("not valid JSON: {error}{hint}");
+        Some(Err(Broken { text, reason }))
+    })
+}
+
+/// Refuses a document that, inside `outer` levels, is nested past the limit.
+pub(super) fn check_depth(document: &str, outer: usize) -> Result<(), String> {
+    let mut depth = outer;
+    let mut strings = Strings::default();
+    for byte in document.bytes() {
+        match (byte, strings.is_inside_at(char::from(byte))) {
+            (b'{' | b'[', false) if depth >= JSON_DEPTH => {
+                return Err(format!(
+                    "the JSON is nested deeper than the limit of {JSON_DEPTH} levels"
+                ));
+            }
+            (b'{' | b'[', false) => depth += 1,
+            (b'}' | b']', false) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Follows JSON text in and out of its strings.
+#[derive(Default)]
+struct Strings {
+    inside: bool,
+    escaped: bool,
+}
+
+impl Strings {
+    fn is_inside_at(&mut self, c: char) -> bool {
+        self.inside ^= c == '"' && !self.escaped;
+        self.escaped = c == '\\' && self.inside && !self.escaped;
+        self.inside
+    }
+}

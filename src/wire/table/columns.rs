@@ -1,0 +1,206 @@
+//! What a header's titles mean.
+
+use csv::StringRecord;
+
+use super::TableError;
+use crate::shop::limits::STAGES;
+use crate::wire::duration::unit_seconds;
+use crate::wire::text::{check_name, printable, quote, trim};
+use crate::wire::values::moment_meant;
+
+const PLAIN_NAMES: [&str; 7] = ["job", "type", "quantity", "due", "stage", "duration", "at"];
+const MOMENTS: [&str; 3] = ["mean", "variance", "sd"];
+
+pub(super) struct Header {
+    pub line: usize,
+    pub columns: Vec<Column>,
+}
+
+pub(super) struct Column {
+    pub index: usize,
+    /// As written.
+    pub title: String,
+    /// In lower case, its words joined by `_`, without what stood in brackets.
+    name: String,
+    bracketed: Option<String>,
+}
+
+/// The columns of one stage.
+pub(super) struct StageColumns<'a> {
+    pub stage: String,
+    pub mean: &'a Column,
+    pub variance: Option<&'a Column>,
+    pub sd: Option<&'a Column>,
+}
+
+impl Column {
+    fn new(index: usize, title: &str) -> Self {
+        let title = trim(title);
+        let lower = title.trim_matches(['"', '#', ':', '*']).to_lowercase();
+        let in_brackets = lower.strip_suffix([')', ']']);
+        let (name, bracketed) = match in_brackets.and_then(|rest| rest.rsplit_once(['(', '['])) {
+            Some((name, inside)) => (name, Some(inside.trim().to_owned())),
+            None => (lower.as_str(), None),
+        };
+        let words = name.split(|c: char| c.is_whitespace() || c == '_');
+        let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
+        Self {
+            index,
+            title: title.to_owned(),
+            name: words.join("_"),
+            bracketed,
+        }
+    }
+
+    /// The unit in the title's brackets, in seconds.
+    pub fn unit(&self) -> Result<Option<f64>, String> {
+        let Some(inside) = &self.bracketed else {
+            return Ok(None);
+        };
+        let unit = unit_seconds(inside.trim_end_matches(['²', '2', '^', '.']));
+        unit.map(Some).ok_or_else(|| {
+            let inside = quote(inside);
+            format!("{inside} in the title is not a unit of time; use ms, s, min or h, or drop it")
+        })
+    }
+
+    /// `m1_mean` as `m1` and `mean`.
+    fn stage_and_moment(&self) -> Option<(&str, &'static str)> {
+        MOMENTS.into_iter().find_map(|moment| {
+            let stage = self
+                .name
+                .strip_suffix(moment)?
+                .strip_suffix(['_', '-', '.'])?;
+            Some((stage, moment))
+        })
+    }
+
+    /// The title that this unknown one seems to be meant as.
+    fn meant(&self, stages: &[StageColumns]) -> Option<String> {
+        let of_stage = stages.iter().find_map(|StageColumns { stage, .. }| {
+            let word = self.name.strip_prefix(stage)?.replace(['_', '-', '.'], "");
+            let like_sd = word.len() <= 3 && word != "id" && strsim::osa_distance(&word, "sd") == 1;
+            let moment = moment_meant(&word).or(like_sd.then_some("sd"))?;
+            Some(format!("{stage}_{moment}"))
+        });
+        of_stage.or_else(|| {
+            let words: Vec<&str> = self.name.split(['_', '-', '.']).collect();
+            let moment = words.iter().find_map(|word| moment_meant(word))?;
+            let stage = words
+                .iter()
+                .find(|word| moment_meant(word).is_none())
+                .unwrap_or(&"<stage>");
+            Some(format!("{stage}_{moment}"))
+        })
+    }
+}
+
+impl Header {
+    pub fn new(line: usize, titles: &StringRecord) -> Self {
+        let columns = titles.iter().enumerate();
+        let columns = columns.map(|(index, title)| Column::new(index, title));
+        let columns = columns.collect();
+        Self { line, columns }
+    }
+
+    /// How many of the cells are titles that some table knows.
+    pub fn likeness(cells: &StringRecord) -> usize {
+        let is_known = |column: &Column| {
+            PLAIN_NAMES.contains(&column.name.as_str()) || column.stage_and_moment().is_some()
+        };
+        let columns = cells.iter().map(|title| Column::new(0, title));
+        columns.filter(is_known).count()
+    }
+
+    /// As where two exports were joined.
+    pub fn is_repeated_by(&self, cells: &StringRecord) -> bool {
+        let titles = self.columns.iter().map(|column| column.title.as_str());
+        titles.eq(cells.iter().map(trim))
+    }
+
+    pub fn error(&self, column: &Column, reason: impl Into<String>) -> TableError {
+        TableError::new(reason)
+            .on_line(self.line)
+            .in_column(&column.title)
+    }
+
+    fn find(&self, is_it: impl Fn(&Column) -> bool) -> Result<Option<&Column>, TableError> {
+        let mut found = self.columns.iter().filter(|column| is_it(column));
+        match (found.next(), found.next()) {
+            (_, Some(second)) => Err(self.error(second, "there are two such columns; remove one")),
+            (first, None) => Ok(first),
+        }
+    }
+
+    /// Refuses a title that is nearly this one, whose values would be dropped unseen.
+    pub fn optional(&self, name: &str) -> Result<Option<&Column>, TableError> {
+        let found = self.find(|column| column.name == name)?;
+        let is_nearly = |column: &&Column| match (name, column.name.as_str()) {
+            ("quantity", "qty" | "qty.") | ("type", "job_type" | "jobtype" | "typ" | "tpye") => {
+                true
+            }
+            ("due", "due_date" | "duedate" | "due_at" | "due_time" | "deadline") => true,
+            ("quantity", "quality") => false,
+            ("quantity", given) => given.len() < 16 && strsim::osa_distance(given, name) <= 2,
+            _ => false,
+        };
+        match self.columns.iter().find(is_nearly) {
+            Some(near) if found.is_none() => {
+                Err(self.error(near, format!("unknown column; did you mean \"{name}\"?")))
+            }
+            _ => Ok(found),
+        }
+    }
+
+    pub fn required(&self, name: &str) -> Result<&Column, TableError> {
+        self.optional(name)?.ok_or_else(|| self.lacks(name))
+    }
+
+    fn lacks(&self, name: &str) -> TableError {
+        let titles: Vec<&str> = self.columns.iter().map(|c| c.title.as_str()).collect();
+        let titles = printable(&titles.join(", "), 200);
+        let reason = format!("no column is titled \"{name}\"; the titles found are: {titles}");
+        TableError::new(reason).on_line(self.line)
+    }
+
+    /// The stages in the order of their means.
+    pub fn stages(&self) -> Result<Vec<StageColumns<'_>>, TableError> {
+        let mut stages = Vec::new();
+        for column in &self.columns {
+            let Some((stage, "mean")) = column.stage_and_moment() else {
+                continue;
+            };
+            if stages.len() == STAGES {
+                return Err(self.error(column, format!("the limit is {STAGES} stages")));
+            }
+            let find = |moment| self.find(|c| c.stage_and_moment() == Some((stage, moment)));
+            stages.push(StageColumns {
+                stage: check_name(stage).map_err(|reason| self.error(column, reason))?,
+                mean: find("mean")?.unwrap_or(column),
+                variance: find("variance")?,
+                sd: find("sd")?,
+            });
+        }
+        for column in &self.columns {
+            let reason = match column.stage_and_moment() {
+                Some((stage, _)) if stages.iter().any(|known| known.stage == stage) => continue,
+                Some((stage, _)) => {
+                    let mean = quote(&format!("{stage}_mean"));
+                    format!("there is no {mean} beside it; check the spelling of both")
+                }
+                None => match column.meant(&stages) {
+                    Some(right) => format!(
+                        "unknown column; did you mean {}? If not, remove it",
+                        quote(&right)
+                    ),
+                    None => continue,
+                },
+            };
+            return Err(self.error(column, reason));
+        }
+        match stages.is_empty() {
+            true => Err(self.lacks("<stage>_mean")),
+            false => Ok(stages),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Tables with a mean and a spread for each stage: batches and catalogs.
+
+use std::collections::HashMap;
+
+use chrono_tz::Tz;
+
+use super::TableError;
+use super::columns::{Column, StageColumns};
+use super::grid::Grid;
+use super::row::{Manner, Row};
+use crate::estimate::Moments;
+use crate::shop::TimeUnit;
+use crate::shop::limits::UNFINISHED_JOBS;
+use crate::wire::text::{check_name, quote};
+use crate::wire::values::{Dialect, Due, Scale, moments};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct BatchTable {
+    /// In lower case, with `_` for spaces.
+    pub stages: Vec<String>,
+    pub rows: Vec<BatchRow>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct BatchRow {
+    pub job: String,
+    pub job_type: String,
+    pub quantity: f64,
+    pub due: Option<Due>,
+    /// By stage.
+    pub estimates: Vec<Moments>,
+}
+
+/// A type, and its estimate on each of the line's stages.
+type CatalogRow = (String, Vec<Option<Moments>>);
+
+pub fn read_batch(
+    bytes: &[u8],
+    unit: TimeUnit,
+    zone: Option<Tz>,
+) -> Result<BatchTable, TableError> {
+    let grid = Grid::open(bytes)?;
+    let header = &grid.header;
+    let job = header.required("job")?;
+    let stages = header.stages()?;
+    let job_type = header.optional("type")?;
+    let quantity = header.optional("quantity")?;
+    let due = header.optional("due")?;
+    let numbers: Vec<&Column> = numbers(&stages).chain(quantity).chain(due).collect();
+    let manner = Manner::of(&grid, &numbers, due, unit, zone)?;
+    let mut names = Names::default();
+    let mut rows = Vec::new();
+    grid.each_row(|line, cells| {
+        if rows.len() == UNFINISHED_JOBS {
+            let reason = format!("the limit is {UNFINISHED_JOBS} jobs; split the batch");
+            return Err(TableError::new(reason).on_line(line));
+        }
+        let row = manner.row(line, cells)?;
+        let job = names.read(&row, job)?;
+        let estimates = stages
+            .iter()
+            .map(|stage| row.filled(stage.mean, estimate(&row, stage)?));
+        rows.push(BatchRow {
+            job_type: row.text(job_type, check_name)?.unwrap_or(job.clone()),
+            job,
+            quantity: row.quantity(quantity)?,
+            due: row.timed(due, |scale, text| scale.due(text, manner.times))?,
+            estimates: estimates.collect::<Result<_, _>>()?,
+        });
+        Ok(())
+    })?;
+    if rows.is_empty() {
+        return Err(TableError::new("there are no jobs below the header").on_line(header.line));
+    }
+    let stages = stages.into_iter().map(|columns| columns.stage).collect();
+    Ok(BatchTable { stages, rows })
+}
+
+pub fn read_catalog(bytes: &[u8], dialect: &Dialect) -> Result<Vec<CatalogRow>, TableError> {
+    let grid = Grid::open(bytes)?;
+    let header = &grid.header;
+    let job_type = header.required("type")?;
+    let stages = header.stages()?;
+    let mut by_place = vec![None; dialect.stages.len()];
+    for columns in &stages {
+        let place = place_in_line(&columns.stage, dialect)
+            .map_err(|reason| header.error(columns.mean, reason))?;
+        if by_place[place].replace(columns).is_some() {
+            return Err(header.error(columns.mean, "the stage has two such columns"));
+        }
+    }
+    let numbers: Vec<&Column> = numbers(&stages).collect();
+    let manner = Manner::of(&grid, &numbers, None, dialect.time_unit, None)?;
+    let mut names = Names::default();
+    let mut rows = Vec::new();
+    grid.each_row(|line, cells| {
+        let row = manner.row(line, cells)?;
+        let estimates = by_place
+            .iter()
+            .map(|stage| stage.map_or(Ok(None), |stage| estimate(&row, stage)));
+        let name = names.read(&row, job_type)?;
+        rows.push((name, estimates.collect::<Result<_, _>>()?));
+        Ok(())
+    })?;
+    Ok(rows)
+}
+
+/// A title has lost the difference between a space and `_`.
+fn place_in_line(stage: &str, dialect: &Dialect) -> Result<usize, String> {
+    let letters = |name: &str| name.to_lowercase().replace([' ', '_', '-'], "");
+    dialect.stage(stage).or_else(|reason| {
+        let mut stages = dialect.stages.iter();
+        let place = stages.position(|known| letters(known) == letters(stage));
+        place.ok_or(reason)
+    })
+}
+
+fn numbers<'a>(stages: &[StageColumns<'a>]) -> impl Iterator<Item = &'a Column> {
+    let columns = stages.iter();
+    columns.flat_map(|stage| {
+        [Some(stage.mean), stage.variance, stage.sd]
+            .into_iter()
+            .flatten()
+    })
+}
+
+fn estimate(row: &Row, stage: &StageColumns) -> Result<Option<Moments>, TableError> {
+    let mean = row.timed(Some(stage.mean), Scale::duration)?;
+    // A spread with no unit in its title shares that of its mean.
+    let like_mean = |column: Option<&Column>, scale: Scale| {
+        let own = column.and_then(|column| column.unit().ok().flatten());
+        let unit = own.or(stage.mean.unit().ok().flatten());
+        let unit = unit.unwrap_or(scale.unit);
+        Scale { unit, ..scale }
+    };
+    let spreads = [
+        row.timed(stage.variance, |scale, text| {
+            like_mean(stage.variance, scale).variance(text)
+        })?,
+        row.timed(stage.sd, |scale, text| {
+            like_mean(stage.sd, scale).variance_from_sd(text)
+        })?,
+    ];
+    let cut = stage.variance.or(stage.sd).filter(|c| row.is_cut_before(c));
+    match (mean, cut) {
+        (None, _) if spreads == [None, None] => Ok(None),
+        (None, _) => Err(row.error(stage.mean, "the cell is empty, but its spread is not")),
+        (Some(_), Some(column)) => Err(row.error(column, "the row ends before this column")),
+        (Some(mean), None) => moments(mean, spreads)
+            .map(Some)
+            .map_err(|reason| row.error(stage.mean, reason)),
+    }
+}
+
+/// The names so far, each with its line.
+#[derive(Default)]
+struct Names(HashMap<String, usize>);
+
+impl Names {
+    fn read(&mut self, row: &Row, column: &Column) -> Result<String, TableError> {
+        let name = row.name(column)?;
+        if ["total", "totals", "grand total", "sum"].contains(&name.to_lowercase().as_str()) {
+            let reason = format!(
+                "{} looks like a row of totals; remove or rename it",
+                quote(&name)
+            );
+            return Err(row.error(column, reason));
+        }
+        match self.0.insert(name.clone(), row.line) {
+            None => Ok(name),
+            Some(first) => {
+                let reason = format!("{} is already on line {first}", quote(&name));
+                Err(row.error(column, reason))
+            }
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! A file to its header and its rows of text.
+
+use csv::StringRecord;
+
+use super::columns::Header;
+use super::{TableError, workbook};
+use crate::wire::number::Decimal;
+use crate::wire::text::{decode, strip_prefix_of_any_case, trim};
+
+/// How far down the header is looked for.
+pub(super) const TITLE_LINES: usize = 100;
+const HEADER_BYTES: usize = 1 << 16;
+
+pub(super) struct Grid {
+    pub header: Header,
+    body: Body,
+}
+
+enum Body {
+    /// From the header on. Parsed anew for each pass, which keeps millions of rows small.
+    Text {
+        text: String,
+        delimiter: u8,
+    },
+    Sheet(Vec<(usize, StringRecord)>),
+}
+
+/// The row that looks most like a header so far.
+pub(super) struct Best<T>(pub Option<(usize, T)>);
+
+impl<T> Best<T> {
+    pub fn offer(&mut self, cells: &StringRecord, place: T) {
+        let score = Header::likeness(cells);
+        if self.0.as_ref().is_none_or(|(best, _)| score > *best) {
+            self.0 = Some((score, place));
+        }
+    }
+}
+
+impl Grid {
+    pub fn open(bytes: &[u8]) -> Result<Self, TableError> {
+        if bytes.starts_with(b"PK\x03\x04") {
+            let mut rows = workbook::rows_from_header(bytes)?;
+            let (line, titles) = rows.remove(0);
+            return Ok(Self {
+                header: Header::new(line, &titles),
+                body: Body::Sheet(rows),
+            });
+        }
+        if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+            return Err(TableError::new(
+                "this is an old .xls workbook, or one with a password; save it as plain .xlsx or as CSV",
+            ));
+        }
+        let text = decode(bytes).map_err(TableError::new)?;
+        let mut text = match text.contains('\r') {
+            true => text
+                .replace("\r\r\n", "\n")
+                .replace("\r\n", "\n")
+                .replace('\r', "\n"),
+            false => text.into_owned(),
+        };
+        let (line, start, delimiter) = find_header(&text)?;
+        text.drain(..start);
+        Ok(Self {
+            header: Header::new(line, &first_record(&text, delimiter)),
+            body: Body::Text { text, delimiter },
+        })
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self.body, Body::Text { .. })
+    }
+
+    /// How to read `1,500` and `1.500`, given the decimal marks that other cells proved.
+    pub fn decimal(&self, point: bool, comma: bool, has_comma: bool) -> Decimal {
+        let Body::Text { delimiter, .. } = self.body else {
+            // A sheet's numbers are written with a point whatever its text cells use.
+            return Decimal::Unstated;
+        };
+        match (point, comma, delimiter) {
+            (true, false, _) => Decimal::Point,
+            (false, true, _) => Decimal::Comma,
+            // Spreadsheets use semicolons where the comma is decimal.
+            (false, false, b';') if has_comma => Decimal::Comma,
+            (true, true, _) | (false, false, b';') => Decimal::Doubtful,
+            (false, false, _) => Decimal::Unstated,
+        }
+    }
+
+    /// Visits each row below the header that holds data, with its line.
+    pub fn each_row(
+        &self,
+        mut visit: impl FnMut(usize, &StringRecord) -> Result<(), TableError>,
+    ) -> Result<(), TableError> {
+        let mut visit = |line, cells: &StringRecord| {
+            let mut filled = cells.iter().map(trim).filter(|cell| !cell.is_empty());
+            let holds_data = match (filled.next(), filled.next()) {
+                (None, _) => false,
+                (Some(only), None) => !only.starts_with("# "),
+                _ => !self.header.is_repeated_by(cells),
+            };
+            if holds_data {
+                visit(line, cells)
+            } else {
+                Ok(())
+            }
+        };
+        let (text, delimiter) = match &self.body {
+            Body::Sheet(rows) => return rows.iter().try_for_each(|(line, row)| visit(*line, row)),
+            Body::Text { text, delimiter } => (text, *delimiter),
+        };
+        let mut reader = reader(text.as_bytes(), delimiter);
+        let mut cells = StringRecord::new();
+        let (mut line, mut start) = (self.header.line, 0);
+        let unreadable = |error: csv::Error| TableError::new(error.to_string());
+        while reader.read_record(&mut cells).map_err(unreadable)? {
+            let end = reader.position().byte() as usize;
+            let raw = &text[start..end];
+            let record = raw.trim_start_matches('\n');
+            line += raw.len() - record.len();
+            if record.trim_end().contains('\n') && !quotes_are_paired(record, delimiter) {
+                let reason = "a quote opens here and is not closed; remove it or double it";
+                return Err(TableError::new(reason).on_line(line));
+            }
+            if start > 0 {
+                visit(line, &cells)?;
+            }
+            line += record.matches('\n').count();
+            start = end;
+        }
+        Ok(())
+    }
+}
+
+/// Whether each quoted cell ends with its quote. If not, the record has swallowed other rows.
+fn quotes_are_paired(record: &str, delimiter: u8) -> bool {
+    let pieces: Vec<&str> = record.split('"').collect();
+    let follows_a_cell =
+        |piece: &&str| piece.is_empty() || piece.starts_with([char::from(delimiter), '\n', ' ']);
+    pieces.len() % 2 == 1 && pieces.iter().skip(2).step_by(2).all(follows_a_cell)
+}
+
+/// The header's line, its offset and the delimiter.
+fn find_header(text: &str) -> Result<(usize, usize, u8), TableError> {
+    let mut delimiters = b",;\t|".to_vec();
+    let mut best = Best(None);
+    let mut start = 0;
+    for (line, content) in (1..=TITLE_LINES).zip(text.split_inclusive('\n')) {
+        let stated = strip_prefix_of_any_case(content.trim_start_matches('"'), "sep=");
+        if let Some(stated) = stated.and_then(|rest| rest.bytes().next()) {
+            if stated.is_ascii() && stated != b'\n' {
+                delimiters = vec![stated];
+            }
+        } else if !trim(content).is_empty() {
+            for &delimiter in &delimiters {
+                let cells = first_record(&text[start..], delimiter);
+                best.offer(&cells, (line, start, delimiter));
+            }
+        }
+        start += content.len();
+    }
+    let header = best.0.map(|(_, place)| place);
+    header.ok_or_else(|| TableError::new("the file is empty; it needs a header and rows"))
+}
+
+fn first_record(text: &str, delimiter: u8) -> StringRecord {
+    let start = &text[..text.floor_char_boundary(HEADER_BYTES)];
+    let first = reader(start.as_bytes(), delimiter).into_records().next();
+    first.and_then(Result::ok).unwrap_or_default()
+}
+
+fn reader(bytes: &[u8], delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(bytes)
+}

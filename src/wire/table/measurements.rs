@@ -1,0 +1,54 @@
+//! A table of past measurements.
+
+use super::TableError;
+use super::columns::Column;
+use super::grid::Grid;
+use super::row::{Manner, Row};
+use crate::shop::Time;
+use crate::wire::time::read_time;
+use crate::wire::values::{Dialect, Scale};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Measurement {
+    pub line: usize,
+    pub job_type: String,
+    pub stage: String,
+    /// Seconds for the whole quantity.
+    pub duration: f64,
+    pub quantity: f64,
+    pub at: Option<Time>,
+}
+
+/// A bad row fails alone; only a bad header or file fails the whole.
+pub fn read_measurements(
+    bytes: &[u8],
+    dialect: &Dialect,
+) -> Result<Vec<Result<Measurement, TableError>>, TableError> {
+    let grid = Grid::open(bytes)?;
+    let header = &grid.header;
+    let job_type = header.required("type")?;
+    let stage = header.required("stage")?;
+    let duration = header.required("duration")?;
+    let quantity = header.optional("quantity")?;
+    let at = header.optional("at")?;
+    duration.unit().map_err(|why| header.error(duration, why))?;
+    let numbers: Vec<&Column> = quantity.into_iter().chain([duration]).collect();
+    let manner = Manner::of(&grid, &numbers, at, dialect.time_unit, dialect.timezone)?;
+    let read = |row: Row| {
+        let place = row.filled(stage, row.text(Some(stage), |text| dialect.stage(text))?)?;
+        Ok(Measurement {
+            line: row.line,
+            job_type: row.name(job_type)?,
+            stage: dialect.stages[place].clone(),
+            duration: row.filled(duration, row.timed(Some(duration), Scale::duration)?)?,
+            quantity: row.quantity(quantity)?,
+            at: row.text(at, |text| read_time(text, manner.times))?,
+        })
+    };
+    let mut rows = Vec::new();
+    grid.each_row(|line, cells| {
+        rows.push(manner.row(line, cells).and_then(read));
+        Ok(())
+    })?;
+    Ok(rows)
+}

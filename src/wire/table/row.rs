@@ -1,0 +1,159 @@
+//! A row's cells to values, in the manner of writing that the whole table shows.
+
+use chrono_tz::Tz;
+use csv::StringRecord;
+
+use super::TableError;
+use super::columns::Column;
+use super::grid::Grid;
+use crate::shop::TimeUnit;
+use crate::wire::number::{Decimal, proven_mark};
+use crate::wire::text::{check_name, trim};
+use crate::wire::time::{DateOrder, TimeContext, proven_order};
+use crate::wire::values::Scale;
+
+/// How a table writes its numbers and dates.
+pub(super) struct Manner {
+    unit: TimeUnit,
+    decimal: Decimal,
+    pub times: TimeContext,
+    width: usize,
+}
+
+pub(super) struct Row<'a> {
+    pub line: usize,
+    cells: &'a StringRecord,
+    manner: &'a Manner,
+}
+
+impl Manner {
+    /// One `1,5` or `25/02/2026` settles how all the other cells are read.
+    pub fn of(
+        grid: &Grid,
+        numbers: &[&Column],
+        dates: Option<&Column>,
+        unit: TimeUnit,
+        zone: Option<Tz>,
+    ) -> Result<Self, TableError> {
+        let (mut point, mut comma, mut has_comma) = (false, false, false);
+        let (mut day_first, mut month_first) = (false, false);
+        grid.each_row(|_, cells| {
+            let cell = |column: &Column| cells.get(column.index).map_or("", trim);
+            for column in numbers {
+                let number = trim(cell(column).trim_end_matches(char::is_alphabetic));
+                let mark = proven_mark(number);
+                point |= mark == Some('.');
+                comma |= mark == Some(',');
+                has_comma |= number.contains(',');
+            }
+            let order = dates.map(cell).and_then(proven_order);
+            day_first |= order == Some(DateOrder::DayFirst);
+            month_first |= order == Some(DateOrder::MonthFirst);
+            Ok(())
+        })?;
+        let order = match (day_first, month_first) {
+            (true, false) => Some(DateOrder::DayFirst),
+            (false, true) => Some(DateOrder::MonthFirst),
+            _ => None,
+        };
+        let titled = |column: &Column| !column.title.is_empty();
+        Ok(Self {
+            unit,
+            decimal: grid.decimal(point, comma, has_comma),
+            times: TimeContext {
+                zone,
+                order,
+                ..TimeContext::default()
+            },
+            width: match grid.is_text() {
+                true => grid
+                    .header
+                    .columns
+                    .iter()
+                    .rposition(titled)
+                    .map_or(0, |at| at + 1),
+                false => usize::MAX,
+            },
+        })
+    }
+
+    /// Refuses a row wider than the header, whose cells have slipped to other columns.
+    pub fn row<'a>(&'a self, line: usize, cells: &'a StringRecord) -> Result<Row<'a>, TableError> {
+        if cells
+            .iter()
+            .skip(self.width)
+            .any(|cell| !trim(cell).is_empty())
+        {
+            let reason = format!(
+                "the row has {} cells and the header {}; put quotes around a cell with a comma in it",
+                cells.len(),
+                self.width
+            );
+            return Err(TableError::new(reason).on_line(line));
+        }
+        let manner = self;
+        Ok(Row {
+            line,
+            cells,
+            manner,
+        })
+    }
+}
+
+impl Row<'_> {
+    pub fn error(&self, column: &Column, reason: impl Into<String>) -> TableError {
+        TableError::new(reason)
+            .on_line(self.line)
+            .in_column(&column.title)
+    }
+
+    pub fn is_cut_before(&self, column: &Column) -> bool {
+        column.index >= self.cells.len()
+    }
+
+    pub fn text<T>(
+        &self,
+        column: Option<&Column>,
+        read: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Result<Option<T>, TableError> {
+        let Some(column) = column else {
+            return Ok(None);
+        };
+        match self.cells.get(column.index).map_or("", trim) {
+            "" => Ok(None),
+            text => read(text).map(Some).map_err(|why| self.error(column, why)),
+        }
+    }
+
+    /// A cell whose bare numbers are in the unit of the column's title, or else of the line.
+    pub fn timed<T>(
+        &self,
+        column: Option<&Column>,
+        read: impl FnOnce(Scale, &str) -> Result<T, String>,
+    ) -> Result<Option<T>, TableError> {
+        self.text(column, |text| {
+            let stated = column.map(Column::unit).transpose()?.flatten();
+            read(self.scale(stated), text)
+        })
+    }
+
+    pub fn quantity(&self, column: Option<&Column>) -> Result<f64, TableError> {
+        let quantity = self.text(column, |text| self.scale(None).quantity(text))?;
+        Ok(quantity.unwrap_or(1.0))
+    }
+
+    pub fn name(&self, column: &Column) -> Result<String, TableError> {
+        self.filled(column, self.text(Some(column), check_name)?)
+    }
+
+    pub fn filled<T>(&self, column: &Column, value: Option<T>) -> Result<T, TableError> {
+        value.ok_or_else(|| self.error(column, "the cell is empty"))
+    }
+
+    fn scale(&self, stated: Option<f64>) -> Scale {
+        Scale {
+            unit: stated.unwrap_or(self.manner.unit.seconds()),
+            decimal: self.manner.decimal,
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Encodings, names, and users' text made safe to show.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::shop::limits::NAME_BYTES;
+
+/// The text of a file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark.
+pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
+    decode(bytes).map(Cow::into_owned)
+}
+
+pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
+        return Err("the text is in UTF-32; save it as UTF-8".into());
+    }
+    if let Some((encoding, mark)) = marked_encoding(bytes) {
+        return encoding
+            .decode_without_bom_handling_and_without_replacement(&bytes[mark..])
+            .ok_or_else(|| {
+                let name = encoding.name();
+                format!("the text begins as {name} but does not go on so; save it as UTF-8")
+            });
+    }
+    Ok(match std::str::from_utf8(bytes) {
+        Ok(text) => Cow::Borrowed(text),
+        // Files joined from two sources mix encodings, and each line has only one.
+        Err(_) => bytes
+            .split_inclusive(|&byte| byte == b'\n')
+            .map(|line| {
+                UTF_8
+                    .decode_without_bom_handling_and_without_replacement(line)
+                    .unwrap_or_else(|| WINDOWS_1252.decode_without_bom_handling(line).0)
+            })
+            .collect::<String>()
+            .into(),
+    })
+}
+
+/// The encoding that the first bytes show, and the length of its mark.
+pub(super) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
+    Encoding::for_bom(bytes).or(match bytes {
+        [1..=255, 0, 1..=255, 0, ..] => Some((UTF_16LE, 0)),
+        [0, 1..=255, 0, 1..=255, ..] => Some((UTF_16BE, 0)),
+        _ => None,
+    })
+}
+
+/// Without the padding of PLC strings and spreadsheet cells, and DOS's end-of-file mark.
+pub(super) fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| {
+        c.is_whitespace() || matches!(c, '\0' | '\u{1a}' | '\u{200b}' | '\u{feff}')
+    })
+}
+
+/// A job's, type's or stage's name as it is stored.
+pub fn check_name(text: &str) -> Result<String, String> {
+    let name = trim(text);
+    if name.is_empty() {
+        Err("the name is empty".into())
+    } else if name.len() > NAME_BYTES {
+        let size = name.len();
+        Err(format!(
+            "the name has {size} bytes; the limit is {NAME_BYTES} bytes"
+        ))
+    } else if name.contains('\0') {
+        Err(format!(
+            "{} has a NUL inside; cut the PLC string at its length",
+            quote(name)
+        ))
+    } else {
+        Ok(name.to_owned())
+    }
+}
+
+/// At most `length` characters on one line, with control characters spelt out.
+pub(super) fn printable(text: &str, length: usize) -> String {
+    let mut shown = String::new();
+    let mut count = 0;
+    for c in text.chars() {
+        if count >= length {
+            shown.push('…');
+            break;
+        }
+        let turns_text = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if c.is_control() || turns_text {
+            count += c.escape_default().len();
+            shown.extend(c.escape_default());
+        } else {
+            count += 1;
+            shown.push(c);
+        }
+    }
+    shown
+}
+
+/// A bad value, for an error message.
+pub(super) fn quote(text: &str) -> String {
+    format!("\"{}\"", printable(text, 60))
+}
+
+pub(super) fn same_but_for_case(one: &str, other: &str) -> bool {
+    fn lower(text: &str) -> impl Iterator<Item = char> {
+        text.chars().flat_map(char::to_lowercase)
+    }
+    lower(one).eq(lower(other))
+}
+
+pub(super) fn strip_prefix_of_any_case<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
+    let (head, rest) = text.split_at_checked(prefix.len())?;
+    head.eq_ignore_ascii_case(prefix).then_some(rest)
+}
+
+/// The known name that `given` is most likely a slip for.
+pub(super) fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
+    if given.len() > NAME_BYTES {
+        return None;
+    }
+    let given = given.to_lowercase();
+    known
+        .iter()
+        .rev()
+        .map(|name| (strsim::jaro_winkler(&given, &name.to_lowercase()), *name))
+        .filter(|(likeness, _)| *likeness >= 0.65)
+        .max_by(|one, other| one.0.total_cmp(&other.0))
+        .map(|(_, name)| name)
+}
+
+/// Says that `given` is no known `kind`, and what would be.
+pub(super) fn unknown(kind: &str, given: &str, known: &[&str]) -> String {
+    let hint = nearest(given, known)
+        .map(|name| format!("; did you mean \"{name}\"?"))
+        .unwrap_or_else(|| ".".into());
+    let (given, known) = (quote(given), known.join(", "));
+    format!("unknown {kind} {given}{hint} The {kind}s are: {known}")
+}

@@ -1,0 +1,143 @@
+//! The rules that a value must meet, whether it stands in an event or in a table.
+
+use chrono::Datelike;
+use chrono_tz::Tz;
+
+use super::duration::read_duration;
+use super::number::{Decimal, is_bare, parse_number};
+use super::text::{quote, same_but_for_case, trim, unknown};
+use super::time::{TimeContext, packed_digits, read_time};
+use crate::estimate::Moments;
+use crate::shop::limits::DURATION_SECONDS;
+use crate::shop::{Time, TimeUnit};
+
+/// Wide enough for tonnes and for screws, and narrow enough that no product of it overflows.
+const QUANTITIES: std::ops::RangeInclusive<f64> = 1e-6..=1e9;
+
+/// What a line's settings say about how to read its input.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Dialect {
+    pub stages: Vec<String>,
+    pub time_unit: TimeUnit,
+    pub timezone: Option<Tz>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Due {
+    At(Time),
+    /// Seconds after the job's arrival.
+    After(f64),
+}
+
+/// How bare numbers are to be read.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scale {
+    /// In seconds.
+    pub unit: f64,
+    pub decimal: Decimal,
+}
+
+impl Dialect {
+    /// The stage's place in the line.
+    pub(super) fn stage(&self, given: &str) -> Result<usize, String> {
+        let given = trim(given);
+        let stages = || self.stages.iter().map(String::as_str);
+        stages()
+            .position(|stage| stage == given)
+            .or_else(|| stages().position(|stage| same_but_for_case(stage, given)))
+            .ok_or_else(|| unknown("stage", given, &stages().collect::<Vec<_>>()))
+    }
+}
+
+impl Scale {
+    pub fn duration(self, text: &str) -> Result<f64, String> {
+        match read_duration(text, Some(self.unit), self.decimal)? {
+            seconds if seconds <= DURATION_SECONDS => Ok(seconds),
+            _ => Err(format!(
+                "{} is over the limit of one year; check its unit",
+                quote(text)
+            )),
+        }
+    }
+
+    pub fn variance(self, text: &str) -> Result<f64, String> {
+        let number = parse_number(text, self.decimal).map_err(|reason| match is_bare(text) {
+            true => reason,
+            false => format!("{reason}; a spread with a unit of its own goes in `sd`"),
+        })?;
+        match number * self.unit * self.unit {
+            ..0.0 => Err(format!(
+                "{} is negative; a variance is 0 or more",
+                quote(text)
+            )),
+            variance if variance.sqrt() <= DURATION_SECONDS => Ok(variance),
+            _ => Err(format!(
+                "{} is a spread over the limit of one year; check its unit",
+                quote(text)
+            )),
+        }
+    }
+
+    pub fn variance_from_sd(self, text: &str) -> Result<f64, String> {
+        self.duration(text).map(|sd| sd * sd)
+    }
+
+    pub fn quantity(self, text: &str) -> Result<f64, String> {
+        match parse_number(text, self.decimal)? {
+            quantity if QUANTITIES.contains(&quantity) => Ok(quantity),
+            ..=0.0 => Err(format!("{} is not above 0", quote(text))),
+            _ => Err(format!(
+                "{} is outside the limits of a quantity, {} to {}",
+                quote(text),
+                QUANTITIES.start(),
+                QUANTITIES.end()
+            )),
+        }
+    }
+
+    /// A time, or a duration from the arrival.
+    pub fn due(self, text: &str, context: TimeContext) -> Result<Due, String> {
+        let context = TimeContext {
+            end_of_day: true,
+            ..context
+        };
+        let after = self.duration(text);
+        match (read_time(text, context), after) {
+            (Ok(time), _) if time.year() >= 2000 || !is_bare(text) => Ok(Due::At(time)),
+            (Err(reason), _) if packed_digits(text).is_some() => Err(reason),
+            (_, Ok(seconds)) => Ok(Due::After(seconds)),
+            (Err(reason), _) if text.matches(['-', '/', '.']).count() >= 2 => Err(reason),
+            (_, Err(reason)) => Err(reason),
+        }
+    }
+}
+
+/// An estimate from a mean and the variances that `variance` and `sd` gave.
+pub(super) fn moments(mean: f64, spreads: [Option<f64>; 2]) -> Result<Moments, String> {
+    let variance = match spreads {
+        // Both may be there, rounded, in an export of estimates.
+        [Some(one), Some(other)] if (one - other).abs() > 0.05 * one.max(other) => {
+            return Err("`variance` is not the square of `sd`; give only one of them".into());
+        }
+        [variance, from_sd] => variance.or(from_sd).unwrap_or(0.0),
+    };
+    if mean == 0.0 && variance > 0.0 {
+        return Err("a time whose mean is 0 cannot vary; raise the mean or drop the spread".into());
+    }
+    Ok(Moments { mean, variance })
+}
+
+/// Which of `mean`, `variance` and `sd` a lower-case word seems to be meant as.
+pub(super) fn moment_meant(word: &str) -> Option<&'static str> {
+    let within = |slips, right| word.len() < 16 && strsim::osa_distance(word, right) <= slips;
+    match word {
+        "avg" | "average" | "mu" | "µ" | "μ" => Some("mean"),
+        "var" | "σ²" => Some("variance"),
+        "sd" | "ds" | "std" | "stdev" | "stddev" | "stdv" | "dev" | "deviation" | "sigma" | "σ"
+        | "spread" | "cv" => Some("sd"),
+        "variant" | "variants" | "variable" | "lean" | "meal" => None,
+        _ if within(1, "mean") => Some("mean"),
+        _ if within(2, "variance") => Some("variance"),
+        _ => None,
+    }
+}
