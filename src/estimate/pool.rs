@@ -1,0 +1,194 @@
+//! What the types of one stage have in common.
+
+use serde::{Deserialize, Serialize};
+
+use super::belief::Belief;
+use super::tally::Tally;
+use super::{Moments, within};
+
+/// The relative variance assumed before a stage has shown any: a spread of 30%.
+const USUAL_SPREAD: f64 = 0.09;
+/// The degrees of freedom that assumption is worth.
+const USUAL_SPREAD_FREEDOM: f64 = 2.0;
+/// The most that one type has to say about the others' spread, in degrees of freedom.
+const FREEDOM_PER_TYPE: f64 = 10.0;
+/// The relative variance assumed between types before there are several to compare.
+const USUAL_DIVERSITY: f64 = 0.5;
+/// A type's share halves with every 200 newer types, so that a plant with one type per job follows
+/// its present work.
+const RETENTION: f64 = 0.996_540_262_827_867_8;
+
+/// What one stage's types have in common, to borrow from. Its size is constant.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Pool {
+    /// How many types have joined; the clock by which their shares fade.
+    joined: u64,
+    sums: Sums,
+    #[serde(skip)]
+    catalog: Sums,
+}
+
+/// One type's part in the pool. Its learner keeps it, so that it can be taken back.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Share {
+    /// The pool's clock when it was handed in.
+    joined: u64,
+    mean: f64,
+    relative_variance: f64,
+    count: f64,
+}
+
+/// Weighted sums over types.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct Sums {
+    types: f64,
+    means: f64,
+    squared_means: f64,
+    /// Of 1 / count: how much of the means' scatter is only the luck of their few measurements.
+    inverse_counts: f64,
+    freedom: f64,
+    /// Of ln(1 + relative variance), weighted by freedom. The logarithm tames a wild type.
+    log_variances: f64,
+}
+
+impl Share {
+    fn new(joined: u64, moments: Moments, count: f64) -> Self {
+        Self {
+            joined,
+            mean: moments.mean,
+            relative_variance: moments.relative_variance().unwrap_or(0.0),
+            count,
+        }
+    }
+
+    fn given(given: Moments) -> Self {
+        Self::new(0, given.usable(), FREEDOM_PER_TYPE)
+    }
+
+    fn sums(&self) -> Sums {
+        // A fixed time says nothing about how much the others vary.
+        let freedom = if self.relative_variance > 0.0 {
+            within(self.count - 1.0, FREEDOM_PER_TYPE)
+        } else {
+            0.0
+        };
+        Sums {
+            types: 1.0,
+            means: self.mean,
+            squared_means: self.mean.powi(2),
+            inverse_counts: 1.0 / self.count.max(1.0),
+            freedom,
+            log_variances: freedom * self.relative_variance.ln_1p(),
+        }
+    }
+}
+
+impl Sums {
+    /// Rounding may leave a sum just below zero after a share was taken back.
+    fn plus(self, other: Self, weight: f64) -> Self {
+        let sum = |own: f64, other: f64| (own + weight * other).max(0.0);
+        Self {
+            types: sum(self.types, other.types),
+            means: sum(self.means, other.means),
+            squared_means: sum(self.squared_means, other.squared_means),
+            inverse_counts: sum(self.inverse_counts, other.inverse_counts),
+            freedom: sum(self.freedom, other.freedom),
+            log_variances: sum(self.log_variances, other.log_variances),
+        }
+    }
+
+    /// The relative variance of a typical type.
+    fn spread(&self) -> f64 {
+        let assumed = USUAL_SPREAD_FREEDOM * USUAL_SPREAD.ln_1p();
+        ((self.log_variances + assumed) / (self.freedom + USUAL_SPREAD_FREEDOM)).exp_m1()
+    }
+
+    /// The mean of the types' means, and their relative variance.
+    fn level(&self) -> Option<(f64, f64)> {
+        (self.types > 1e-6).then(|| {
+            let mean = self.means / self.types;
+            let variance = (self.squared_means / self.types - mean.powi(2)).max(0.0);
+            let diversity = Moments { mean, variance }.relative_variance();
+            (mean, diversity.unwrap_or(0.0).min(self.types))
+        })
+    }
+}
+
+impl Pool {
+    /// An arrival brought a figure for a type that had none, or another one.
+    pub fn note_given(&mut self, given: Moments) {
+        self.admit_type();
+        self.sums = self.sums.plus(Share::given(given).sums(), 1.0);
+    }
+
+    /// Replaces the catalog's part, which is not serialised.
+    pub fn set_catalog(&mut self, entries: impl Iterator<Item = Moments>) {
+        self.catalog = entries.fold(Sums::default(), |sums, entry| {
+            sums.plus(Share::given(entry).sums(), 1.0)
+        });
+    }
+
+    /// Replaces a type's share with what its measurements now say.
+    pub(super) fn update(&mut self, old: Option<Share>, measured: &Tally) -> Share {
+        match old {
+            Some(_) => self.sums = self.without(old),
+            None => self.admit_type(),
+        }
+        let mut share = Share::new(self.joined, measured.moments(), measured.effective_count());
+        // A type's only measurement may be a forgotten timer, and there may never be a second.
+        if share.count < 2.5 {
+            share.mean = share.mean.min(self.longest_plausible());
+        }
+        self.sums = self.sums.plus(share.sums(), 1.0);
+        share
+    }
+
+    /// The relative variance to expect of a type, going by the others.
+    pub(super) fn spread(&self, own: Option<Share>) -> f64 {
+        self.without(own).plus(self.catalog, 1.0).spread()
+    }
+
+    /// The belief about a type of which nothing else is known.
+    pub(super) fn lend(&self) -> Option<Belief> {
+        let all = self.sums.plus(self.catalog, 1.0);
+        let (mean, diversity) = all.level()?;
+        let unseen_spread = all.spread() * within(1.0 - all.inverse_counts / all.types, 1.0);
+        let types = all.types.max(1.0);
+        let total = (diversity + USUAL_DIVERSITY / types) * (1.0 + 2.0 / types) + unseen_spread;
+        let spread = all.spread().min(total);
+        let variance = spread * mean.powi(2);
+        Some(Belief {
+            mean,
+            variance,
+            draw_variance: variance,
+            mean_error: ((total - spread) / (1.0 + spread)).sqrt(),
+            borrowed: true,
+            freedom: types + 4.0,
+        })
+    }
+
+    fn admit_type(&mut self) {
+        self.joined = self.joined.saturating_add(1);
+        self.sums = Sums::default().plus(self.sums, RETENTION);
+    }
+
+    fn without(&self, share: Option<Share>) -> Sums {
+        let Some(share) = share else {
+            return self.sums;
+        };
+        let age = self.joined.saturating_sub(share.joined);
+        self.sums.plus(share.sums(), -RETENTION.powf(age as f64))
+    }
+
+    fn longest_plausible(&self) -> f64 {
+        let all = self.sums.plus(self.catalog, 1.0);
+        match all.level() {
+            Some((mean, diversity)) if mean > 0.0 && all.types > 2.5 => {
+                mean * (5.0 + 8.0 * diversity.sqrt())
+            }
+            _ => f64::INFINITY,
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Weighted means and variances that take one value at a time.
+
+use serde::{Deserialize, Serialize};
+
+use super::Moments;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    pub weight: f64,
+    /// The sum of the squared weights.
+    pub weight_squares: f64,
+    pub mean: f64,
+    /// The weighted sum of squared distances from the mean.
+    pub scatter: f64,
+}
+
+impl Tally {
+    /// As if `count` values with these moments had been seen.
+    pub fn of(moments: Moments, count: f64) -> Self {
+        Self {
+            weight: count,
+            weight_squares: count,
+            mean: moments.mean,
+            scatter: moments.variance * (count - 1.0).max(0.0),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.weight <= 0.0
+    }
+
+    /// Welford's update, which keeps a constant's variance at exactly zero.
+    pub fn add(&mut self, value: f64) {
+        let distance = value - self.mean;
+        self.weight += 1.0;
+        self.weight_squares += 1.0;
+        self.mean += distance / self.weight;
+        self.scatter += (distance * (value - self.mean)).max(0.0);
+    }
+
+    pub fn fade(&mut self, retention: f64) {
+        self.weight *= retention;
+        self.weight_squares *= retention * retention;
+        self.scatter *= retention;
+    }
+
+    /// How many values of equal weight would tell as much.
+    pub fn effective_count(&self) -> f64 {
+        if self.weight_squares > 0.0 {
+            (self.weight.powi(2) / self.weight_squares).max(1.0)
+        } else {
+            0.0
+        }
+    }
+
+    /// The degrees of freedom behind [`Self::variance`].
+    pub fn freedom(&self) -> f64 {
+        (self.effective_count() - 1.0).max(0.0)
+    }
+
+    /// Unbiased; zero until there are two values.
+    pub fn variance(&self) -> f64 {
+        let freedom = self.freedom();
+        if freedom > 1e-9 {
+            self.scatter / self.weight * (freedom + 1.0) / freedom
+        } else {
+            0.0
+        }
+    }
+
+    pub fn moments(&self) -> Moments {
+        Moments {
+            mean: self.mean,
+            variance: self.variance(),
+        }
+    }
+}

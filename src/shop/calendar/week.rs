@@ -1,0 +1,123 @@
+//! The weekly pattern of shifts, in readings of the wall clock (seconds since 1970).
+
+use std::ops::Range;
+
+use super::DAY;
+
+const WEEK: i64 = 7 * DAY;
+/// 1970-01-05.
+const FIRST_MONDAY: i64 = 4 * DAY;
+
+/// One shift on one day of the week. Times are seconds from that day's midnight, so a night shift's
+/// go past a day.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Shift {
+    /// Monday is 0.
+    pub weekday: i64,
+    pub hours: Range<i64>,
+    /// `hours` without the breaks; never empty.
+    pub work: Vec<Range<i64>>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Week {
+    shifts: Vec<Shift>,
+    /// Sorted, apart, and within one week from Monday's midnight.
+    spans: Vec<Span>,
+    working_seconds: i64,
+}
+
+#[derive(Debug, PartialEq)]
+struct Span {
+    start: i64,
+    end: i64,
+    worked_before: i64,
+}
+
+impl Week {
+    /// There must be a shift.
+    pub fn new(shifts: Vec<Shift>) -> Self {
+        let mut work = Vec::new();
+        for shift in &shifts {
+            // Sunday night's shift reaches into the start of the week.
+            for midnight in [shift.weekday * DAY, shift.weekday * DAY - WEEK] {
+                let within_week = |time: i64| (midnight + time).clamp(0, WEEK);
+                let parts = shift.work.iter();
+                work.extend(parts.map(|part| within_week(part.start)..within_week(part.end)));
+            }
+        }
+        let mut working_seconds = 0;
+        let mut spans = Vec::new();
+        for Range { start, end } in union(work) {
+            spans.push(Span {
+                start,
+                end,
+                worked_before: working_seconds,
+            });
+            working_seconds += end - start;
+        }
+        Self {
+            shifts,
+            spans,
+            working_seconds,
+        }
+    }
+
+    /// The working seconds before `reading`, and whether the one that begins then is worked.
+    pub fn worked_by(&self, reading: i64) -> (i64, bool) {
+        let whole_weeks = (reading - FIRST_MONDAY).div_euclid(WEEK) * self.working_seconds;
+        let time = (reading - FIRST_MONDAY).rem_euclid(WEEK);
+        let begun = self.spans.partition_point(|span| span.start <= time);
+        match self.spans[..begun].last() {
+            None => (whole_weeks, false),
+            Some(span) => (
+                whole_weeks + span.worked_before + time.min(span.end) - span.start,
+                time < span.end,
+            ),
+        }
+    }
+
+    /// The reading at which work goes on after `worked` seconds of it.
+    pub fn reading_of(&self, worked: i64) -> i64 {
+        let monday = FIRST_MONDAY + worked.div_euclid(self.working_seconds) * WEEK;
+        let rest = worked.rem_euclid(self.working_seconds);
+        let begun = self
+            .spans
+            .partition_point(|span| span.worked_before <= rest);
+        let span = &self.spans[begun - 1];
+        monday + span.start + rest - span.worked_before
+    }
+
+    /// The start and end of each shift that starts on `day`, counted from 1970-01-01.
+    pub fn shifts_on(&self, day: i64) -> impl Iterator<Item = Range<i64>> {
+        let weekday = (day - FIRST_MONDAY / DAY).rem_euclid(7);
+        self.shifts
+            .iter()
+            .filter(move |shift| shift.weekday == weekday)
+            .map(move |shift| day * DAY + shift.hours.start..day * DAY + shift.hours.end)
+    }
+
+    /// The readings that go unworked when the shifts that start on `days` are cancelled.
+    pub fn closure(&self, days: &Range<i64>) -> Range<i64> {
+        let takes_over = |day: i64| {
+            let ends = self.shifts_on(day - 1).map(|shift| shift.end);
+            ends.fold(day * DAY, i64::max)
+        };
+        let starts = self.shifts_on(days.end).map(|shift| shift.start);
+        takes_over(days.start)..starts.fold(takes_over(days.end), i64::min)
+    }
+}
+
+/// The same points as sorted ranges that neither overlap nor touch.
+pub fn union(mut ranges: Vec<Range<i64>>) -> Vec<Range<i64>> {
+    ranges.retain(|range| !range.is_empty());
+    ranges.sort_by_key(|range| range.start);
+    ranges.dedup_by(|next, kept| {
+        let joins = next.start <= kept.end;
+        if joins {
+            kept.end = kept.end.max(next.end);
+        }
+        joins
+    });
+    ranges
+}
