@@ -8,12 +8,16 @@ use super::tally::Tally;
 use super::{Moments, within};
 
 /// The degrees of freedom that the stage's usual spread is worth to one type.
-const BORROWED_FREEDOM: f64 = 3.0;
+const BORROWED_FREEDOM: f64 = 4.0;
 /// Measurements this many standard errors from a given mean begin to discredit it.
 const CONFLICT: f64 = 3.0;
-/// A given mean is a round figure even if its variance is 0: no conflict is judged by a relative
-/// variance below this.
-const LEAST_TOLERANCE: f64 = 0.01;
+const FEWEST_TO_CONTRADICT: f64 = 3.0;
+/// A given mean is a round figure even if its variance is 0: a conflict is judged as if the spread
+/// were at least 20%.
+const LEAST_TOLERANCE: f64 = 0.04;
+/// How fast the degrees of freedom behind a quantile shrink with the variance of the logarithms.
+const TAIL_DOUBT: f64 = 3.0;
+const LEAST_FREEDOM: f64 = 3.0;
 
 /// What to expect of a type on a stage.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -21,7 +25,7 @@ pub struct Belief {
     pub mean: f64,
     /// Of one draw around the true mean: what users see as the estimate's variance.
     pub variance: f64,
-    /// What the sampler uses: `variance`, allowing for the doubt about the spread.
+    /// What the sampler uses: `variance`, drawn towards the stage's usual spread while it is in doubt.
     pub draw_variance: f64,
     /// The standard error of the mean, as a share of it. 0 for a given figure not yet measured.
     pub mean_error: f64,
@@ -69,7 +73,9 @@ impl Belief {
             return self.mean;
         };
         let log_variance = spread.ln_1p() + self.mean_error.powi(2).ln_1p();
-        let deviation = student(p, self.freedom) * (log_variance / doubt(self.freedom)).sqrt();
+        // The wider a lognormal, the less a sample says about its tail.
+        let freedom = (self.freedom / (1.0 + TAIL_DOUBT * log_variance)).max(LEAST_FREEDOM);
+        let deviation = student(p, freedom) * log_variance.sqrt();
         self.mean * (deviation - log_variance / 2.0).min(100.0).exp()
     }
 
@@ -86,7 +92,7 @@ impl Belief {
         // The gap between the two means is one more degree of freedom, as between two samples.
         let known_freedom = own_freedom + weight + weight.min(1.0);
         let scatter = own_freedom * own.variance
-            + weight * plausible(given.variance, measured)
+            + weight * given.variance.max(least_plausible(measured))
             + given_part * measured.weight * gap;
         let usual = plausible(usual_spread * mean.powi(2), measured);
         let borrowed_freedom = (BORROWED_FREEDOM - weight).max(0.0);
@@ -97,11 +103,10 @@ impl Belief {
         } else {
             likely
         };
-        let draw_variance = (likely * doubt(freedom)).max(variance);
 
-        let own_error = draw_variance / measured.effective_count().max(1.0);
+        let own_error = likely / measured.effective_count().max(1.0);
         let by_chance = (1.0 - given_part).powi(2) * own_error
-            + given_part * draw_variance / (weight + measured.weight);
+            + given_part * likely / (weight + measured.weight);
         // What of the gap chance does not explain is the given figure's own error.
         let by_bias = given_part.powi(2) * (gap - own_error) - given_part * by_chance;
         let error = Moments {
@@ -111,7 +116,7 @@ impl Belief {
         Self {
             mean,
             variance,
-            draw_variance,
+            draw_variance: likely,
             mean_error: error.relative_variance().unwrap_or(0.0).sqrt(),
             borrowed: false,
             freedom,
@@ -120,17 +125,22 @@ impl Belief {
 }
 
 impl Prior {
-    /// Its weight, less what it loses where the measurements plainly contradict it.
+    /// Its weight, less what it loses where the measurements plainly contradict it. Too long and
+    /// too short are judged alike, as a ratio.
     fn credit(&self, measured: &Tally) -> f64 {
-        let Moments { mean, variance } = self.given;
-        let freedom = measured.freedom();
-        let pooled = (self.weight * variance + freedom * measured.variance())
-            / (self.weight + freedom).max(1e-9);
-        let tolerance = pooled.max(LEAST_TOLERANCE * mean.max(measured.mean).powi(2));
-        let chance = tolerance * (1.0 / self.weight.max(1.0) + 1.0 / measured.weight);
-        let (gap, allowed) = ((measured.mean - mean).powi(2), CONFLICT.powi(2) * chance);
+        let (count, freedom) = (measured.effective_count(), measured.freedom());
+        if count < FEWEST_TO_CONTRADICT - 0.5 {
+            return self.weight;
+        }
+        let log_variance = |moments: Moments| moments.relative_variance().unwrap_or(0.0).ln_1p();
+        let pooled = (self.weight * log_variance(self.given)
+            + freedom * log_variance(measured.moments()))
+            / (self.weight + freedom);
+        let chance = pooled.max(LEAST_TOLERANCE) * (1.0 / self.weight.max(1.0) + 1.0 / count);
+        let gap = (measured.mean / self.given.mean).ln().powi(2);
+        let allowed = CONFLICT.powi(2) * chance;
         if gap > allowed {
-            self.weight * (allowed / gap).powi(2)
+            self.weight * (allowed / gap).powi(4)
         } else {
             self.weight
         }
@@ -138,24 +148,25 @@ impl Prior {
 }
 
 /// The variance nearest to `expected` that the measurements do not rule out. So a constant time
-/// soon has no spread whatever its neighbours do, and a given variance of 0 gives way to scatter.
+/// soon has no spread, whatever its neighbours do.
 fn plausible(expected: f64, measured: &Tally) -> f64 {
     let freedom = measured.freedom();
     if freedom < 0.5 {
         return expected;
     }
-    // Roughly how far below and above the truth a sample variance falls, once in thirty times.
-    let below = (2.7 / freedom.sqrt() + 3.3 / freedom).exp();
-    let above = 1.0 + 2.7 / freedom.sqrt() + 1.0 / freedom;
+    // Roughly the factor by which a sample variance falls short of the truth once in thirty times.
+    let shortfall = (2.7 / freedom.sqrt() + 3.3 / freedom).exp();
     // A few equal values may be a coarse clock's doing.
-    let by_rounding = expected * (-freedom).exp2().powi(2);
-    let own = measured.variance();
-    expected.min(own * below + by_rounding).max(own / above)
+    let by_rounding = expected * (-2.0 * freedom).exp2();
+    let most = measured.variance() * shortfall + by_rounding;
+    expected.min(most).max(least_plausible(measured))
 }
 
-/// By how much a variance known to these degrees of freedom is widened.
-fn doubt(freedom: f64) -> f64 {
-    1.0 + 1.0 / freedom
+/// The variance that would give this much scatter about once in thirty times. It makes a given
+/// variance of 0 give way.
+fn least_plausible(measured: &Tally) -> f64 {
+    let freedom = measured.freedom().max(0.5);
+    measured.variance() / (1.0 + 2.7 / freedom.sqrt() + 1.0 / freedom)
 }
 
 /// Student's quantile by Fisher's expansion; from three degrees of freedom on, the 99th percentile

@@ -6,12 +6,16 @@ use super::fence::{Fence, Place};
 use super::tally::Tally;
 
 /// So many outliers in a row on one side are drift.
-const RUN: usize = 4;
+pub const SHORTEST_RUN: usize = 4;
+const LEAST_RUN_REFERENCE: f64 = 3.0;
+const RUN_BY_CHANCE: f64 = 1e-4;
 /// The fewest values on which a step is reported, and the fewest it is measured against.
 const SHORTEST_STEP: usize = 5;
-const LEAST_REFERENCE: f64 = 5.0;
+const LEAST_STEP_REFERENCE: f64 = 5.0;
 /// The standard errors by which a step must stand out.
 const STEP_THRESHOLD: f64 = 4.2;
+/// How much more than before the values after a step may scatter without weakening its proof.
+const WIDENING: f64 = 1.4;
 /// No value says more than this many standard deviations, so a few odd ones prove nothing.
 const LOUDEST: f64 = 3.0;
 /// Work is not taken to be steadier than 2%, or a clock's last digit would be drift.
@@ -35,7 +39,7 @@ const WIDER: Chart = Chart {
 };
 const NARROWER: Chart = Chart {
     allowance: 0.3,
-    threshold: 13.0,
+    threshold: 15.0,
 };
 
 /// The roots that have left the window of recent ones.
@@ -45,6 +49,8 @@ pub struct Roots {
     pub tally: Tally,
     /// The weighted sum of their distances from the mean.
     distances: f64,
+    /// The weighted sum of their cubed differences from the mean.
+    cubes: f64,
 }
 
 /// The evidence so far of each kind of slow change: Page's cumulative sums.
@@ -59,15 +65,28 @@ pub struct Evidence {
 
 impl Roots {
     pub fn add(&mut self, root: f64) {
-        let before = (root - self.tally.mean).abs();
+        let Tally {
+            weight,
+            mean,
+            scatter,
+            ..
+        } = self.tally;
+        let pull = (root - mean) / (weight + 1.0);
+        self.cubes +=
+            pull * (pull.powi(2) * (weight + 1.0) * weight * (weight - 1.0) - 3.0 * scatter);
         self.tally.add(root);
         // The distance to the old mean is too long, and that to the new one too short.
-        self.distances += (before * (root - self.tally.mean).abs()).sqrt();
+        self.distances += ((root - mean) * (root - self.tally.mean)).abs().sqrt();
     }
 
     pub fn fade(&mut self, retention: f64) {
         self.tally.fade(retention);
         self.distances *= retention;
+        self.cubes *= retention;
+    }
+
+    fn skewness(&self) -> f64 {
+        self.cubes / self.tally.weight / deviation(&self.tally, 0.0).powi(3)
     }
 }
 
@@ -83,73 +102,113 @@ impl Evidence {
         *self == Self::default()
     }
 
-    /// Whether, with this root, a ramp, a small step or a change in spread has shown.
-    pub fn add(&mut self, root: f64, settled: &Roots) -> bool {
+    /// Takes in the latest of `recent`. If a ramp, a small step or a change in spread has now shown,
+    /// gives the position from which `recent` describes the new process.
+    pub fn add(&mut self, settled: &Roots, recent: &[f64]) -> Option<usize> {
         let count = settled.tally.effective_count();
-        if count < LEAST_SLOW_REFERENCE {
-            return false;
-        }
-        let deviation = deviation(&settled.tally, root);
-        let level = (root - settled.tally.mean) / deviation;
-        let usual_distance = settled.distances / (settled.tally.weight - 1.0).max(1.0) / deviation;
+        let latest = *recent.last().filter(|_| count >= LEAST_SLOW_REFERENCE)?;
+        let deviation = deviation(&settled.tally, latest);
+        let level = |root: f64| (root - settled.tally.mean) / deviation;
+        let usual_distance = settled.distances / (settled.tally.weight - 1.0) / deviation;
         // A normal value's distance from the mean varies by 0.6; with heavy tails it is more.
-        let spread =
-            (level.abs() - usual_distance) / (1.0 - usual_distance.powi(2)).max(0.36).sqrt();
+        let distance_deviation = (1.0 - usual_distance.powi(2)).max(0.36).sqrt();
+        let spread = |root: f64| (level(root).abs() - usual_distance) / distance_deviation;
         // A young reference is itself off, and always to the same side.
         let doubt = 6.0 / count;
-        LEVEL.add(&mut self.slower, level, doubt)
-            | LEVEL.add(&mut self.faster, -level, doubt)
-            | WIDER.add(&mut self.wider, spread, doubt)
-            | NARROWER.add(&mut self.narrower, -spread, doubt)
+
+        if WIDER.add(&mut self.wider, spread(latest), doubt) {
+            // This shows quickly, and calm values from before would understate the new spread.
+            let since = |start: usize| -> f64 {
+                recent[start..]
+                    .iter()
+                    .map(|&root| spread(root) - WIDER.allowance)
+                    .sum()
+            };
+            let starts = 0..=recent.len().saturating_sub(SHORTEST_STEP);
+            return starts.max_by(|&a, &b| since(a).total_cmp(&since(b)));
+        }
+        let shown = LEVEL.add(&mut self.slower, level(latest), doubt)
+            | LEVEL.add(&mut self.faster, -level(latest), doubt)
+            | NARROWER.add(&mut self.narrower, -spread(latest), doubt);
+        shown.then_some(0)
     }
 }
 
 /// Where in `recent` a run of outliers begins, if it ends in one. `reference` is what came before.
 pub fn run(reference: &Tally, recent: &[f64], fence: &Fence, usual_spread: f64) -> Option<usize> {
-    let start = recent.len().checked_sub(RUN)?;
     let mut before = *reference;
-    for &root in &recent[..start] {
+    for &root in &recent[..recent.len().checked_sub(SHORTEST_RUN)?] {
         if fence.place(root) == Place::Inside {
             before.add(root);
         }
     }
     let fence = Fence::around(&before, usual_spread);
-    let all = |places: &[Place]| {
-        let mut run = recent[start..].iter();
-        run.all(|&root| places.contains(&fence.place(root)))
+    let side = |&root: &f64| match fence.place(root) {
+        Place::Wild => Place::Long,
+        place => place,
     };
-    (all(&[Place::Short]) || all(&[Place::Long, Place::Wild])).then_some(start)
+    let latest = recent.last().map(side)?;
+    if latest == Place::Inside || before.weight < LEAST_RUN_REFERENCE {
+        return None;
+    }
+    let alike = |root: &&f64| side(root) == latest;
+    let length = recent.iter().rev().take_while(alike).count();
+    let start = recent.len() - length;
+    // Where such values were common already, a few in a row are chance.
+    let earlier = recent[..start].iter().filter(alike).count() as f64;
+    let chance = (earlier / (earlier + before.weight)).powi(length as i32);
+    (length >= SHORTEST_RUN && chance < RUN_BY_CHANCE).then_some(start)
 }
 
 /// Where in `recent` a step in the mean begins, if one stands out. Every split is tried, with the
 /// values before it and the settled ones as its reference.
-pub fn step(settled: &Tally, recent: &[f64], fence: &Fence) -> Option<usize> {
+pub fn step(settled: &Roots, recent: &[f64]) -> Option<usize> {
     let mut before = *settled;
     let mut clearest = (0.0, 0);
     let mut proven = false;
     for (start, &first) in recent.iter().enumerate() {
         let after = &recent[start..];
-        let (count, length) = (before.effective_count(), after.len() as f64);
-        if count >= LEAST_REFERENCE - 0.5 {
-            let deviation = deviation(&before, first);
-            let error = deviation * (1.0 / length + 1.0 / count).sqrt();
-            let shift = |most: f64| {
-                let distances = after.iter().map(|root| root - before.mean);
-                let sum: f64 = distances.map(|d| d.max(-most).min(most)).sum();
-                sum.abs() / length / error
-            };
-            let threshold = STEP_THRESHOLD * (1.0 + 2.0 / count);
-            proven |= after.len() >= SHORTEST_STEP && shift(LOUDEST * deviation) > threshold;
-            let clarity = shift(2.0 * LOUDEST * deviation);
-            if clarity > clearest.0 && after.len() >= RUN {
+        if after.len() >= SHORTEST_RUN && before.tally.weight >= LEAST_STEP_REFERENCE {
+            let (clarity, proof) = weigh_split(&before, after);
+            proven |= proof;
+            if clarity > clearest.0 {
                 clearest = (clarity, start);
             }
         }
-        if fence.place(first) == Place::Inside {
-            before.add(first);
-        }
+        before.add(first);
     }
     proven.then_some(clearest.1)
+}
+
+/// How well a step at this split explains the values, and whether chance cannot.
+fn weigh_split(before: &Roots, after: &[f64]) -> (f64, bool) {
+    let (count, length) = (before.tally.effective_count(), after.len() as f64);
+    let mean = after.iter().sum::<f64>() / length;
+    let error = (1.0 / length + 1.0 / count).sqrt();
+    let clarity = (mean - before.tally.mean).abs() / error;
+    let deviation = deviation(&before.tally, mean);
+    if after.len() < SHORTEST_STEP || clarity < STEP_THRESHOLD * deviation {
+        return (clarity, false);
+    }
+
+    // Values that also scatter more than before are rather a mix than a new level.
+    let scatter: f64 = after.iter().map(|root| (root - mean).powi(2)).sum();
+    let deviation = deviation.max((scatter / (length - 1.0)).sqrt() / WIDENING);
+    let direction = (mean - before.tally.mean).signum();
+    let scores = after
+        .iter()
+        .map(|root| direction * (root - before.tally.mean) / deviation);
+    let unanimous = scores.clone().fold(f64::INFINITY, f64::min);
+    let shift = scores
+        .map(|score| score.min(unanimous.max(LOUDEST)))
+        .sum::<f64>()
+        / length;
+
+    // Cornish and Fisher's correction: a sum of skewed values strays further to their long side.
+    let skew = (direction * before.skewness() - (6.0 / count).sqrt()).clamp(0.0, 3.0);
+    let by_skew = skew * (STEP_THRESHOLD.powi(2) - 1.0) / (6.0 * length.sqrt());
+    let threshold = STEP_THRESHOLD * (1.0 + 10.0 / count.powi(2)) + by_skew;
+    (clarity, shift / error > threshold)
 }
 
 fn deviation(roots: &Tally, beside: f64) -> f64 {

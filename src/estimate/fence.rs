@@ -32,6 +32,8 @@ pub fn root(seconds: f64) -> f64 {
 pub struct Fence {
     centre: f64,
     width: f64,
+    /// Where wild values begin.
+    wild: f64,
 }
 
 /// Where a measurement lies.
@@ -52,14 +54,18 @@ pub struct Strays {
     wild: f64,
 }
 
-/// The mean and variance of the roots of a time with these moments, were it lognormal.
-pub fn of_roots(seconds: Moments) -> Moments {
-    let log_variance = seconds.relative_variance().unwrap_or(0.0).ln_1p();
-    let mean = root(seconds.mean) * (-3.0 / 32.0 * log_variance).exp();
-    Moments {
-        mean,
-        variance: mean.powi(2) * (log_variance / 16.0).exp_m1(),
-    }
+/// The roots that a given figure stands for while there are few real ones: three, lognormal.
+pub fn stand_in(prior: Prior) -> Tally {
+    let Some(spread) = prior
+        .given
+        .relative_variance()
+        .filter(|_| prior.weight > 0.0)
+    else {
+        return Tally::default();
+    };
+    let mean = root(prior.given.mean) * (-3.0 / 32.0 * spread.ln_1p()).exp();
+    let variance = mean.powi(2) * (spread.ln_1p() / 16.0).exp_m1();
+    Tally::of(Moments { mean, variance }, 3.0)
 }
 
 impl Fence {
@@ -69,9 +75,12 @@ impl Fence {
         let freedom = roots.freedom() + BORROWED_FREEDOM;
         let variance = (roots.freedom() * roots.variance() + BORROWED_FREEDOM * usual) / freedom;
         let width = WIDTH * (1.0 + 2.5 / freedom) * variance.sqrt();
+        // Weighted by size, so that among many zeros it is still the root of a real job.
+        let typical = roots.mean + roots.variance() / roots.mean.max(f64::MIN_POSITIVE);
         Self {
             centre: roots.mean,
             width: width.max(LEAST_WIDTH * roots.mean),
+            wild: WILD * typical,
         }
     }
 
@@ -80,17 +89,13 @@ impl Fence {
     /// It grows from the middle outwards, so outliers cannot shield each other, and one that came
     /// first is found once others outnumber it.
     pub fn grown(settled: &Tally, recent: &[f64], prior: Option<Prior>, usual_spread: f64) -> Self {
-        let mut core = *settled;
+        let mut core = match prior {
+            Some(prior) if settled.is_empty() => stand_in(prior),
+            _ => *settled,
+        };
         let mut waiting = recent.to_vec();
-        let mut unquestioned = 0;
-        if core.is_empty() {
-            match prior.filter(|prior| prior.weight > 0.0 && prior.given.mean > 0.0) {
-                Some(prior) => {
-                    core = Tally::of(of_roots(prior.given), prior.weight.clamp(1.0, 3.0))
-                }
-                None => unquestioned = recent.len() / 2 + 1,
-            }
-        }
+        let majority = recent.len().min(recent.len() / 2 + 1);
+        let unquestioned = if core.is_empty() { majority } else { 0 };
         let centre = if core.is_empty() {
             waiting.sort_unstable_by(f64::total_cmp);
             waiting.get(waiting.len() / 2).copied().unwrap_or(0.0)
@@ -98,9 +103,12 @@ impl Fence {
             core.mean
         };
         waiting.sort_unstable_by(|a, b| (a - centre).abs().total_cmp(&(b - centre).abs()));
+        for &value in &waiting[..unquestioned] {
+            core.add(value);
+        }
         let mut fence = Self::around(&core, usual_spread);
-        for (index, &value) in waiting.iter().enumerate() {
-            if index >= unquestioned && fence.place(value) != Place::Inside {
+        for &value in &waiting[unquestioned..] {
+            if fence.place(value) != Place::Inside {
                 fence = Self::around(&core, usual_spread);
                 if fence.place(value) != Place::Inside {
                     return fence;
@@ -116,25 +124,20 @@ impl Fence {
         fence
     }
 
+    pub fn centre(&self) -> f64 {
+        self.centre
+    }
+
     pub fn place(&self, root: f64) -> Place {
         // Beside nothing but zeros no time is out of proportion.
         if (root - self.centre).abs() <= self.width || self.centre <= 0.0 {
             Place::Inside
         } else if root < self.centre {
             Place::Short
-        } else if root < WILD * self.centre {
+        } else if root < self.wild {
             Place::Long
         } else {
             Place::Wild
-        }
-    }
-
-    /// The nearest root inside.
-    pub fn pull_in(&self, root: f64) -> f64 {
-        match self.place(root) {
-            Place::Inside => root,
-            Place::Short => self.centre - self.width,
-            Place::Long | Place::Wild => self.centre + self.width,
         }
     }
 }

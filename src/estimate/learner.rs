@@ -45,6 +45,15 @@ struct Settled {
     strays: Strays,
 }
 
+/// The recent measurements as fourth roots, and the fence they were judged by.
+struct Sifted {
+    fence: Fence,
+    roots: Vec<f64>,
+    /// `roots` with each stray that does not recur replaced by a typical value: short of a run,
+    /// those are evidence of nothing.
+    tamed: Vec<f64>,
+}
+
 impl Learner {
     /// Every measurement ever taken, outliers too.
     pub fn count(&self) -> u64 {
@@ -63,24 +72,17 @@ impl Learner {
         let prior = self.prior(given, tuning);
         let usual_spread = pool.spread(self.pool_share);
 
-        let mut fence = self.sift(prior, usual_spread);
+        let mut sifted = self.sift(prior, usual_spread);
         let mut drift = None;
-        if let Some(start) = self.change(&fence, prior, usual_spread) {
-            let before = self.measured(start, tuning);
-            let before = match prior {
-                Some(prior) if before.is_empty() => prior.given,
-                _ => Belief::learned(&before, prior, usual_spread).moments(),
-            };
-            self.start_afresh(start);
-            fence = self.sift(None, usual_spread);
-            let after = self.measured(self.recent.len(), tuning).moments();
-            drift = Some(Drift { before, after });
+        if let Some(start) = self.change(&sifted, prior, usual_spread) {
+            drift = Some(self.start_afresh(start, prior, usual_spread, tuning));
+            sifted = self.sift(None, usual_spread);
         }
-        let outlier = self.outliers.contains(&(self.recent.len() - 1));
+        let outlier = self.latest_is_outlier();
         if self.recent.len() > WINDOW {
-            self.settle_oldest(&fence, tuning);
+            self.settle_oldest(&sifted, tuning);
         }
-        let measured = self.measured(self.recent.len(), tuning);
+        let measured = self.measured(tuning);
         if !measured.is_empty() {
             self.pool_share = Some(pool.update(self.pool_share, &measured));
         }
@@ -89,9 +91,11 @@ impl Learner {
 
     /// `given` is the catalog's or an arrival's figure. None only if nothing is known of the stage.
     pub fn belief(&self, given: Option<Moments>, pool: &Pool, tuning: Tuning) -> Option<Belief> {
-        let measured = self.measured(self.recent.len(), tuning);
+        let measured = self.measured(tuning);
         if measured.is_empty() {
-            return given.map(Belief::exactly).or_else(|| pool.lend());
+            return given
+                .map(|given| Belief::exactly(given.usable()))
+                .or_else(|| pool.lend());
         }
         let usual_spread = pool.spread(self.pool_share);
         let prior = self.prior(given, tuning);
@@ -107,11 +111,11 @@ impl Learner {
         })
     }
 
-    /// The measurements that count, up to position `end` of the recent ones.
-    fn measured(&self, end: usize, tuning: Tuning) -> Tally {
+    /// The measurements that count.
+    fn measured(&self, tuning: Tuning) -> Tally {
         let retention = tuning.retention();
         let mut tally = self.settled.unwrap_or_default().seconds;
-        for (position, &seconds) in self.recent[..end].iter().enumerate() {
+        for (position, &seconds) in self.recent.iter().enumerate() {
             if !self.outliers.contains(&position) {
                 tally.fade(retention);
                 tally.add(seconds);
@@ -120,55 +124,91 @@ impl Learner {
         tally
     }
 
-    fn recent_roots(&self) -> Vec<f64> {
-        self.recent.iter().copied().map(root).collect()
+    fn latest_is_outlier(&self) -> bool {
+        self.outliers
+            .last()
+            .is_some_and(|position| position + 1 == self.recent.len())
     }
 
     /// Decides anew which of the recent measurements are outliers.
-    fn sift(&mut self, prior: Option<Prior>, usual_spread: f64) -> Fence {
-        let Settled {
-            roots: settled,
-            mut strays,
-            ..
-        } = self.settled.unwrap_or_default();
-        let roots = self.recent_roots();
-        let fence = Fence::grown(&settled.tally, &roots, prior, usual_spread);
+    fn sift(&mut self, prior: Option<Prior>, usual_spread: f64) -> Sifted {
+        let settled = self.settled.unwrap_or_default();
+        let roots: Vec<f64> = self.recent.iter().copied().map(root).collect();
+        let fence = Fence::grown(&settled.roots.tally, &roots, prior, usual_spread);
+        let mut strays = settled.strays;
         for &root in &roots {
             strays.add(fence.place(root));
         }
-        let measurements = settled.tally.weight + roots.len() as f64;
-        // A zero is a step that was skipped, which is ordinary.
-        let counts = |root: f64| root == 0.0 || strays.admit(fence.place(root), measurements);
+        let measurements = settled.roots.tally.weight + roots.len() as f64;
+        let mut tamed = roots.clone();
         self.outliers.clear();
-        self.outliers
-            .extend((0..roots.len()).filter(|&position| !counts(roots[position])));
-        fence
+        for (position, &root) in roots.iter().enumerate() {
+            if !strays.admit(fence.place(root), measurements) {
+                tamed[position] = fence.centre();
+                // A zero is a step that was skipped, which is ordinary.
+                if root > 0.0 {
+                    self.outliers.push(position);
+                }
+            }
+        }
+        Sifted {
+            fence,
+            roots,
+            tamed,
+        }
     }
 
     /// The position among the recent measurements from which the process is another, if it is.
-    fn change(&mut self, fence: &Fence, prior: Option<Prior>, usual_spread: f64) -> Option<usize> {
+    fn change(
+        &mut self,
+        sifted: &Sifted,
+        prior: Option<Prior>,
+        usual_spread: f64,
+    ) -> Option<usize> {
         let settled = self.settled.unwrap_or_default().roots;
-        let roots = self.recent_roots();
-        let reference = match prior {
-            Some(prior) if settled.tally.is_empty() && prior.weight > 0.0 => {
-                Tally::of(fence::of_roots(prior.given), prior.weight.clamp(1.0, 3.0))
-            }
-            _ => settled.tally,
+        let earlier = &sifted.roots[..sifted.roots.len().saturating_sub(drift::SHORTEST_RUN)];
+        let (reference, fence) = if settled.tally.is_empty() {
+            // This early, a run may be the majority and have drawn the fence to itself.
+            let fence = Fence::grown(&settled.tally, earlier, prior, usual_spread);
+            (prior.map(fence::stand_in).unwrap_or_default(), fence)
+        } else {
+            (settled.tally, sifted.fence)
         };
-        let slow = self.evidence.add(*roots.last()?, &settled);
-        drift::run(&reference, &roots, fence, usual_spread)
-            .or_else(|| drift::step(&settled.tally, &roots, fence))
-            .or(slow.then_some(0))
+        let run = drift::run(&reference, &sifted.roots, &fence, usual_spread);
+        if run.is_some() || self.latest_is_outlier() {
+            return run;
+        }
+        let slow = self.evidence.add(&settled, &sifted.tamed);
+        drift::step(&settled, &sifted.tamed).or(slow)
     }
 
-    fn start_afresh(&mut self, start: usize) {
-        self.recent.drain(..start);
+    /// Forgets all that came before position `start` of the recent measurements.
+    fn start_afresh(
+        &mut self,
+        start: usize,
+        prior: Option<Prior>,
+        usual_spread: f64,
+        tuning: Tuning,
+    ) -> Drift {
+        let since = self.recent.split_off(start);
+        self.sift(prior, usual_spread);
+        let measured = self.measured(tuning);
+        let before = if measured.is_empty() {
+            prior.map_or(measured.moments(), |prior| prior.given)
+        } else {
+            Belief::learned(&measured, prior, usual_spread).moments()
+        };
+
+        self.recent = since;
         self.settled = None;
         self.evidence = Evidence::default();
         self.drifted = true;
+        self.sift(None, usual_spread);
+        let after = self.measured(tuning).moments();
+        Drift { before, after }
     }
 
-    fn settle_oldest(&mut self, fence: &Fence, tuning: Tuning) {
+    fn settle_oldest(&mut self, sifted: &Sifted, tuning: Tuning) {
         let seconds = self.recent.remove(0);
         let counts = !self.outliers.contains(&0);
         self.outliers.retain(|&position| position > 0);
@@ -180,12 +220,12 @@ impl Learner {
         };
         let settled = self.settled.get_or_insert_default();
         settled.strays.fade(watch.retention());
-        settled.strays.add(fence.place(root(seconds)));
+        settled.strays.add(sifted.fence.place(sifted.roots[0]));
         if counts {
             settled.seconds.fade(tuning.retention());
             settled.seconds.add(seconds);
             settled.roots.fade(watch.retention());
-            settled.roots.add(fence.pull_in(root(seconds)));
+            settled.roots.add(sifted.tamed[0]);
         }
     }
 }

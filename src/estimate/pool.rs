@@ -6,8 +6,8 @@ use super::belief::Belief;
 use super::tally::Tally;
 use super::{Moments, within};
 
-/// The relative variance assumed before a stage has shown any: a spread of 30%.
-const USUAL_SPREAD: f64 = 0.09;
+/// The relative variance assumed before a stage has shown any: a spread of 25%.
+const USUAL_SPREAD: f64 = 0.0625;
 /// The degrees of freedom that assumption is worth.
 const USUAL_SPREAD_FREEDOM: f64 = 2.0;
 /// The most that one type has to say about the others' spread, in degrees of freedom.

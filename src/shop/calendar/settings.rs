@@ -7,7 +7,7 @@ use serde::Deserialize;
 use toml::Value;
 
 use super::DAY;
-use super::week::{Shift, union};
+use super::week::{Shift, without};
 
 /// Days, times and dates stay TOML values until they are checked, since each may be written in
 /// several ways and an error should say which were possible.
@@ -74,7 +74,7 @@ impl CalendarSettings {
             let work = shift.without_breaks(&hours, &field)?;
             shifts.extend(days.into_iter().map(|weekday| Shift {
                 weekday,
-                hours: hours.clone(),
+                end: hours.end,
                 work: work.clone(),
             }));
         }
@@ -109,14 +109,7 @@ impl ShiftSettings {
             }
             pauses.push(midnight + times.start..midnight + times.end);
         }
-        let mut work = Vec::new();
-        let mut from = shift.start;
-        for pause in union(pauses) {
-            work.push(from..pause.start);
-            from = pause.end;
-        }
-        work.push(from..shift.end);
-        let work = union(work);
+        let work = without(shift.clone(), pauses);
         if work.is_empty() {
             return Err(at(format!("{field}.breaks"))(
                 "the breaks fill the whole shift; shorten them or remove the shift".to_owned(),

@@ -56,7 +56,12 @@ impl Stretch {
 impl Timeline {
     pub fn new(week: Week, holidays: Vec<Range<i64>>, clock: Clock) -> Self {
         let holidays = union(holidays);
-        let closures = union(holidays.iter().map(|days| week.closure(days)).collect());
+        let closures = union(
+            holidays
+                .iter()
+                .flat_map(|days| week.closures(days))
+                .collect(),
+        );
         let mut starts: Vec<i64> = closures
             .iter()
             .flat_map(|closure| [clock.reaches(closure.start), clock.reaches(closure.end)])
@@ -119,7 +124,7 @@ impl Timeline {
                 day = holiday.end;
                 continue;
             }
-            let ends = self.week.shifts_on(day).map(|shift| shift.end);
+            let ends = self.week.shift_ends(day);
             first = ends.filter(|&end| end > reading).fold(first, i64::min);
             day += 1;
         }

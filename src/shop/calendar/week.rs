@@ -14,8 +14,8 @@ const FIRST_MONDAY: i64 = 4 * DAY;
 pub struct Shift {
     /// Monday is 0.
     pub weekday: i64,
-    pub hours: Range<i64>,
-    /// `hours` without the breaks; never empty.
+    pub end: i64,
+    /// Its hours without the breaks; never empty.
     pub work: Vec<Range<i64>>,
 }
 
@@ -88,24 +88,40 @@ impl Week {
         monday + span.start + rest - span.worked_before
     }
 
-    /// The start and end of each shift that starts on `day`, counted from 1970-01-01.
-    pub fn shifts_on(&self, day: i64) -> impl Iterator<Item = Range<i64>> {
+    /// The ends of the shifts that start on `day`, counted from 1970-01-01.
+    pub fn shift_ends(&self, day: i64) -> impl Iterator<Item = i64> {
+        self.shifts_on(day).map(move |shift| day * DAY + shift.end)
+    }
+
+    /// The readings that go unworked when the shifts that start on `days` are cancelled. The days
+    /// just before and after must not be cancelled too.
+    pub fn closures(&self, days: &Range<i64>) -> Vec<Range<i64>> {
+        let neighbours = [days.start - 1, days.end].into_iter().flat_map(|day| {
+            let work = self.shifts_on(day).flat_map(|shift| &shift.work);
+            work.map(move |part| day * DAY + part.start..day * DAY + part.end)
+        });
+        // A cancelled night shift would have reached into the day after.
+        without(days.start * DAY..(days.end + 1) * DAY, neighbours.collect())
+    }
+
+    fn shifts_on(&self, day: i64) -> impl Iterator<Item = &Shift> {
         let weekday = (day - FIRST_MONDAY / DAY).rem_euclid(7);
         self.shifts
             .iter()
             .filter(move |shift| shift.weekday == weekday)
-            .map(move |shift| day * DAY + shift.hours.start..day * DAY + shift.hours.end)
     }
+}
 
-    /// The readings that go unworked when the shifts that start on `days` are cancelled.
-    pub fn closure(&self, days: &Range<i64>) -> Range<i64> {
-        let takes_over = |day: i64| {
-            let ends = self.shifts_on(day - 1).map(|shift| shift.end);
-            ends.fold(day * DAY, i64::max)
-        };
-        let starts = self.shifts_on(days.end).map(|shift| shift.start);
-        takes_over(days.start)..starts.fold(takes_over(days.end), i64::min)
+/// What is left of `whole` when `parts` are cut out.
+pub fn without(whole: Range<i64>, parts: Vec<Range<i64>>) -> Vec<Range<i64>> {
+    let mut left = Vec::new();
+    let mut from = whole.start;
+    for part in union(parts) {
+        left.push(from..part.start.min(whole.end));
+        from = from.max(part.end);
     }
+    left.push(from..whole.end);
+    union(left)
 }
 
 /// The same points as sorted ranges that neither overlap nor touch.
