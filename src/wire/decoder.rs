@@ -3,13 +3,21 @@
 use serde_json::value::RawValue;
 
 use super::event::read_event;
-use super::mapping::{MappingError, MappingSettings};
+use super::mapping::{MappingError, MappingSettings, Mappings};
 use super::memory::Memory;
 use super::payload::{check_depth, documents, text_of};
 use super::text::printable;
 use super::values::Dialect;
 use crate::shop::{Event, Rejection, Time};
 
+const OUTPUTS: [&str; 6] = [
+    "plan",
+    "next",
+    "status",
+    "drift",
+    "alerts/risk_high",
+    "alerts/risk_rising",
+];
 const EXCERPT_CHARACTERS: usize = 200;
 /// Each rejection is published, so a message of half a million bad items must not make as many.
 const REJECTIONS_A_MESSAGE: usize = 1_000;
@@ -28,6 +36,7 @@ pub struct Message<'a> {
 pub struct Decoder {
     dialect: Dialect,
     events_topic: String,
+    mappings: Mappings,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -55,9 +64,9 @@ impl Item {
     }
 
     /// Rejects a whole payload, which may be binary.
-    pub(super) fn unreadable(reason: String, payload: &[u8]) -> Self {
+    pub(super) fn unreadable(rejection: Rejection, payload: &[u8]) -> Self {
         let start = &payload[..payload.len().min(4 * EXCERPT_CHARACTERS + 4)];
-        Self::new(Err(Rejection::new(reason)), &String::from_utf8_lossy(start))
+        Self::new(Err(rejection), &String::from_utf8_lossy(start))
     }
 
     /// The start of the input, safe to log and to store.
@@ -70,9 +79,10 @@ impl Decoder {
     pub fn new(
         dialect: Dialect,
         events_topic: String,
-        _mappings: &[MappingSettings],
+        mappings: &[MappingSettings],
     ) -> Result<Self, MappingError> {
         Ok(Self {
+            mappings: Mappings::compile(mappings, &dialect)?,
             dialect,
             events_topic,
         })
@@ -80,29 +90,59 @@ impl Decoder {
 
     /// What to subscribe to. No two overlap, since a broker may deliver a message once for each.
     pub fn filters(&self) -> Vec<String> {
-        vec![self.events_topic.clone()]
+        self.mappings.filters(&self.events_topic)
     }
 
-    pub fn decode(&self, message: &Message, _memory: &mut Memory) -> Decoded {
-        let mut decoded = Decoded::default();
-        if message.topic == self.events_topic {
-            decoded.events = self.native(message);
-        } else {
-            decoded.unmatched = true;
-        }
-        cap_rejections(&mut decoded.events);
-        decoded
+    pub fn decode(&self, message: &Message, memory: &mut Memory) -> Decoded {
+        self.read(message, memory, false).0
     }
 
     /// [`Self::decode`], with sentences on what each mapping did or why it did nothing.
     pub fn explain(&self, message: &Message, memory: &mut Memory) -> (Decoded, Vec<String>) {
-        (self.decode(message, memory), Vec::new())
+        self.read(message, memory, true)
+    }
+
+    fn read(
+        &self,
+        message: &Message,
+        memory: &mut Memory,
+        explain: bool,
+    ) -> (Decoded, Vec<String>) {
+        let mut decoded = Decoded::default();
+        let mut notes = Vec::new();
+        if message
+            .payload
+            .iter()
+            .all(|byte| *byte == 0 || byte.is_ascii_whitespace())
+        {
+            notes.extend(explain.then(|| "the message is empty".to_owned()));
+        } else if message.topic == self.events_topic {
+            decoded.events = self.native(message);
+        } else if self.is_own(message.topic) {
+            notes.extend(explain.then(|| "the topic is one of betaflow's own".to_owned()));
+        } else {
+            (decoded, notes) = self.mappings.apply(message, &self.dialect, memory, explain);
+        }
+        cap_rejections(&mut decoded.events);
+        (decoded, notes)
+    }
+
+    /// A wide filter also brings what the lines publish, and rejecting a rejection would never end.
+    fn is_own(&self, topic: &str) -> bool {
+        let mut own = self.events_topic.rsplitn(3, '/').skip(1);
+        let (own_line, prefix) = (own.next(), own.next().unwrap_or_default());
+        let below = topic.strip_prefix(prefix).and_then(|t| t.strip_prefix('/'));
+        below
+            .and_then(|rest| rest.split_once('/'))
+            .is_some_and(|(line, name)| {
+                name == "rejected" || (Some(line) == own_line && OUTPUTS.contains(&name))
+            })
     }
 
     fn native(&self, message: &Message) -> Vec<Item> {
         let text = match text_of(message.payload) {
             Ok(text) => text,
-            Err(reason) => return vec![Item::unreadable(reason, message.payload)],
+            Err(reason) => return vec![Item::unreadable(Rejection::new(reason), message.payload)],
         };
         let read = |json: &str, outer: usize| {
             let event = check_depth(json, outer)

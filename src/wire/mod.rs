@@ -9,7 +9,10 @@ mod memory;
 mod number;
 mod payload;
 mod recording;
+mod sparkplug;
 mod table;
+#[cfg(test)]
+mod tests;
 mod text;
 mod time;
 mod values;

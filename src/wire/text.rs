@@ -113,15 +113,19 @@ pub(super) fn strip_prefix_of_any_case<'a>(text: &'a str, prefix: &str) -> Optio
 }
 
 /// The known name that `given` is most likely a slip for.
-pub(super) fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
+fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
     if given.len() > NAME_BYTES {
         return None;
     }
     let given = given.to_lowercase();
+    // The first is good at long names and the second at short ones.
+    let likeness = |name: &str| {
+        strsim::jaro_winkler(&given, name).max(strsim::normalized_damerau_levenshtein(&given, name))
+    };
     known
         .iter()
         .rev()
-        .map(|name| (strsim::jaro_winkler(&given, &name.to_lowercase()), *name))
+        .map(|name| (likeness(&name.to_lowercase()), *name))
         .filter(|(likeness, _)| *likeness >= 0.65)
         .max_by(|one, other| one.0.total_cmp(&other.0))
         .map(|(_, name)| name)

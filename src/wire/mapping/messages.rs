@@ -1,0 +1,293 @@
+//! Mappings with a `topic`: a message to events, or to readings of tags.
+
+use minijinja::Value;
+use minijinja::value::{Serde, ValueKind};
+use serde_json::Value as Json;
+
+use super::expression::{Expression, Scope, Template, has_lost_digits, text_of};
+use super::recipe::{Recipe, compile_field};
+use super::run::{Run, once_key, usable};
+use super::settings::{Fault, MappingSettings};
+use super::tags::{Reading, plain_value};
+use super::topic::TopicPattern;
+use super::{check_variables, identity};
+use crate::shop::{Rejection, Time};
+use crate::wire::payload::{check_depth, documents, text_of as payload_text};
+use crate::wire::text::trim;
+use crate::wire::time::{TimeContext, read_time};
+use crate::wire::values::Dialect;
+
+/// Of one message, for one mapping.
+const ITEMS: usize = 20_000;
+const NESTED_LISTS: usize = 4;
+
+#[derive(Debug)]
+pub(super) struct MessageMapping {
+    pub number: usize,
+    pub topic: TopicPattern,
+    each: Vec<Expression>,
+    when: Option<Expression>,
+    output: Output,
+}
+
+#[derive(Debug)]
+enum Output {
+    Event { recipe: Recipe, once: Option<u64> },
+    Tag(TagFields),
+}
+
+#[derive(Debug)]
+struct TagFields {
+    name: Template,
+    value: Template,
+    at: Option<Template>,
+}
+
+impl MessageMapping {
+    pub fn compile(
+        number: usize,
+        topic: &str,
+        settings: &MappingSettings,
+        dialect: &Dialect,
+    ) -> Result<Self, Fault> {
+        let topic = TopicPattern::parse(topic).map_err(Fault::of("topic"))?;
+        let mut variables = topic.names();
+        check_variables(&variables).map_err(Fault::of("topic"))?;
+        variables.extend(["payload", "topic"]);
+        let mut each = Vec::new();
+        for source in lists(settings.each.as_ref()).map_err(Fault::of("each"))? {
+            each.push(Expression::compile(source, &variables).map_err(Fault::of("each"))?);
+            match each.len() {
+                1 => variables.extend(["item", "key"]),
+                2 => variables.push("parent"),
+                _ => {}
+            }
+        }
+        let when = settings.when.as_deref();
+        let when = when.map(|source| Expression::compile(source, &variables));
+        let when = when.transpose().map_err(Fault::of("when"))?;
+        let field = |name, setting: &Json| compile_field(name, setting, &variables, dialect);
+        let output = if let Some(name) = &settings.tag {
+            let allowed = ["topic", "each", "when", "tag", "value", "at"];
+            settings.allow_only(&allowed, "with `tag`")?;
+            let missing = || Fault::new("value", r#"a tag needs a value, such as "{{ payload }}""#);
+            Output::Tag(TagFields {
+                name: field("tag", name)?,
+                value: field("value", settings.value.as_ref().ok_or_else(missing)?)?,
+                at: settings.at.as_ref().map(|at| field("at", at)).transpose()?,
+            })
+        } else {
+            let allowed = ["topic", "each", "when", "once", "map", "event"];
+            settings.allow_only(&allowed, "with `topic` and no `tag`")?;
+            Output::Event {
+                recipe: Recipe::compile(settings, &variables, dialect)?,
+                once: (settings.once == Some(true)).then(|| identity(settings)),
+            }
+        };
+        Ok(Self {
+            number,
+            topic,
+            each,
+            when,
+            output,
+        })
+    }
+
+    pub fn reads_tags(&self) -> bool {
+        matches!(self.output, Output::Tag(_))
+    }
+
+    pub fn apply(
+        &self,
+        captures: Vec<String>,
+        payloads: &[Value],
+        is_watched: impl Fn(&str) -> bool,
+        readings: &mut Vec<Reading>,
+        run: &mut Run,
+    ) {
+        let number = self.number;
+        let names = self.topic.names().into_iter().map(String::from);
+        let mut scope: Scope = names.zip(captures.into_iter().map(Value::from)).collect();
+        scope.insert("topic".into(), run.message.topic.into());
+        let scopes = match self.scopes(&scope, payloads) {
+            Ok(scopes) => scopes,
+            Err(reason) => return run.reject_by(number, Rejection::new(reason)),
+        };
+        if let (true, Some(each)) = (scopes.is_empty(), self.each.last()) {
+            run.note(|| format!("mapping {number}: `each` found nothing in {}", each.source));
+        }
+        let (mut made, mut unwatched, mut unfit) = (Vec::new(), Vec::new(), 0);
+        for scope in scopes.into_iter().map(Value::from) {
+            match self.when.as_ref().map(|when| when.evaluate(&scope)) {
+                Some(Ok(holds)) if !holds.is_true() => unfit += 1,
+                Some(Err(reason)) => run.reject_by(number, Rejection::new(reason)),
+                _ => match &self.output {
+                    Output::Event { recipe, .. } => {
+                        made.extend(run.make(number, recipe, &scope, None))
+                    }
+                    Output::Tag(fields) => match fields.read(&scope, &is_watched, run) {
+                        Ok(Ok(reading)) => readings.push(reading),
+                        Ok(Err(skipped)) => unwatched.push(skipped),
+                        Err(rejection) => run.reject_by(number, rejection),
+                    },
+                },
+            }
+        }
+        if let (1.., Some(when)) = (unfit, &self.when) {
+            run.note(|| match self.each.is_empty() {
+                true => format!("mapping {number}: `when` is false: {}", when.source),
+                false => format!(
+                    "mapping {number}: `when` is false for {unfit} of the items: {}",
+                    when.source
+                ),
+            });
+        }
+        if !unwatched.is_empty() {
+            run.note(|| format!("mapping {number}: skipped {}", unwatched.join(", ")));
+        }
+        if let Output::Event { once, .. } = &self.output {
+            let count = made.len();
+            let is_retained = run.message.retained;
+            made.retain(|(event, _)| {
+                !is_retained || event.id.is_some() || usable(event.at).is_some()
+            });
+            if made.len() < count {
+                run.note(|| format!(
+                    "mapping {number}: the message is retained, and with no `id` or `at` it cannot be told from an old one"
+                ));
+            }
+            let once = once.map(|identity| once_key(identity, run.message.topic));
+            run.emit(number, once.as_deref(), made);
+        }
+    }
+
+    /// One set of variables for each innermost item.
+    fn scopes(&self, base: &Scope, payloads: &[Value]) -> Result<Vec<Scope>, String> {
+        let with = |outer: &Scope, added: &[(&str, &Value)]| {
+            let mut scope = outer.clone();
+            scope.extend(
+                added
+                    .iter()
+                    .map(|(name, value)| ((*name).into(), (*value).clone())),
+            );
+            scope
+        };
+        let mut scopes: Vec<Scope> = payloads
+            .iter()
+            .map(|p| with(base, &[("payload", p)]))
+            .collect();
+        for each in &self.each {
+            let mut inner = Vec::new();
+            for outer in &scopes {
+                let list = each.evaluate(&Value::from(outer.clone()))?;
+                let parent = outer.get("item").cloned().unwrap_or_default();
+                let elements = list.try_iter().ok().filter(|_| list.as_object().is_some());
+                for (index, element) in elements.into_iter().flatten().enumerate() {
+                    let (key, item) = match list.kind() {
+                        ValueKind::Map => {
+                            (element.clone(), list.get_item(&element).unwrap_or_default())
+                        }
+                        _ => (Value::from(index), element),
+                    };
+                    if inner.len() == ITEMS {
+                        return Err(format!("`each` is limited to {ITEMS} items a message"));
+                    }
+                    inner.push(with(
+                        outer,
+                        &[("key", &key), ("item", &item), ("parent", &parent)],
+                    ));
+                }
+            }
+            scopes = inner;
+        }
+        Ok(scopes)
+    }
+}
+
+impl TagFields {
+    /// The reading, or a few words on why it is of no use.
+    fn read(
+        &self,
+        scope: &Value,
+        is_watched: impl Fn(&str) -> bool,
+        run: &Run,
+    ) -> Result<Result<Reading, String>, Rejection> {
+        let refuse = |field| move |reason| Rejection::of(field, format!("`{field}`: {reason}"));
+        let text = |template: &Template| template.render(scope)?.as_ref().map(text_of).transpose();
+        let Some(name) = text(&self.name).map_err(refuse("tag"))? else {
+            return Ok(Err("an item with no `tag`".into()));
+        };
+        if !is_watched(&name) {
+            return Ok(Err(format!("{name} (not watched)")));
+        }
+        let value = match self.value.render(scope).map_err(refuse("value"))? {
+            None => return Ok(Err(format!("{name} (no value)"))),
+            Some(value) if has_lost_digits(&value) => {
+                Err("the number is too long to be exact; send it as a string".to_owned())
+            }
+            Some(value) => text_of(&value),
+        };
+        let context = TimeContext {
+            zone: run.dialect.timezone,
+            received_at: run.message.received_at,
+            ..TimeContext::default()
+        };
+        let at = || -> Result<Option<Time>, String> {
+            let at = self.at.as_ref().map(text).transpose()?.flatten();
+            let at = at.filter(|at| !trim(at).is_empty());
+            at.map(|at| read_time(&at, context)).transpose()
+        };
+        let value = plain_value(&value.map_err(refuse("value"))?);
+        Ok(Ok(Reading::new(name, value, at().map_err(refuse("at"))?)))
+    }
+}
+
+fn lists(setting: Option<&Json>) -> Result<Vec<&str>, String> {
+    let sources = match setting {
+        None => Some(Vec::new()),
+        Some(Json::Array(list)) if list.len() <= NESTED_LISTS => {
+            list.iter().map(Json::as_str).collect()
+        }
+        Some(one) => one.as_str().map(|source| vec![source]),
+    };
+    sources.ok_or_else(|| {
+        format!(
+            r#"expected an expression such as "payload.values", or a list of up to {NESTED_LISTS}"#
+        )
+    })
+}
+
+/// The message's JSON documents, or its bare value.
+pub(super) fn payloads(run: &mut Run) -> Vec<Value> {
+    let text = match payload_text(run.message.payload) {
+        Ok(text) => text,
+        Err(reason) => {
+            run.reject(Rejection::new(reason));
+            return Vec::new();
+        }
+    };
+    let text = trim(&text);
+    if !text.starts_with(['{', '[']) {
+        let unquoted = serde_json::from_str::<Option<String>>(text).unwrap_or(Some(text.into()));
+        let value = unquoted.map(|text| Value::from(Serde(plain_value(&text))));
+        return value.into_iter().collect();
+    }
+    let mut payloads = Vec::new();
+    for (count, document) in documents(text).enumerate() {
+        if count == ITEMS {
+            run.reject(Rejection::new(format!(
+                "the limit is {ITEMS} documents a message"
+            )));
+            break;
+        }
+        let parsed = document.map_err(|broken| broken.reason).and_then(|json| {
+            check_depth(json, 0)?;
+            serde_json::from_str::<Value>(json).map_err(|error| format!("not valid JSON: {error}"))
+        });
+        match parsed {
+            Ok(payload) => payloads.push(payload),
+            Err(reason) => run.reject(Rejection::new(reason)),
+        }
+    }
+    payloads
+}

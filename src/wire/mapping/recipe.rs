@@ -1,0 +1,289 @@
+//! How a mapping fills in an event.
+
+use std::collections::BTreeMap;
+
+use minijinja::Value;
+use minijinja::value::ValueKind;
+use serde_json::{Map, Value as Json};
+
+use super::expression::{Expression, Template, has_lost_digits, text_of};
+use super::settings::{Fault, MappingSettings};
+use crate::shop::Rejection;
+use crate::shop::limits::STAGES;
+use crate::wire::event::{event_name, read_event};
+use crate::wire::text::{quote, same_but_for_case, trim, unknown};
+use crate::wire::values::Dialect;
+
+const OF_EVERY_EVENT: [&str; 5] = ["event", "id", "source", "seq", "at"];
+
+#[derive(Debug)]
+pub(super) struct Recipe {
+    fields: Vec<Field>,
+}
+
+#[derive(Debug)]
+struct Field {
+    /// One name, or `estimates`, a stage and a moment.
+    path: Vec<String>,
+    template: Template,
+    map: Option<Vec<(String, Json)>>,
+}
+
+pub(super) enum Filled {
+    Event(Map<String, Json>),
+    /// Why the mapping does not apply.
+    Nothing(String),
+}
+
+impl Recipe {
+    pub fn compile(
+        settings: &MappingSettings,
+        variables: &[&str],
+        dialect: &Dialect,
+    ) -> Result<Self, Fault> {
+        let mut maps = settings.map.clone().unwrap_or_default();
+        let mut fields = Vec::new();
+        for (name, setting) in settings.event_fields() {
+            for (path, setting) in leaves(name, setting, dialect)? {
+                let template = compile_field(&path.join("."), setting, variables, dialect)?;
+                let map = maps.remove(name).map(|map| checked_map(name, map, dialect));
+                let map = map.transpose()?;
+                fields.push(Field {
+                    path,
+                    template,
+                    map,
+                });
+            }
+        }
+        if let Some(name) = maps.keys().next() {
+            let reason = format!("the mapping sets no {} to translate", quote(name));
+            return Err(Fault::new("map", reason));
+        }
+        let recipe = Self { fields };
+        recipe.check_fields(dialect)?;
+        Ok(recipe)
+    }
+
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        self.fields
+            .iter()
+            .flat_map(|field| field.template.expressions())
+    }
+
+    /// Tries each event that the mapping can make, with a stand-in for what messages will supply.
+    fn check_fields(&self, dialect: &Dialect) -> Result<(), Fault> {
+        let Some(event) = self.fields.iter().find(|field| field.path[0] == "event") else {
+            let reason = "a mapping needs `event` to make events, or `tag` to remember values";
+            return Err(Fault::new("event", reason));
+        };
+        let names: Vec<&str> = match (&event.map, event.template.constant()) {
+            (Some(map), _) => map.iter().filter_map(|(_, name)| name.as_str()).collect(),
+            (None, constant) => constant.into_iter().collect(),
+        };
+        let mut used = OF_EVERY_EVENT.to_vec();
+        for name in &names {
+            let name = event_name(name).map_err(Fault::of("event"))?;
+            used.extend(fields_of(name));
+            let mut trial = Map::new();
+            for field in &self.fields {
+                let value = match (field.path[0].as_str(), field.template.constant()) {
+                    ("event", _) => name.into(),
+                    (_, Some(text)) if field.map.is_none() => text.into(),
+                    ("stage", _) => dialect.stages.first().cloned().into(),
+                    ("at" | "due", _) => "2026-03-02T08:00:00Z".into(),
+                    ("estimates", _) if field.path.last().is_none_or(|l| l != "mean") => Json::Null,
+                    ("per_job", _) if trial.contains_key("total") => Json::Null,
+                    _ => 1.into(),
+                };
+                insert(&mut trial, &field.path, value);
+            }
+            trial.entry("at").or_insert("2026-03-02T08:00:00Z".into());
+            read_event(&Json::Object(trial).to_string(), dialect, None).map_err(|bad| {
+                let field = bad.field.as_deref().unwrap_or("event");
+                Fault::new(field, format!("in a {name}, {}", bad.reason))
+            })?;
+        }
+        let mut given = self.fields.iter().map(|field| field.path[0].as_str());
+        match given.find(|name| !names.is_empty() && !used.contains(name)) {
+            Some(name) => Err(Fault::new(name, format!("a {} has no `{name}`", names[0]))),
+            None => Ok(()),
+        }
+    }
+
+    pub fn fill(&self, scope: &Value) -> Result<Filled, Rejection> {
+        let mut event = Map::new();
+        let mut unestimated = Vec::new();
+        for field in &self.fields {
+            let name = field.path[0].as_str();
+            let refuse = |reason| Rejection::of(name, format!("`{name}`: {reason}"));
+            // Messages of other kinds and other machines come on the same topics.
+            let filters = field.map.is_some() && matches!(name, "event" | "stage");
+            let value = match field.template.render(scope).map_err(refuse)? {
+                Some(value) => value,
+                None if filters => return Ok(Filled::Nothing(format!("`{name}` has no value"))),
+                None => {
+                    // A spread is of no use without its mean.
+                    if let [_, stage, moment] = &field.path[..]
+                        && moment == "mean"
+                    {
+                        unestimated.push(stage);
+                    }
+                    continue;
+                }
+            };
+            if matches!(name, "job" | "type" | "id") && has_lost_digits(&value) {
+                return Err(refuse(
+                    "the number is too long to be exact; send it as a string".into(),
+                ));
+            }
+            let mut json = json_of(&value, name == "estimates", 0).map_err(refuse)?;
+            if let Some(map) = &field.map {
+                let text = text_of(&value).map_err(refuse)?;
+                match map
+                    .iter()
+                    .find(|(from, _)| same_but_for_case(from, trim(&text)))
+                {
+                    Some((_, to)) => json = to.clone(),
+                    None if filters => {
+                        let why = format!("{} is not in `map.{name}`", quote(&text));
+                        return Ok(Filled::Nothing(why));
+                    }
+                    None => {}
+                }
+            }
+            insert(&mut event, &field.path, json);
+        }
+        if let Some(Json::Object(estimates)) = event.get_mut("estimates") {
+            estimates.retain(|stage, _| !unestimated.contains(&stage));
+        }
+        Ok(Filled::Event(event))
+    }
+}
+
+fn fields_of(event: &str) -> &'static [&'static str] {
+    match event {
+        "job_arrived" => &["job", "type", "quantity", "due", "estimates"],
+        "stage_started" => &["job", "stage"],
+        "stage_finished" => &["job", "stage", "duration"],
+        "duration_measured" => &["type", "stage", "duration", "quantity"],
+        "stage_down" => &["stage", "expected"],
+        "stage_up" => &["stage"],
+        "limit_set" => &["total", "per_job"],
+        "batch_closed" => &[],
+        _ => &["job"],
+    }
+}
+
+/// A setting's templates: its own, or those in a table of estimates.
+fn leaves<'a>(
+    name: &str,
+    setting: &'a Json,
+    dialect: &Dialect,
+) -> Result<Vec<(Vec<String>, &'a Json)>, Fault> {
+    let ("estimates", Some(stages)) = (name, setting.as_object()) else {
+        return Ok(vec![(vec![name.to_owned()], setting)]);
+    };
+    let mut leaves = Vec::new();
+    for (stage, estimate) in stages {
+        dialect.stage(stage).map_err(Fault::of(name))?;
+        let shape = || {
+            Fault::new(
+                name,
+                "each stage takes a table, such as { mean = 7, sd = 1 }",
+            )
+        };
+        for (moment, setting) in estimate.as_object().ok_or_else(shape)? {
+            let known = ["mean", "variance", "sd"];
+            if !known.contains(&moment.as_str()) {
+                return Err(Fault::new(name, unknown("key", moment, &known)));
+            }
+            leaves.push((vec![name.into(), stage.clone(), moment.clone()], setting));
+        }
+    }
+    Ok(leaves)
+}
+
+/// Refuses `job = "payload.order"`, which would give every job that name.
+pub(super) fn compile_field(
+    name: &str,
+    setting: &Json,
+    variables: &[&str],
+    dialect: &Dialect,
+) -> Result<Template, Fault> {
+    let template = Template::compile(setting, variables).map_err(Fault::of(name))?;
+    let Some(text) = template.constant() else {
+        return Ok(template);
+    };
+    let head = text.split(['.', '[', ' ', '|']).next().unwrap_or(text);
+    let is_stage = name == "stage" && dialect.stage(text).is_ok();
+    let meant = if variables.contains(&head) && !is_stage {
+        text.to_owned()
+    } else if text.starts_with('/') && !matches!(name, "source" | "tag") {
+        format!("payload | pointer('{text}')")
+    } else if name == "stage" && !is_stage {
+        return dialect
+            .stage(text)
+            .map(|_| template)
+            .map_err(Fault::of(name));
+    } else {
+        return Ok(template);
+    };
+    let reason = format!(
+        "{} would be taken as text; write \"{{{{ {meant} }}}}\"",
+        quote(text)
+    );
+    Err(Fault::new(name, reason))
+}
+
+fn checked_map(
+    name: &str,
+    map: BTreeMap<String, Json>,
+    dialect: &Dialect,
+) -> Result<Vec<(String, Json)>, Fault> {
+    for (from, to) in &map {
+        let checked = match (name, to) {
+            ("event", Json::String(to)) => event_name(to).map(drop),
+            ("stage", Json::String(to)) => dialect.stage(to).map(drop),
+            ("estimates", _) => Err("estimates cannot be translated".into()),
+            (_, Json::String(_)) => Ok(()),
+            (_, Json::Number(_)) if !matches!(name, "event" | "stage") => Ok(()),
+            _ => Err(format!(
+                "{} must map to a string; put quotes around a key with a dot in it",
+                quote(from)
+            )),
+        };
+        checked.map_err(Fault::of(&format!("map.{name}")))?;
+    }
+    Ok(map.into_iter().collect())
+}
+
+fn insert(object: &mut Map<String, Json>, path: &[String], value: Json) {
+    match path {
+        [] => {}
+        [name] => drop(object.insert(name.clone(), value)),
+        [name, rest @ ..] => {
+            if let Json::Object(inner) = object.entry(name).or_insert(Map::new().into()) {
+                insert(inner, rest, value);
+            }
+        }
+    }
+}
+
+/// Only estimates may be objects, of stages and then of moments.
+fn json_of(value: &Value, nested: bool, depth: usize) -> Result<Json, String> {
+    if nested && value.kind() == ValueKind::Map && depth < 2 {
+        let keys = value.try_iter().map_err(|error| error.to_string())?;
+        let entries = keys.take(STAGES + 1).map(|key| {
+            let inner = value.get_item(&key).unwrap_or_default();
+            Ok((text_of(&key)?, json_of(&inner, nested, depth + 1)?))
+        });
+        return entries.collect::<Result<_, _>>().map(Json::Object);
+    }
+    if value.is_none() || value.is_undefined() {
+        return Ok(Json::Null);
+    }
+    let text = text_of(value)?;
+    let number = text.parse().ok().filter(|_| value.is_number());
+    let exact = number.filter(|number: &serde_json::Number| number.to_string() == text);
+    Ok(exact.map_or(Json::String(text), Json::Number))
+}

@@ -1,0 +1,213 @@
+//! One message's way through the mappings, and what comes of it.
+
+use std::collections::{BTreeSet, HashMap};
+
+use chrono::Datelike;
+use minijinja::Value;
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::recipe::{Filled, Recipe};
+use crate::shop::limits::NAME_BYTES;
+use crate::shop::{Event, Rejection, Time};
+use crate::wire::decoder::{Decoded, Item, Message};
+use crate::wire::event::read_event;
+use crate::wire::memory::Memory;
+use crate::wire::text::printable;
+use crate::wire::values::Dialect;
+
+const REMEMBERED_EVENTS: usize = 20_000;
+const NOTES: usize = 200;
+
+pub(in crate::wire) struct Run<'a> {
+    pub message: &'a Message<'a>,
+    pub dialect: &'a Dialect,
+    pub memory: &'a mut Memory,
+    pub decoded: Decoded,
+    /// `None` unless someone asked for an explanation.
+    notes: Option<Vec<String>>,
+    hash: u64,
+    /// The very same bytes came before, and had a time in them.
+    pub is_repeat: bool,
+    /// The message moved something remembered, and its time makes it one of a kind.
+    pub worth_recognising: bool,
+}
+
+/// The events that a mapping with `once` last made.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(in crate::wire) struct Made {
+    facts: BTreeSet<u64>,
+    at: Option<Time>,
+}
+
+/// A device that has just booted dates everything 1970, which tells nothing apart.
+pub(in crate::wire) fn usable(at: Option<Time>) -> Option<Time> {
+    at.filter(|at| at.year() >= 2000)
+}
+
+impl<'a> Run<'a> {
+    pub(super) fn new(
+        message: &'a Message,
+        dialect: &'a Dialect,
+        memory: &'a mut Memory,
+        explain: bool,
+    ) -> Self {
+        let hash = xxh3_64_with_seed(message.payload, xxh3_64(message.topic.as_bytes()));
+        Self {
+            message,
+            dialect,
+            is_repeat: memory.has_seen(hash),
+            memory,
+            decoded: Decoded {
+                unmatched: true,
+                ..Decoded::default()
+            },
+            notes: explain.then(Vec::new),
+            hash,
+            worth_recognising: false,
+        }
+    }
+
+    pub(super) fn finish(mut self) -> (Decoded, Vec<String>) {
+        if self.worth_recognising && !self.is_repeat {
+            self.memory.see(self.hash);
+        }
+        if !self.decoded.events.is_empty() {
+            self.decoded.unmatched = false;
+            self.memory
+                .made
+                .limit(REMEMBERED_EVENTS, |made| 3 + made.facts.len());
+        }
+        // The line refuses one id on two contents, and a message may hold several events.
+        let mut ids = HashMap::new();
+        for item in &mut self.decoded.events {
+            if let Ok(Event {
+                id: Some(id),
+                source,
+                ..
+            }) = &mut item.event
+            {
+                let count = ids.entry((source.clone(), id.clone())).or_insert(0);
+                *count += 1;
+                if *count > 1 {
+                    *id = fit(&format!("{id}#{count}"));
+                }
+            }
+        }
+        (self.decoded, self.notes.unwrap_or_default())
+    }
+
+    pub fn note(&mut self, sentence: impl FnOnce() -> String) {
+        match &mut self.notes {
+            Some(notes) if notes.len() < NOTES => notes.push(printable(&sentence(), 500)),
+            Some(notes) if notes.len() == NOTES => notes.push("and so on".into()),
+            _ => {}
+        }
+    }
+
+    /// Rejects, with the message itself as the excerpt.
+    pub fn reject(&mut self, rejection: Rejection) {
+        self.note(|| format!("rejected: {}", rejection.reason));
+        let item = Item::unreadable(rejection, self.message.payload);
+        self.decoded.events.push(item);
+    }
+
+    pub(super) fn reject_by(&mut self, number: usize, rejection: Rejection) {
+        let reason = format!("mapping {number}: {}", rejection.reason);
+        self.reject(Rejection {
+            reason,
+            ..rejection
+        });
+    }
+
+    /// The recipe's event, with its JSON. `at` stands in where the recipe has no time.
+    pub(super) fn make(
+        &mut self,
+        number: usize,
+        recipe: &Recipe,
+        scope: &Value,
+        at: Option<Time>,
+    ) -> Option<(Event, String)> {
+        let mut fields = match recipe.fill(scope) {
+            Ok(Filled::Event(fields)) => fields,
+            Ok(Filled::Nothing(why)) => {
+                self.note(|| format!("mapping {number}: {why}"));
+                return None;
+            }
+            Err(rejection) => {
+                self.reject_by(number, rejection);
+                return None;
+            }
+        };
+        if let Some(at) = at {
+            let at = at.to_rfc3339_opts(chrono::SecondsFormat::AutoSi, true);
+            fields.entry("at").or_insert(at.into());
+        }
+        // Each device counts for itself.
+        if fields.contains_key("id") || fields.contains_key("seq") {
+            fields
+                .entry("source")
+                .or_insert(fit(self.message.topic).into());
+        }
+        let json = Json::Object(fields).to_string();
+        match read_event(&json, self.dialect, self.message.received_at) {
+            Ok(event) => Some((event, json)),
+            Err(rejection) => {
+                self.note(|| format!("mapping {number}: made {json}"));
+                self.reject_by(number, rejection);
+                None
+            }
+        }
+    }
+
+    /// With a key in `once`, only the events that were not among the last made under that key.
+    pub(super) fn emit(&mut self, number: usize, once: Option<&str>, made: Vec<(Event, String)>) {
+        if made.is_empty() {
+            return;
+        }
+        self.decoded.unmatched = false;
+        let fresh = match once {
+            Some(key) => self.fresh(key, &made),
+            None => vec![true; made.len()],
+        };
+        for ((event, json), fresh) in made.into_iter().zip(fresh) {
+            if fresh {
+                self.note(|| format!("mapping {number}: made {json}"));
+                self.decoded.events.push(Item::new(Ok(event), &json));
+            } else {
+                self.note(|| format!("mapping {number}: `once` drops the repeat {json}"));
+            }
+        }
+    }
+
+    fn fresh(&mut self, key: &str, made: &[(Event, String)]) -> Vec<bool> {
+        let hash = |event: &Event| xxh3_64(&serde_json::to_vec(&event.fact).unwrap_or_default());
+        let facts: Vec<u64> = made.iter().map(|(event, _)| hash(event)).collect();
+        let at = usable(made.iter().filter_map(|(event, _)| event.at).max());
+        self.worth_recognising |= at.is_some();
+        let last = self.memory.made.entry(key);
+        if self.is_repeat || (self.message.retained && at.is_some() && at <= last.at) {
+            return vec![false; made.len()];
+        }
+        let mut now = BTreeSet::new();
+        let is_fresh = |fact: &u64| now.insert(*fact) && !last.facts.contains(fact);
+        let fresh = facts.iter().map(is_fresh).collect();
+        self.memory.changed |= now != last.facts;
+        *last = Made { facts: now, at };
+        fresh
+    }
+}
+
+/// The key of one mapping's memory for one machine, say.
+pub(super) fn once_key(identity: u64, machine: &str) -> String {
+    format!("{:016x}", xxh3_64_with_seed(machine.as_bytes(), identity))
+}
+
+/// The text, or its hash where it is too long for a name.
+fn fit(text: &str) -> String {
+    match text.len() {
+        0..=NAME_BYTES => text.to_owned(),
+        _ => format!("{:016x}", xxh3_64(text.as_bytes())),
+    }
+}

@@ -1,0 +1,206 @@
+//! Mappings with `watch`: changes of tags to events.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use minijinja::Value;
+use minijinja::value::Serde;
+use regex::Regex;
+
+use super::expression::{Expression, Scope};
+use super::recipe::Recipe;
+use super::run::{Run, once_key};
+use super::settings::{Fault, MappingSettings};
+use super::tags::Changes;
+use super::{check_variables, identity};
+use crate::shop::{Rejection, Time};
+use crate::wire::text::{quote, unknown};
+use crate::wire::values::Dialect;
+
+const TAG_NAME_BYTES: usize = 256;
+
+/// Values for the `{names}` in tag patterns: which machine, as a rule.
+type Captures = BTreeMap<String, String>;
+
+#[derive(Debug)]
+pub(super) struct WatchMapping {
+    number: usize,
+    /// By the variable that holds the tag's value.
+    tags: Vec<(String, TagPattern)>,
+    capture_count: usize,
+    when: Option<Expression>,
+    recipe: Recipe,
+    once: Option<u64>,
+    on_first: bool,
+}
+
+#[derive(Debug)]
+struct TagPattern {
+    /// Text and names by turns, text first.
+    parts: Vec<String>,
+    regex: Regex,
+}
+
+impl WatchMapping {
+    pub fn compile(
+        number: usize,
+        watch: &BTreeMap<String, String>,
+        settings: &MappingSettings,
+        dialect: &Dialect,
+    ) -> Result<Self, Fault> {
+        let allowed = ["watch", "when", "once", "on_first", "map", "event"];
+        settings.allow_only(&allowed, "with `watch`")?;
+        let tags = watch
+            .iter()
+            .map(|(name, tag)| Ok((name.clone(), TagPattern::parse(tag)?)));
+        let tags: Vec<_> = tags.collect::<Result<_, _>>().map_err(Fault::of("watch"))?;
+        let captures: BTreeSet<&str> = tags.iter().flat_map(|(_, tag)| tag.names()).collect();
+        let capture_count = captures.len();
+        if !tags
+            .iter()
+            .any(|(_, tag)| tag.names().count() == capture_count)
+        {
+            let reason = "it needs a tag, and one of its tags must have every {name} of the others";
+            return Err(Fault::new("watch", reason));
+        }
+        let values: Vec<&str> = watch.keys().map(String::as_str).collect();
+        let mut variables: Vec<&str> = values.iter().copied().chain(captures).collect();
+        check_variables(&variables).map_err(Fault::of("watch"))?;
+        variables.push("before");
+        let when = settings.when.as_deref();
+        let when = when.map(|source| Expression::compile(source, &variables));
+        let when = when.transpose().map_err(Fault::of("when"))?;
+        let recipe = Recipe::compile(settings, &variables, dialect)?;
+        for path in when
+            .iter()
+            .chain(recipe.expressions())
+            .flat_map(Expression::paths)
+        {
+            if let Some(name) = path
+                .strip_prefix("before.")
+                .filter(|name| !values.contains(name))
+            {
+                let reason = format!("in {path}: {}", unknown("tag", name, &values));
+                return Err(Fault::new("watch", reason));
+            }
+        }
+        Ok(Self {
+            number,
+            tags,
+            capture_count,
+            when,
+            recipe,
+            once: (settings.once == Some(true)).then(|| identity(settings)),
+            on_first: settings.on_first == Some(true),
+        })
+    }
+
+    pub fn watches(&self, tag: &str) -> bool {
+        tag.len() <= TAG_NAME_BYTES && self.tags.iter().any(|(_, own)| own.regex.is_match(tag))
+    }
+
+    pub fn fire(&self, changes: &Changes, at: Option<Time>, run: &mut Run) {
+        let real = changes
+            .iter()
+            .filter(|(_, before)| self.on_first || before.is_some());
+        let machines: BTreeSet<Captures> = real
+            .flat_map(|(name, _)| self.tags.iter().filter_map(|(_, tag)| tag.captures(name)))
+            .filter(|captures| captures.len() == self.capture_count)
+            .collect();
+        let number = self.number;
+        for captures in machines {
+            let scope = self.scope(&captures, changes, run);
+            match self.when.as_ref().map(|when| (when, when.evaluate(&scope))) {
+                Some((when, Ok(holds))) if !holds.is_true() => {
+                    run.note(|| format!("mapping {number}: `when` is false: {}", when.source));
+                }
+                Some((_, Err(reason))) => run.reject_by(number, Rejection::new(reason)),
+                _ => {
+                    let made = run.make(number, &self.recipe, &scope, at);
+                    let machine = captures.into_values().collect::<Vec<_>>().join("\n");
+                    let once = self.once.map(|identity| once_key(identity, &machine));
+                    run.emit(number, once.as_deref(), made.into_iter().collect());
+                }
+            }
+        }
+    }
+
+    fn scope(&self, captures: &Captures, changes: &Changes, run: &Run) -> Value {
+        let value = |json: Option<_>| {
+            json.map(|json| Value::from(Serde(json)))
+                .unwrap_or_default()
+        };
+        let named = captures
+            .iter()
+            .map(|(name, text)| (name.clone(), text.into()));
+        let (mut scope, mut before): (Scope, Scope) = (named.collect(), Scope::new());
+        for (variable, tag) in &self.tags {
+            let name = tag.fill(captures);
+            let now = run.memory.tags.get(&name).map(|tag| &tag.value);
+            let earlier = changes.get(&name).map_or(now, Option::as_ref);
+            scope.insert(variable.clone(), value(now));
+            before.insert(variable.clone(), value(earlier));
+        }
+        scope.insert("before".into(), before.into());
+        scope.into()
+    }
+}
+
+impl TagPattern {
+    fn parse(text: &str) -> Result<Self, String> {
+        let parts: Vec<String> = text.split(['{', '}']).map(String::from).collect();
+        let braces: String = text.matches(['{', '}']).collect();
+        let malformed = || {
+            format!(
+                "{} is not a tag such as \"Line.{{station}}.Running\"",
+                quote(text)
+            )
+        };
+        if braces != "{}".repeat(braces.len() / 2) || !(1..=TAG_NAME_BYTES).contains(&text.len()) {
+            return Err(malformed());
+        }
+        let names: Vec<&str> = parts
+            .iter()
+            .skip(1)
+            .step_by(2)
+            .map(String::as_str)
+            .collect();
+        check_variables(&names)?;
+        // A name stands for one level, in whatever the pattern separates its levels with.
+        let separators: String = text.matches(['.', '/']).collect();
+        let level = format!(r"([^\x00-\x1f{separators}]+)");
+        let pieces = parts
+            .iter()
+            .enumerate()
+            .map(|(index, part)| match index % 2 {
+                0 => regex::escape(part),
+                _ => level.clone(),
+            });
+        let regex = Regex::new(&format!("^{}$", pieces.collect::<String>()));
+        let regex = regex.map_err(|_| malformed())?;
+        Ok(Self { parts, regex })
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.parts.iter().skip(1).step_by(2).map(String::as_str)
+    }
+
+    fn captures(&self, tag: &str) -> Option<Captures> {
+        let found = self.regex.captures(tag)?;
+        let texts = found
+            .iter()
+            .skip(1)
+            .flatten()
+            .map(|text| text.as_str().to_owned());
+        Some(self.names().map(String::from).zip(texts).collect())
+    }
+
+    fn fill(&self, captures: &Captures) -> String {
+        let parts = self.parts.iter().enumerate();
+        parts
+            .map(|(index, part)| match index % 2 {
+                0 => part.as_str(),
+                _ => captures.get(part).map_or("", String::as_str),
+            })
+            .collect()
+    }
+}

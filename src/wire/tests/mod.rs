@@ -1,0 +1,146 @@
+mod events;
+mod mappings;
+mod properties;
+mod recordings;
+mod sources;
+mod sparkplug;
+mod spellings;
+mod tables;
+mod tags;
+
+use serde::Deserialize;
+
+use super::*;
+use crate::shop::{Fact, Time, TimeUnit};
+
+const EVENTS: &str = "betaflow/shop/events";
+/// 2026-03-02T08:00:00Z
+const MORNING: i64 = 1_772_438_400;
+
+fn after(seconds: i64) -> Time {
+    Time::from_timestamp(MORNING + seconds, 0).unwrap()
+}
+
+fn dialect(time_unit: TimeUnit) -> Dialect {
+    Dialect {
+        stages: vec!["saw".into(), "mill".into()],
+        time_unit,
+        timezone: None,
+    }
+}
+
+/// A decoder with its memory, as a line holds them.
+struct Bench {
+    decoder: Decoder,
+    memory: Memory,
+    stored: String,
+    now: Time,
+}
+
+/// `mappings` is TOML, with `[[m]]` for each.
+fn compile(mappings: &str) -> Result<Decoder, MappingError> {
+    #[derive(Deserialize)]
+    struct File {
+        #[serde(default)]
+        m: Vec<MappingSettings>,
+    }
+    let file: File = toml::from_str(mappings).unwrap();
+    Decoder::new(dialect(TimeUnit::S), EVENTS.into(), &file.m)
+}
+
+impl Bench {
+    fn new(mappings: &str) -> Self {
+        Self::of(compile(mappings).unwrap())
+    }
+
+    fn of(decoder: Decoder) -> Self {
+        Self {
+            decoder,
+            memory: Memory::default(),
+            stored: "{}".into(),
+            now: after(1_000),
+        }
+    }
+
+    fn deliver(&mut self, topic: &str, payload: &[u8], retained: bool) -> Decoded {
+        let message = Message {
+            topic,
+            payload,
+            retained,
+            received_at: Some(self.now),
+        };
+        let (explained, _) = self.decoder.explain(&message, &mut self.memory.clone());
+        let decoded = self.decoder.decode(&message, &mut self.memory);
+        assert_eq!(explained, decoded, "explaining changes nothing");
+        if self.memory.take_changed() {
+            self.stored = serde_json::to_string(&self.memory).unwrap();
+        }
+        decoded
+    }
+
+    fn send(&mut self, topic: &str, payload: impl AsRef<[u8]>) -> Vec<String> {
+        brief(&self.deliver(topic, payload.as_ref(), false))
+    }
+
+    fn send_retained(&mut self, topic: &str, payload: impl AsRef<[u8]>) -> Vec<String> {
+        brief(&self.deliver(topic, payload.as_ref(), true))
+    }
+
+    fn explain(&mut self, topic: &str, payload: &str) -> String {
+        let message = Message {
+            topic,
+            payload: payload.as_bytes(),
+            retained: false,
+            received_at: Some(self.now),
+        };
+        self.decoder
+            .explain(&message, &mut self.memory)
+            .1
+            .join("\n")
+    }
+
+    /// Loses all that was not stored.
+    fn restart(&mut self) {
+        self.memory = serde_json::from_str(&self.stored).unwrap();
+    }
+}
+
+/// `start 17 saw @10`, in seconds after [`MORNING`], or `! reason`.
+fn brief(decoded: &Decoded) -> Vec<String> {
+    let of_item = |item: &Item| {
+        let event = match &item.event {
+            Ok(event) => event,
+            Err(rejection) => return format!("! {rejection}"),
+        };
+        let fact = match &event.fact {
+            Fact::JobArrived { job, job_type, .. } => format!("arrive {job} {job_type}"),
+            Fact::StageStarted { job, stage } => format!("start {job} {stage}"),
+            Fact::StageFinished {
+                job,
+                stage,
+                duration,
+            } => {
+                let took = duration.map(|seconds| format!(" in {seconds}"));
+                format!("finish {job} {stage}{}", took.unwrap_or_default())
+            }
+            Fact::StageDown { stage, .. } => format!("down {stage}"),
+            Fact::StageUp { stage } => format!("up {stage}"),
+            other => format!("{} {}", other.name(), other.job().unwrap_or("-")),
+        };
+        let at = event.at.map(|at| format!(" @{}", at.timestamp() - MORNING));
+        fact + &at.unwrap_or_default()
+    };
+    decoded.events.iter().map(of_item).collect()
+}
+
+const NOTHING: [&str; 0] = [];
+
+#[track_caller]
+fn assert_says(text: impl ToString, part: &str) {
+    let text = text.to_string();
+    assert!(text.contains(part), "{text:?} should contain {part:?}");
+}
+
+fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}

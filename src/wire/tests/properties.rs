@@ -1,0 +1,234 @@
+//! No input makes a decoder panic, or gives the line a value it cannot use.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+use super::mappings::filters_for;
+use super::sources::example;
+use super::*;
+use crate::shop::Event;
+use crate::shop::limits::DURATION_SECONDS;
+
+const SPLINTERS: &[&str] = &[
+    "",
+    "0",
+    "1",
+    "9",
+    "-",
+    "+",
+    ".",
+    ",",
+    ";",
+    ":",
+    " ",
+    "\n",
+    "\r",
+    "\t",
+    "\0",
+    "\"",
+    "\\",
+    "{",
+    "}",
+    "[",
+    "]",
+    "/",
+    "#",
+    "_",
+    "e",
+    "T",
+    "P",
+    "Z",
+    "M",
+    "s",
+    "min",
+    "DT#",
+    "T#",
+    "é",
+    "İ",
+    "−",
+    "\u{feff}",
+    "null",
+    "1e308",
+    "1e-320",
+    "99999999999999999999",
+    "2026-03-02",
+    "9999-12-31",
+    "23:59:60",
+    "\\u0000",
+    "\\ud800",
+    "sep=",
+    "_mean",
+    "(",
+    ")",
+    "{{",
+    "}}",
+    "|",
+    "'",
+    "payload",
+];
+const EXAMPLES: [&str; 7] = [
+    "umh-classic",
+    "umh-v1",
+    "kepware",
+    "opc-ua",
+    "sparkplug-b",
+    "vda-5050",
+    "cloudevents",
+];
+const EVENT: &str = r#"[{"event":"job_arrived","job":"a","quantity":2,"at":1772438400,"due":"2h","estimates":{"saw":{"mean":"1m 30s","variance":2}}},
+{"event":"stage_finished","job":"a","stage":"saw","duration":"00:01:30","at":"2026-03-02 08:00:00","id":1,"seq":2}]"#;
+const TABLE: &str = "Title\njob,type,stage,duration,at,due,saw_mean (s),saw_sd\n\
+    a,t,saw,1.5,25/03/2026 09:00,90,\"1,5\",2\nb,u,mill,2,1772438400,2026-03-02,7,0\n";
+
+type Damage = Vec<(Index, usize, Vec<u8>)>;
+
+/// Pure noise is refused at the first byte, so good input is damaged in a few places.
+fn damage() -> impl Strategy<Value = Damage> {
+    let splinter = select(SPLINTERS).prop_map(Vec::from);
+    let patch = prop_oneof![3 => splinter, 1 => vec(any::<u8>(), 0..3)];
+    vec((any::<Index>(), 0..3usize, patch), 0..4)
+}
+
+fn damaged(good: impl AsRef<[u8]>, damage: &Damage) -> Vec<u8> {
+    let mut bytes = good.as_ref().to_vec();
+    for (place, length, patch) in damage {
+        let start = place.index(bytes.len() + 1);
+        bytes.splice(start..bytes.len().min(start + length), patch.clone());
+    }
+    bytes
+}
+
+fn splinters() -> impl Strategy<Value = String> {
+    vec(select(SPLINTERS), 0..8).prop_map(|parts| parts.concat())
+}
+
+fn local() -> Dialect {
+    Dialect {
+        timezone: Some(chrono_tz::Europe::Berlin),
+        ..dialect(TimeUnit::H)
+    }
+}
+
+fn assert_storable(decoded: &Decoded) {
+    for item in &decoded.events {
+        assert!(!item.excerpt().contains(char::is_control));
+        match &item.event {
+            Err(rejection) => assert!(!rejection.reason.contains(char::is_control)),
+            Ok(event) => {
+                let json = serde_json::to_string(event).unwrap();
+                assert_eq!(&serde_json::from_str::<Event>(&json).unwrap(), event);
+                assert_eq!(event.fact.job().map(check_name).transpose().err(), None);
+            }
+        }
+    }
+}
+
+fn matches(filter: &str, topic: &str) -> bool {
+    rumqttc::matches(topic, filter)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 2_000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_text_is_a_usable_duration_and_time_or_is_refused(text in splinters()) {
+        if let Ok(seconds) = parse_duration(&text, Some(TimeUnit::H)) {
+            prop_assert!(seconds.is_finite() && seconds >= 0.0);
+        }
+        if let Ok(time) = parse_time(&text, local().timezone) {
+            prop_assert_eq!(parse_time(&time.to_rfc3339(), None), Ok(time));
+        }
+    }
+
+    #[test]
+    fn epoch_times_of_every_size_agree(second in 946_684_800..4_000_000_000i64, zeros in 0..4usize) {
+        let text = format!("{second}{}", "000".repeat(zeros));
+        prop_assert_eq!(parse_time(&text, None).map(|time| time.timestamp()), Ok(second));
+    }
+
+    #[test]
+    fn damaged_events_are_storable_or_rejected(damage in damage()) {
+        let mut bench = Bench::of(Decoder::new(local(), EVENTS.into(), &[]).unwrap());
+        assert_storable(&bench.deliver(EVENTS, &damaged(EVENT, &damage), false));
+    }
+
+    #[test]
+    fn damaged_tables_give_usable_numbers_or_errors(damage in damage()) {
+        let bytes = damaged(TABLE, &damage);
+        let batch = read_batch(&bytes, TimeUnit::H, local().timezone).into_iter();
+        let batch = batch.flat_map(|table| table.rows).flat_map(|row| row.estimates);
+        let catalog = read_catalog(&bytes, &local()).unwrap_or_default().into_iter();
+        let estimates = batch.chain(catalog.flat_map(|(_, row)| row).flatten());
+        let measured = read_measurements(&bytes, &local()).unwrap_or_default().into_iter();
+        let measured = measured.flatten().map(|row| row.duration);
+        for seconds in estimates.flat_map(|one| [one.mean, one.variance.sqrt()]).chain(measured) {
+            prop_assert!((0.0..=DURATION_SECONDS).contains(&seconds));
+        }
+    }
+
+    #[test]
+    fn a_damaged_recording_keeps_its_lines_in_order(damage in damage()) {
+        let good = format!("{EVENT}\n{}\n", r#"{"tst":1772438400,"topic":"t","payload":"é","payload_hex":""}"#);
+        let recording = read_recording(&damaged(good, &damage), None).unwrap_or_default();
+        prop_assert!(recording.is_sorted_by_key(|message| message.line));
+    }
+
+    #[test]
+    fn any_template_is_refused_or_makes_storable_events(text in splinters(), payload in splinters()) {
+        let job = serde_json::Value::from(format!("{{{{ payload{text} }}}}"));
+        if let Ok(decoder) = compile(&format!("[[m]]\ntopic = 't'\nevent = 'job_held'\njob = {job}")) {
+            assert_storable(&Bench::of(decoder).deliver("t", payload.as_bytes(), false));
+        }
+    }
+
+    #[test]
+    fn a_topic_that_a_mapping_wants_matches_exactly_one_subscription(
+        wanted in vec((vec(select(&["a", "b", "+"][..]), 1..4), select(&["", "/#"][..])), 1..5),
+        topic in vec(select(&["a", "b", "c"][..]), 1..5),
+    ) {
+        let wanted: Vec<String> = wanted.iter().map(|(levels, end)| levels.join("/") + end).collect();
+        let wanted: Vec<&str> = wanted.iter().map(String::as_str).collect();
+        let topic = topic.join("/");
+        let hits = filters_for(&wanted).iter().filter(|filter| matches(filter, &topic)).count();
+        let least = usize::from(wanted.iter().any(|filter| matches(filter, &topic)));
+        prop_assert!((least..=1).contains(&hits));
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 300,
+        rng_seed: RngSeed::Fixed(2),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_damaged_workbook_is_refused_or_has_its_stage(damage in damage()) {
+        if let Ok(table) = read_batch(&damaged(include_bytes!("batch.xlsx"), &damage), TimeUnit::S, local().timezone) {
+            prop_assert_eq!(table.stages, ["m1"]);
+        }
+    }
+
+    #[test]
+    fn damaged_captures_in_any_order_leave_a_memory_that_can_be_restored(
+        name in select(&EXAMPLES[..]),
+        steps in vec((any::<Index>(), damage(), any::<bool>()), 1..30),
+    ) {
+        let (mut bench, capture) = example(name);
+        for (which, damage, retained) in steps {
+            let message = which.get(&capture);
+            let payload = damaged(&message.payload, &damage);
+            assert_storable(&bench.deliver(message.topic.as_deref().unwrap(), &payload, retained));
+        }
+        bench.restart();
+        prop_assert_eq!(serde_json::to_value(&bench.memory).unwrap().to_string().contains("\\u0000"), false);
+    }
+}
