@@ -1,0 +1,183 @@
+//! What is left of one duration, as a function of a standard normal number.
+
+use std::f64::consts::{LOG2_E, SQRT_2};
+
+use statrs::function::erf::{erfc, erfc_inv};
+
+use crate::schedule::Distribution;
+
+/// A table of quantiles covers this many standard deviations each way, more than any draw does.
+const REACH: f64 = 5.5;
+const STEPS_PER_SD: f64 = 16.0;
+/// Past this many standard deviations the normal tail underflows, and its asymptote is used.
+const FAR_TAIL: f64 = 25.0;
+/// Keeps single-precision sums of squares finite, in units of the longest operation.
+const LONGEST_DRAW: f64 = 1e9;
+
+/// A duration in seconds: `fixed` plus a draw, times its estimate's error.
+#[derive(Debug, Clone, Copy)]
+pub struct Duration {
+    pub distribution: Distribution,
+    pub fixed: f64,
+    pub mean: f64,
+    pub variance: f64,
+    /// The standard error of `mean`, as a share of it.
+    pub error: f64,
+    pub elapsed: f64,
+}
+
+/// The random part of a duration, in the model's unit.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Shape {
+    Fixed,
+    Lognormal {
+        mean: f32,
+        spread: Spread,
+    },
+    Normal {
+        mean: f32,
+        sd: f32,
+    },
+    /// The rest of a running operation.
+    Rest(Box<Rest>),
+}
+
+/// A lognormal factor of mean 1: 2 to the power of `slope` × z + `drift`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Spread {
+    pub slope: f32,
+    pub drift: f32,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Rest {
+    quantiles: Vec<f32>,
+    /// How the operation's own normal number and its estimate's make up the table's.
+    pub own: f32,
+    pub shared: f32,
+}
+
+/// What remains of a duration, in seconds.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Moments {
+    pub mean: f64,
+    pub variance: f64,
+}
+
+impl Spread {
+    pub fn new(squared_variation: f64) -> Self {
+        let log_variance = log_variance(squared_variation);
+        Self {
+            slope: (log_variance.sqrt() * LOG2_E) as f32,
+            drift: (-0.5 * log_variance * LOG2_E) as f32,
+        }
+    }
+}
+
+fn log_variance(squared_variation: f64) -> f64 {
+    squared_variation.min(1e300).ln_1p()
+}
+
+impl Rest {
+    #[inline]
+    pub fn quantile(&self, z: f32) -> f32 {
+        let place = ((z + REACH as f32) * STEPS_PER_SD as f32).max(0.0);
+        let below = (place as usize).min(self.quantiles.len() - 2);
+        let (low, high) = (self.quantiles[below], self.quantiles[below + 1]);
+        low + (high - low) * (place - below as f32).min(1.0)
+    }
+}
+
+impl Duration {
+    fn is_random(&self) -> bool {
+        let can_vary = self.variance > 0.0 || (self.error > 0.0 && self.mean > 0.0);
+        can_vary && (self.mean > 0.0 || self.distribution == Distribution::Normal)
+    }
+
+    /// The part that is certain, the random part in `unit`s of seconds, and the moments of both.
+    pub fn remaining(&self, unit: f64) -> (f64, Shape, Moments) {
+        if !self.is_random() {
+            let mean = (self.fixed + self.mean - self.elapsed).max(0.0);
+            let variance = 0.0;
+            return (mean, Shape::Fixed, Moments { mean, variance });
+        }
+        if self.elapsed > self.fixed {
+            let (rest, moments) = self.rest(self.elapsed - self.fixed, unit);
+            return (0.0, Shape::Rest(Box::new(rest)), moments);
+        }
+        let fixed = self.fixed - self.elapsed;
+        let mean = (self.mean / unit) as f32;
+        let shape = match self.distribution {
+            Distribution::Lognormal => Shape::Lognormal {
+                mean,
+                spread: Spread::new(self.variance / self.mean / self.mean),
+            },
+            Distribution::Normal => Shape::Normal {
+                mean,
+                sd: (self.variance.sqrt() / unit) as f32,
+            },
+        };
+        let moments = Moments {
+            mean: fixed + self.mean,
+            variance: self.variance,
+        };
+        (fixed, shape, moments)
+    }
+
+    /// Tabulates the draw's excess over `passed`, given that there is one. The estimate's error
+    /// widens the draw before it is conditioned: a long wait is then evidence of the error too.
+    fn rest(&self, passed: f64, unit: f64) -> (Rest, Moments) {
+        let lognormal = self.distribution == Distribution::Lognormal;
+        let (own, shared) = if lognormal {
+            let own = log_variance(self.variance / self.mean / self.mean);
+            (own, log_variance(self.error.powi(2)))
+        } else {
+            (self.variance, (self.mean * self.error).powi(2))
+        };
+        let variance = (own + shared).max(1e-200);
+        let sd = variance.sqrt();
+        let threshold = if lognormal {
+            (passed.ln() - self.mean.ln() + 0.5 * variance) / sd
+        } else {
+            (passed - self.mean) / sd
+        };
+        let (mut weights, mut sum, mut squares) = (0.0, 0.0, 0.0);
+        let quantiles = (0..=(2.0 * REACH * STEPS_PER_SD) as usize)
+            .map(|step| {
+                let z = step as f64 / STEPS_PER_SD - REACH;
+                let excess = sd * normal_excess(threshold, z);
+                let rest = if lognormal {
+                    passed * excess.exp_m1()
+                } else {
+                    excess
+                };
+                let rest = rest.min(LONGEST_DRAW * unit);
+                let weight = (-0.5 * z * z).exp();
+                weights += weight;
+                sum += weight * rest;
+                squares += weight * rest * rest;
+                (rest / unit) as f32
+            })
+            .collect();
+        let rest = Rest {
+            quantiles,
+            own: (own / variance).sqrt() as f32,
+            shared: (shared / variance).sqrt() as f32,
+        };
+        let mean = sum / weights;
+        let variance = (squares / weights - mean * mean).max(0.0);
+        (rest, Moments { mean, variance })
+    }
+}
+
+/// The quantile at `z` of how far a standard normal number exceeds `threshold`, given that it does.
+fn normal_excess(threshold: f64, z: f64) -> f64 {
+    let survival = 0.5 * erfc(z / SQRT_2);
+    if threshold < FAR_TAIL {
+        let beyond = SQRT_2 * erfc_inv(survival * erfc(threshold / SQRT_2));
+        return (beyond - threshold).max(0.0);
+    }
+    let hazard = threshold + 1.0 / threshold;
+    let exponent = -2.0 * survival.ln();
+    exponent / (hazard + hazard.hypot(exponent.sqrt()))
+}

@@ -1,0 +1,306 @@
+//! Beam search on the mean times, after Libralesso et al., EJOR 301(1), 2022.
+//!
+//! It appends one job at a time and keeps the best prefixes, as many as the pace pays for. A
+//! prefix ranks by its sum of ends, plus its stages' idle time for each job still to come.
+//! The sixteen lanes hold sixteen prefixes.
+
+use pulp::Simd;
+
+use super::knob;
+use crate::schedule::analytic::Walk;
+use crate::schedule::model::Model;
+use crate::schedule::pace::Pace;
+use crate::schedule::sampling::vector::{Bits, Block, Floats, LANES, dispatch};
+
+const MOST_WIDTH: usize = 1 << 16;
+/// 32 MB of the choices that lead to each prefix.
+const MOST_HISTORY: usize = 4_000_000;
+/// Jobs tried at once, so that the CPU has something to do while each waits for its last stage.
+const ABREAST: usize = 4;
+const BARRED: f32 = 1e30;
+
+/// The work past which a wider beam finds nothing more.
+pub fn enough(model: &Model) -> f64 {
+    let width = 1.5_f64.powi(model.free().min(40) as i32);
+    let most = if model.is_certain() { MOST_WIDTH } else { 1024 };
+    width.min(most as f64) * work_per_width(model.free(), model.stages)
+}
+
+fn choices() -> usize {
+    static C: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| knob("CH", 256.0) as usize);
+    *C
+}
+
+/// The work for one prefix on each of the last `levels` levels.
+fn work_per_width(levels: usize, stages: usize) -> f64 {
+    let capped = levels.min(choices());
+    let children = capped * (capped + 1) / 2 + (levels - capped) * capped;
+    children as f64 * (0.04 * stages as f64 + 0.3) + (levels * (40 + 2 * stages)) as f64
+}
+
+/// `shortest_first` is a whole order. Each `variant` weighs idle time differently.
+pub fn search(model: &Model, shortest_first: &[usize], variant: usize, pace: &Pace) -> Vec<usize> {
+    let (pinned, free) = shortest_first.split_at(model.pinned);
+    let mut beam = Beam::new(model, pinned, free, variant);
+    let mut history: Vec<Vec<Choice>> = Vec::with_capacity(free.len());
+    let most = (MOST_HISTORY / free.len().max(1)).min(MOST_WIDTH);
+    for left in (1..=free.len()).rev() {
+        let ahead = work_per_width(left, model.stages);
+        let width = ((pace.left() / ahead) as usize).min(most) / LANES * LANES;
+        let width = width.max(LANES);
+        let chosen = dispatch!(|simd| beam.extend(simd, left - 1, width));
+        let this_level = ahead - work_per_width(left - 1, model.stages);
+        pace.spend((this_level * chosen.len().max(LANES) as f64) as u64);
+        history.push(chosen);
+    }
+    let total = |node: usize| beam.level.totals[node / LANES].0[node % LANES];
+    let ends = 0..history.last().map_or(0, Vec::len);
+    let mut node = ends
+        .min_by(|&a, &b| total(a).total_cmp(&total(b)))
+        .unwrap_or(0);
+    let mut order = shortest_first.to_vec();
+    for (place, chosen) in order[model.pinned..].iter_mut().zip(&history).rev() {
+        *place = free[chosen[node].job as usize];
+        node = chosen[node].parent as usize;
+    }
+    order
+}
+
+#[derive(Clone, Copy, Default)]
+struct Choice {
+    parent: u32,
+    job: u32,
+}
+
+/// Prefixes of one length, in tiles of sixteen.
+#[derive(Default)]
+struct Level {
+    /// For each tile and stage.
+    ready: Vec<Block>,
+    totals: Vec<Block>,
+    /// The work done so far, weighted by stage like idle time.
+    loads: Vec<Block>,
+    /// For each tile, words of bits that are set for the jobs still to place.
+    waiting: Vec<[u32; LANES]>,
+}
+
+struct Beam {
+    stages: usize,
+    words: usize,
+    /// Job by job, shortest first.
+    durations: Vec<f32>,
+    loads: Vec<f32>,
+    weights: Vec<f32>,
+    level: Level,
+    spare: Level,
+    pool: Pool,
+}
+
+impl Beam {
+    fn new(model: &Model, pinned: &[usize], free: &[usize], variant: usize) -> Self {
+        let stages = model.stages;
+        let rows = free.iter().flat_map(|&job| &model.moments[model.row(job)]);
+        let durations: Vec<f32> = rows.map(|cell| (cell.mean / model.unit) as f32).collect();
+        let scale = [knob("C0", 1.0), knob("C1", 1.4), 0.7, 2.0][variant % 4];
+        let tilt = [knob("S0", 0.0), knob("S1", 0.0), 0.0, 0.0][variant % 4];
+        let weight = |stage: usize| {
+            (scale * (1.0 + tilt * (1.0 - (2 * stage + 1) as f64 / stages as f64)) / stages as f64)
+                as f32
+        };
+        let weights: Vec<f32> = (0..stages).map(weight).collect();
+        let load = |row: &[f32]| {
+            row.iter()
+                .zip(&weights)
+                .map(|(time, weight)| time * weight)
+                .sum()
+        };
+        let start = Walk::through(model, pinned).ready;
+        let since = |mean: f64| Block([((mean - start[0].mean) / model.unit) as f32; LANES]);
+        let mut waiting = vec![[0; LANES]; free.len().div_ceil(32)];
+        for job in 0..free.len() {
+            waiting[job / 32][0] |= 1 << (job % 32);
+        }
+        Self {
+            stages,
+            words: waiting.len(),
+            loads: durations.chunks(stages).map(load).collect(),
+            durations,
+            weights,
+            level: Level {
+                ready: start.iter().map(|ready| since(ready.mean)).collect(),
+                totals: vec![Block::ZERO],
+                loads: vec![Block::ZERO],
+                waiting,
+            },
+            spare: Level::default(),
+            pool: Pool::default(),
+        }
+    }
+
+    /// Moves on to the best `width` prefixes that are one job longer, with `left` jobs to come.
+    #[inline(always)]
+    fn extend<S: Simd>(&mut self, simd: S, left: usize, width: usize) -> Vec<Choice> {
+        self.pool.reset(width);
+        let mut jobs = Vec::new();
+        let most = choices();
+        for tile in 0..self.level.totals.len() {
+            jobs.clear();
+            for (index, word) in self.level.waiting[tile * self.words..][..self.words]
+                .iter()
+                .enumerate()
+            {
+                let mut any = word.iter().fold(0, |any, lane| any | lane);
+                while any != 0 && jobs.len() < most {
+                    jobs.push(index * 32 + any.trailing_zeros() as usize);
+                    any &= any - 1;
+                }
+            }
+            for group in jobs.chunks(ABREAST) {
+                self.rank(simd, tile, group, left as f32);
+            }
+        }
+        let chosen = self.pool.finish();
+        self.build(simd, &chosen);
+        chosen
+    }
+
+    /// Offers the pool each prefix of `tile` with each job of `group` appended.
+    #[inline(always)]
+    fn rank<S: Simd>(&mut self, simd: S, tile: usize, group: &[usize], left: f32) {
+        let (stages, level) = (self.stages, &self.level);
+        let zero = Floats::splat(simd, 0.0);
+        let mut rows = [&self.durations[..stages]; ABREAST];
+        for (row, &job) in rows.iter_mut().zip(group) {
+            *row = &self.durations[job * stages..][..stages];
+        }
+        let (ready, weights) = (
+            &level.ready[tile * stages..][..stages],
+            &self.weights[..stages],
+        );
+        let (mut ends, mut busy) = ([zero; ABREAST], [zero; ABREAST]);
+        for stage in 0..stages {
+            let (ready, weight) = (Floats::load(simd, &ready[stage]), zero.all(weights[stage]));
+            for i in 0..ABREAST {
+                ends[i] = ends[i].max(ready) + zero.all(rows[i][stage]);
+                busy[i] = ends[i].mul_add(weight, busy[i]);
+            }
+        }
+        let (total, load) = (
+            Floats::load(simd, &level.totals[tile]),
+            Floats::load(simd, &level.loads[tile]),
+        );
+        for i in 0..ABREAST {
+            let Some(&job) = group.get(i) else { break };
+            let idle = busy[i] - load - zero.all(self.loads[job]);
+            let word = Bits::new(simd, level.waiting[tile * self.words + job / 32]);
+            let waits = word.shift_right(word.all(job as u32 % 32)).and(word.all(1));
+            let barred = waits
+                .plus(word.all(u32::MAX))
+                .and(word.all(BARRED.to_bits()))
+                .floats();
+            let ranks = idle.mul_add(zero.all(left), total + ends[i]) + barred;
+            if ranks.least() < self.pool.bar {
+                self.pool.offer(&ranks.block(), tile, job);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn build<S: Simd>(&mut self, simd: S, chosen: &[Choice]) {
+        let (stages, words, old, new) = (self.stages, self.words, &self.level, &mut self.spare);
+        let tiles = chosen.len().div_ceil(LANES);
+        new.ready.resize(tiles * stages, Block::ZERO);
+        new.totals.resize(tiles, Block::ZERO);
+        new.loads.resize(tiles, Block::ZERO);
+        new.waiting.resize(tiles * words, [0; LANES]);
+        let mut durations = vec![Block::ZERO; stages];
+        for (tile, chosen) in chosen.chunks(LANES).enumerate() {
+            let ready = &mut new.ready[tile * stages..][..stages];
+            let waiting = &mut new.waiting[tile * words..][..words];
+            // Lanes with no prefix wait for no job, so they have no children.
+            waiting.fill([0; LANES]);
+            for (lane, choice) in chosen.iter().enumerate() {
+                let (parent, job) = (choice.parent as usize, choice.job as usize);
+                let (from, at, lane) = (parent / LANES, parent % LANES, lane % LANES);
+                let before = old.ready[from * stages..]
+                    .iter()
+                    .zip(&self.durations[job * stages..]);
+                for ((ready, duration), (before, &time)) in
+                    ready.iter_mut().zip(&mut durations).zip(before)
+                {
+                    (ready.0[lane], duration.0[lane]) = (before.0[at], time);
+                }
+                for (word, before) in waiting.iter_mut().zip(&old.waiting[from * words..]) {
+                    word[lane] = before[at];
+                }
+                waiting[job / 32][lane] &= !(1 << (job % 32));
+                new.totals[tile].0[lane] = old.totals[from].0[at];
+                new.loads[tile].0[lane] = old.loads[from].0[at] + self.loads[job];
+            }
+            crate::schedule::sampling::kernel::step(simd, &durations, ready)
+                .add_to(&mut new.totals[tile]);
+        }
+        std::mem::swap(&mut self.level, &mut self.spare);
+    }
+}
+
+/// Keeps the best `width` of the choices offered, in the order they came.
+#[derive(Default)]
+struct Pool {
+    width: usize,
+    /// Nothing ranked at or above this can be among the best.
+    bar: f32,
+    count: usize,
+    offers: Vec<(f32, Choice)>,
+    ranks: Vec<f32>,
+}
+
+impl Pool {
+    fn reset(&mut self, width: usize) {
+        (self.width, self.bar, self.count) = (width, BARRED / 2.0, 0);
+        self.offers.resize(2 * width + LANES, Default::default());
+    }
+
+    fn offer(&mut self, ranks: &Block, tile: usize, job: usize) {
+        let room = &mut self.offers[self.count..][..LANES];
+        let mut taken = 0;
+        for (lane, &rank) in ranks.0.iter().enumerate() {
+            let (parent, job) = ((tile * LANES + lane) as u32, job as u32);
+            room[taken % LANES] = (rank, Choice { parent, job });
+            taken += usize::from(rank < self.bar);
+        }
+        self.count += taken;
+        if self.count >= 2 * self.width {
+            self.thin();
+        }
+    }
+
+    fn thin(&mut self) {
+        self.ranks.clear();
+        self.ranks
+            .extend(self.offers[..self.count].iter().map(|offer| offer.0));
+        let (better, &mut bar, _) = self
+            .ranks
+            .select_nth_unstable_by(self.width - 1, f32::total_cmp);
+        let mut ties = self.width - better.iter().filter(|&&rank| rank < bar).count();
+        let mut kept = 0;
+        for index in 0..self.count {
+            let offer = self.offers[index];
+            let tied = offer.0 == bar && ties > 0;
+            ties -= usize::from(tied);
+            self.offers[kept] = offer;
+            kept += usize::from((offer.0 < bar) | tied);
+        }
+        (self.count, self.bar) = (kept, bar);
+    }
+
+    fn finish(&mut self) -> Vec<Choice> {
+        if self.count > self.width {
+            self.thin();
+        }
+        self.offers[..self.count]
+            .iter()
+            .map(|offer| offer.1)
+            .collect()
+    }
+}

@@ -1,0 +1,148 @@
+//! Looks for the order with the least risk.
+//!
+//! Beam search on the mean times gives a start. Annealing on sampled scenarios finds what the
+//! means hide. With few jobs, branch and bound settles the matter. After each step, fresh
+//! scenarios judge between what it found and what it was given.
+
+mod anneal;
+mod beam;
+mod exact;
+mod goal;
+pub mod judge;
+mod rounds;
+mod window;
+
+use std::cell::Cell;
+
+use self::rounds::Rounds;
+use super::model::Model;
+use super::pace::{Pace, in_parallel};
+use super::sampling::draw::mix;
+
+pub const MOST_EXACT_JOBS: usize = 10;
+const MOST_BEAMS: usize = 4;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name)
+        .ok()
+        .and_then(|v| v.parse().ok())
+        .unwrap_or(default)
+}
+
+pub struct Search<'a> {
+    model: &'a Model<'a>,
+    threads: usize,
+    /// Every use of randomness gets a key of its own, and none is the forecast's.
+    last_key: Cell<u64>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(model: &'a Model, seed: u64, threads: usize) -> Self {
+        let last_key = Cell::new(mix(seed, 2));
+        Self {
+            model,
+            threads,
+            last_key,
+        }
+    }
+
+    fn key(&self) -> u64 {
+        self.last_key.set(mix(self.last_key.get(), u64::MAX - 1));
+        self.last_key.get()
+    }
+
+    /// The best order to be found, no worse than `start`, and whether it is proven the best.
+    pub fn best_order(&self, start: &[usize], pace: &Pace) -> (Vec<usize>, bool) {
+        let (free, certain) = (self.model.free(), self.model.is_certain());
+        let small = free <= MOST_EXACT_JOBS;
+        let beam_share = if certain && !small {
+            knob("BSC", 0.8)
+        } else {
+            knob("BS", 0.05)
+        };
+        let first = self.first_order(start, &pace.part(beam_share, f64::INFINITY, 1));
+        let share = if small { 0.25 } else { 0.95 };
+        let mut finalists = self.anneal(&first, None, &pace.part(share, self.enough(free), 1));
+        finalists.splice(0..0, [start.to_vec(), first]);
+        if !small {
+            return (self.best_of(finalists, pace, 1.0), false);
+        }
+        let best = self.best_of(finalists, pace, 0.05);
+        let part = pace.part(0.92, f64::INFINITY, 1);
+        match exact::shortlist(self.model, &best, self.key(), self.threads, &part) {
+            Some(shortlist) => (self.best_of(shortlist, pace, 1.0), true),
+            None => (best, false),
+        }
+    }
+
+    /// The best of `start`, the given order, shortest first, and beam search on the mean times.
+    pub fn first_order(&self, start: &[usize], pace: &Pace) -> Vec<usize> {
+        let model = self.model;
+        let given: Vec<usize> = (0..model.jobs).collect();
+        let mut shortest_first = given.clone();
+        let workloads: Vec<f64> = given.iter().map(|&job| model.workload(job)).collect();
+        shortest_first[model.pinned..].sort_by(|&a, &b| workloads[a].total_cmp(&workloads[b]));
+        let beams = pace.workers(self.threads).min(MOST_BEAMS);
+        let part = |_| pace.part(0.95, beam::enough(model) * beams as f64, beams);
+        let parts: Vec<Pace> = (0..beams).map(part).collect();
+        let work = parts[0].left() as u64 * beams as u64;
+        let mut orders = in_parallel(self.threads, work, beams, |index| {
+            beam::search(model, &shortest_first, index, &parts[index])
+        });
+        orders.splice(0..0, [start.to_vec(), given, shortest_first]);
+        self.best_of(orders, pace, 1.0)
+    }
+
+    /// The best order to be found from one of `starts` by moving only the new jobs.
+    pub fn place_new_jobs(
+        &self,
+        starts: Vec<Vec<usize>>,
+        is_new: &[bool],
+        pace: &Pace,
+    ) -> Vec<usize> {
+        let start = self.best_of(starts, pace, 0.05);
+        let new = is_new.iter().filter(|&&new| new).count();
+        let part = pace.part(0.85, self.enough(new), 1);
+        let mut finalists = self.anneal(&start, Some(is_new), &part);
+        finalists.insert(0, start);
+        self.best_of(finalists, pace, 1.0)
+    }
+
+    /// The work after which annealing `moving` jobs has nothing more to find.
+    fn enough(&self, moving: usize) -> f64 {
+        let free = self.model.free() as f64;
+        let thoroughness = (moving as f64 * 15.0).powi(2).clamp(2_000.0, 30_000.0);
+        let thoroughness = if self.model.free() <= MOST_EXACT_JOBS {
+            1_000.0
+        } else {
+            thoroughness
+        };
+        thoroughness * moving as f64 * free * free * self.model.stages as f64
+    }
+
+    fn anneal(&self, start: &[usize], is_new: Option<&[bool]>, pace: &Pace) -> Vec<Vec<usize>> {
+        let model = self.model;
+        let workers = pace.workers(self.threads);
+        let chains = (workers / rounds::windows(model)).max(1);
+        let (key, threads) = (self.key(), (self.threads / chains).max(1));
+        let parts: Vec<Pace> = (0..chains)
+            .map(|_| pace.part(1.0, f64::INFINITY, chains))
+            .collect();
+        let found = in_parallel(self.threads, pace.left() as u64, chains, |chain| {
+            let key = mix(key, chain as u64);
+            Rounds {
+                model,
+                is_new,
+                key,
+                threads,
+            }
+            .run(start, &parts[chain])
+        });
+        found.into_iter().flatten().collect()
+    }
+
+    /// Judges on as many fresh scenarios as `share` of the pace pays for. The first wins a tie.
+    fn best_of(&self, orders: Vec<Vec<usize>>, pace: &Pace, share: f64) -> Vec<usize> {
+        judge::best(self.model, orders, self.key(), self.threads, pace, share)
+    }
+}

@@ -1,0 +1,77 @@
+//! An order and what to expect of it. Times are seconds from now.
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Solution {
+    /// Indices of the problem's jobs, the pinned ones first.
+    pub order: Vec<usize>,
+    pub forecast: Forecast,
+    /// The jobs in the order they were given, on the same scenarios as `forecast`.
+    pub given_order: Summary,
+    pub analytic: Analytic,
+    /// Whether exact search accounted for every other order.
+    pub proven: bool,
+    /// False while a search could still change the order.
+    pub done: bool,
+}
+
+/// Totals include the flow time already accrued.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Forecast {
+    /// The probability that the total flow time exceeds the limit, if there is one.
+    pub risk: Option<f64>,
+    /// Holds the true risk at 95%.
+    pub risk_interval: Option<[f64; 2]>,
+    pub mean: f64,
+    pub sd: f64,
+    pub p50: f64,
+    pub p90: f64,
+    pub p95: f64,
+    /// The total's percentiles 1 to 99.
+    pub percentiles: Vec<f64>,
+    /// Indexed like the problem's jobs.
+    pub jobs: Vec<JobForecast>,
+    /// The five largest, largest first.
+    pub drivers: Vec<Driver>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct JobForecast {
+    /// The median of the job's finish.
+    pub p50: f64,
+    pub p90: f64,
+    /// The probability of finishing when due or earlier.
+    pub on_time: Option<f64>,
+    /// One for each remaining operation. A running one starts at 0.
+    pub operations: Vec<Span>,
+}
+
+/// The expected start and end of an operation.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Span {
+    pub start: f64,
+    pub end: f64,
+}
+
+/// An estimate's share in the variance of the total flow time.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Driver {
+    pub estimate: usize,
+    pub share: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Summary {
+    pub risk: Option<f64>,
+    pub mean: f64,
+}
+
+/// The figures of Ullah et al. (2010), which understate the risk.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Analytic {
+    pub makespan: f64,
+    /// Of the total flow time, the accrued part included.
+    pub mean: f64,
+    pub variance: f64,
+    /// Of staying within the limit, if there is one.
+    pub probability: Option<f64>,
+}
