@@ -123,7 +123,6 @@ impl Decoder {
         } else {
             (decoded, notes) = self.mappings.apply(message, &self.dialect, memory, explain);
         }
-        cap_rejections(&mut decoded.events);
         (decoded, notes)
     }
 
@@ -150,12 +149,14 @@ impl Decoder {
                 .and_then(|()| read_event(json, &self.dialect, message.received_at));
             Item::new(event, json)
         };
-        let mut items = Vec::new();
+        let mut items = Items::default();
         for document in documents(&text) {
             match document {
                 Ok(json) if json.starts_with('[') => {
                     match serde_json::from_str::<Vec<&RawValue>>(json) {
-                        Ok(array) => items.extend(array.iter().map(|json| read(json.get(), 1))),
+                        Ok(array) => array
+                            .iter()
+                            .for_each(|json| items.push(read(json.get(), 1))),
                         Err(_) => items.push(read(json, 0)),
                     }
                 }
@@ -163,19 +164,30 @@ impl Decoder {
                 Err(bad) => items.push(Item::new(Err(Rejection::new(bad.reason)), bad.text)),
             }
         }
-        items
+        items.finish()
     }
 }
 
-fn cap_rejections(items: &mut Vec<Item>) {
-    let mut rejected = 0;
-    items.retain(|item| {
-        rejected += usize::from(item.event.is_err());
-        item.event.is_ok() || rejected <= REJECTIONS_A_MESSAGE
-    });
-    if rejected > REJECTIONS_A_MESSAGE {
-        let more = rejected - REJECTIONS_A_MESSAGE;
-        let reason = format!("{more} more events of this message were rejected");
-        items.push(Item::new(Err(Rejection::new(reason)), ""));
+/// A message's items, with only so many rejections.
+#[derive(Default)]
+pub(super) struct Items {
+    kept: Vec<Item>,
+    rejected: usize,
+}
+
+impl Items {
+    pub fn push(&mut self, item: Item) {
+        self.rejected += usize::from(item.event.is_err());
+        if item.event.is_ok() || self.rejected <= REJECTIONS_A_MESSAGE {
+            self.kept.push(item);
+        }
+    }
+
+    pub fn finish(mut self) -> Vec<Item> {
+        if let more @ 1.. = self.rejected.saturating_sub(REJECTIONS_A_MESSAGE) {
+            let reason = format!("{more} more events of this message were rejected");
+            self.kept.push(Item::new(Err(Rejection::new(reason)), ""));
+        }
+        self.kept
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
-use super::text::{decode, trim};
+use super::text::{decode, printable, trim};
 use crate::shop::limits::{JSON_DEPTH, MESSAGE_BYTES};
 
 /// A broken document may be read to the message's end, so only so many are stepped over.
@@ -71,7 +71,13 @@ pub(super) fn documents(text: &str) -> impl Iterator<Item = Result<&str, Broken<
             true => "",
             false => "; JSON needs double quotes, which a shell may have removed",
         };
-        let reason = format!("not valid JSON: {error}{hint}");
+        let line = text.lines().nth(error.line().saturating_sub(1));
+        let place = line.and_then(|line| line.get(error.column().saturating_sub(1)..));
+        let place = place.map(|text| format!(", at `{}`", printable(text, 12)));
+        let reason = format!(
+            "not valid JSON: {error}{}{hint}",
+            place.filter(|_| !error.is_eof()).unwrap_or_default()
+        );
         Some(Err(Broken { text, reason }))
     })
 }

@@ -1,7 +1,10 @@
 //! A file of events or of captured messages, to be replayed.
 
+use std::borrow::Cow;
+
 use base64::Engine;
 use chrono_tz::Tz;
+use encoding_rs::WINDOWS_1252;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
@@ -9,6 +12,7 @@ use super::fields::Fields;
 use super::table::TableError;
 use super::text::{decode, marked_encoding, trim};
 use super::time::parse_time;
+use crate::shop::limits::MESSAGE_BYTES;
 use crate::shop::{Rejection, Time};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -75,17 +79,21 @@ fn read_entry(
     zone: Option<Tz>,
     recording: &mut Vec<Recorded>,
 ) -> Result<(), TableError> {
-    let decoded = decode(entry).map_err(|reason| TableError::new(reason).on_line(line))?;
+    // Windows-1252 has a character for every byte, so each payload can be given back as it came.
+    let utf8 = std::str::from_utf8(entry);
+    let legacy = |_| WINDOWS_1252.decode_without_bom_handling(entry).0;
+    let decoded = utf8.map_or_else(legacy, Cow::Borrowed);
+    let as_bytes = |text: &str| match utf8 {
+        Ok(_) => text.as_bytes().to_vec(),
+        Err(_) => WINDOWS_1252.encode(text).0.into_owned(),
+    };
     let text = trim(&decoded);
     if text.is_empty() {
         return Ok(());
     }
-    let is_utf8 = std::str::from_utf8(entry).is_ok();
     // A file that is one array is a list of messages, and may be larger than any message.
     let is_list = text.starts_with('[')
-        && (text.contains('\n')
-            || text.contains("\"topic\"")
-            || text.len() > crate::shop::limits::MESSAGE_BYTES);
+        && (text.contains('\n') || text.contains("\"topic\"") || text.len() > MESSAGE_BYTES);
     let list = is_list.then(|| serde_json::from_str::<Vec<&RawValue>>(text).ok());
     let elements = match list.flatten() {
         Some(list) => list.into_iter().map(RawValue::get).collect(),
@@ -99,13 +107,13 @@ fn read_entry(
         let bare = || Recorded {
             line,
             topic: None,
-            payload: json.into(),
+            payload: as_bytes(json),
             retained: false,
             received_at: None,
         };
         recording.push(match Fields::parse(json).filter(is_capture) {
             None => bare(),
-            Some(fields) => capture(&fields, line, zone, is_utf8).map_err(|bad| TableError {
+            Some(fields) => capture(&fields, line, zone, as_bytes).map_err(|bad| TableError {
                 line: Some(line),
                 column: None,
                 reason: bad.reason,
@@ -124,7 +132,7 @@ fn capture(
     fields: &Fields,
     line: usize,
     zone: Option<Tz>,
-    is_utf8: bool,
+    as_bytes: impl Fn(&str) -> Vec<u8>,
 ) -> Result<Recorded, Rejection> {
     let time = |name| fields.optional(name, |value| parse_time(value.text(), zone));
     let flag = |name| {
@@ -142,14 +150,11 @@ fn capture(
     let payload = match (hex.or(base64), fields.json("payload")?) {
         (Some(bytes), _) => bytes,
         (None, None) => Vec::new(),
-        (None, Some(json)) => {
-            let text = serde_json::from_str(json).unwrap_or_else(|_| json.to_owned());
-            match is_utf8 {
-                true => text.into_bytes(),
-                // The line was read as Windows-1252, which gives every byte back.
-                false => encoding_rs::WINDOWS_1252.encode(&text).0.into_owned(),
-            }
-        }
+        (None, Some(json)) => as_bytes(
+            serde_json::from_str::<String>(json)
+                .as_deref()
+                .unwrap_or(json),
+        ),
     };
     Ok(Recorded {
         line,

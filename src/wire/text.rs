@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::shop::limits::NAME_BYTES;
 
@@ -25,17 +26,28 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     }
     Ok(match std::str::from_utf8(bytes) {
         Ok(text) => Cow::Borrowed(text),
-        // Files joined from two sources mix encodings, and each line has only one.
-        Err(_) => bytes
-            .split_inclusive(|&byte| byte == b'\n')
-            .map(|line| {
-                UTF_8
-                    .decode_without_bom_handling_and_without_replacement(line)
-                    .unwrap_or_else(|| WINDOWS_1252.decode_without_bom_handling(line).0)
-            })
-            .collect::<String>()
-            .into(),
+        Err(_) => {
+            let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+            Cow::Owned(lines.map(decode_line).collect())
+        }
     })
+}
+
+/// Files joined from two sources mix encodings, so each line is judged by its own bytes.
+fn decode_line(line: &[u8]) -> String {
+    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let (mut in_utf8, mut stray) = (0, 0);
+    for chunk in line.utf8_chunks() {
+        in_utf8 += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        stray += chunk.invalid().len();
+    }
+    if in_utf8 < stray {
+        return legacy(line).into_owned();
+    }
+    let chunks = line.utf8_chunks();
+    chunks
+        .flat_map(|chunk| [Cow::Borrowed(chunk.valid()), legacy(chunk.invalid())])
+        .collect()
 }
 
 /// The encoding that the first bytes show, and the length of its mark.
@@ -56,7 +68,11 @@ pub(super) fn trim(text: &str) -> &str {
 
 /// A job's, type's or stage's name as it is stored.
 pub fn check_name(text: &str) -> Result<String, String> {
-    let name = trim(text);
+    // A Mac may write ö as o and two dots.
+    let name: String = match trim(text) {
+        name if name.is_ascii() => name.to_owned(),
+        name => name.nfc().collect(),
+    };
     if name.is_empty() {
         Err("the name is empty".into())
     } else if name.len() > NAME_BYTES {
@@ -67,10 +83,10 @@ pub fn check_name(text: &str) -> Result<String, String> {
     } else if name.contains('\0') {
         Err(format!(
             "{} has a NUL inside; cut the PLC string at its length",
-            quote(name)
+            quote(&name)
         ))
     } else {
-        Ok(name.to_owned())
+        Ok(name)
     }
 }
 
@@ -102,9 +118,12 @@ pub(super) fn quote(text: &str) -> String {
 
 pub(super) fn same_but_for_case(one: &str, other: &str) -> bool {
     fn lower(text: &str) -> impl Iterator<Item = char> {
-        text.chars().flat_map(char::to_lowercase)
+        text.nfc().flat_map(char::to_lowercase)
     }
-    lower(one).eq(lower(other))
+    match one.is_ascii() && other.is_ascii() {
+        true => one.eq_ignore_ascii_case(other),
+        false => lower(one).eq(lower(other)),
+    }
 }
 
 pub(super) fn strip_prefix_of_any_case<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {

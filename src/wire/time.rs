@@ -94,6 +94,16 @@ pub(super) fn read_time(text: &str, context: TimeContext) -> Result<Time, String
         })
 }
 
+/// A spreadsheet's count of days, which is what its dates become when their format is lost.
+pub(super) fn serial_date(days: f64) -> Option<String> {
+    const YEARS_2000_TO_2099: std::ops::Range<f64> = 36_526.0..73_051.0;
+    let start = NaiveDateTime::from(NaiveDate::from_ymd_opt(1899, 12, 30)?);
+    let since = || TimeDelta::seconds((days * 86_400.0).round() as i64);
+    YEARS_2000_TO_2099
+        .contains(&days)
+        .then(|| (start + since()).to_string())
+}
+
 /// The order that this date proves its column to have.
 pub(super) fn proven_order(text: &str) -> Option<DateOrder> {
     let mut parts = text.split(['/', '-']).map(|part| part.parse::<u32>().ok());

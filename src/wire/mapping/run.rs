@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use super::recipe::{Filled, Recipe};
 use crate::shop::limits::NAME_BYTES;
 use crate::shop::{Event, Rejection, Time};
-use crate::wire::decoder::{Decoded, Item, Message};
+use crate::wire::decoder::{Decoded, Item, Items, Message};
 use crate::wire::event::read_event;
 use crate::wire::memory::Memory;
 use crate::wire::text::printable;
@@ -24,7 +24,9 @@ pub(in crate::wire) struct Run<'a> {
     pub message: &'a Message<'a>,
     pub dialect: &'a Dialect,
     pub memory: &'a mut Memory,
+    /// All but its events, which gather in `items`.
     pub decoded: Decoded,
+    items: Items,
     /// `None` unless someone asked for an explanation.
     notes: Option<Vec<String>>,
     hash: u64,
@@ -63,6 +65,7 @@ impl<'a> Run<'a> {
                 unmatched: true,
                 ..Decoded::default()
             },
+            items: Items::default(),
             notes: explain.then(Vec::new),
             hash,
             worth_recognising: false,
@@ -73,6 +76,7 @@ impl<'a> Run<'a> {
         if self.worth_recognising && !self.is_repeat {
             self.memory.see(self.hash);
         }
+        self.decoded.events = self.items.finish();
         if !self.decoded.events.is_empty() {
             self.decoded.unmatched = false;
             self.memory
@@ -110,7 +114,7 @@ impl<'a> Run<'a> {
     pub fn reject(&mut self, rejection: Rejection) {
         self.note(|| format!("rejected: {}", rejection.reason));
         let item = Item::unreadable(rejection, self.message.payload);
-        self.decoded.events.push(item);
+        self.items.push(item);
     }
 
     pub(super) fn reject_by(&mut self, number: usize, rejection: Rejection) {
@@ -174,7 +178,7 @@ impl<'a> Run<'a> {
         for ((event, json), fresh) in made.into_iter().zip(fresh) {
             if fresh {
                 self.note(|| format!("mapping {number}: made {json}"));
-                self.decoded.events.push(Item::new(Ok(event), &json));
+                self.items.push(Item::new(Ok(event), &json));
             } else {
                 self.note(|| format!("mapping {number}: `once` drops the repeat {json}"));
             }

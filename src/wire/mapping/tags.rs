@@ -146,7 +146,9 @@ fn remember(reading: &Reading, run: &mut Run) -> Option<Option<Json>> {
     run.memory.changed = true;
     run.note(|| match is_known {
         true => format!("{name} went from {before} to {value}"),
-        false => format!("{name} is first seen, as {value}"),
+        false => {
+            format!("{name} is first seen, as {value}; only `on_first` takes that for a change")
+        }
     });
     Some(is_known.then_some(before))
 }

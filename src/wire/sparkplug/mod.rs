@@ -1,18 +1,19 @@
 //! Sparkplug B messages to readings of tags named `group/node[/device]/metric`.
 
+mod codec;
 mod metrics;
 mod node;
 
 use serde_json::Value as Json;
-use srad_types::payload::{DataType, Message as _, Metric, Payload, metric};
+use srad_types::payload::Payload;
 
+use self::codec::{decode, rebirth_request};
 use self::metrics::{birth_number, time_of};
 pub(super) use self::node::Node;
 use self::node::{Device, Order};
 use super::mapping::{Age, Reading, Run, usable};
-use super::payload::check_size;
 use super::text::quote;
-use crate::shop::{Rejection, Time};
+use crate::shop::Rejection;
 
 const NAMESPACE: &str = "spBv1.0";
 /// Nodes, devices and aliases together.
@@ -146,7 +147,8 @@ impl Host<'_> {
         let now = run.message.received_at.or(time_of(payload.timestamp));
         if may_ask && node.should_ask_rebirth(now) {
             run.note(|| format!("asking {name} for a new birth"));
-            run.decoded.replies.push(rebirth_request(&sender, now));
+            let topic = format!("{NAMESPACE}/{group}/NCMD/{}", sender.node);
+            run.decoded.replies.push((topic, rebirth_request(now)));
         }
         *run.memory.nodes.entry(&name) = node;
         if may_grow {
@@ -232,35 +234,4 @@ impl Host<'_> {
         readings.extend(found.readings);
         readings
     }
-}
-
-fn decode(bytes: &[u8]) -> Result<Payload, String> {
-    check_size(bytes)?;
-    let payload = Payload::decode(bytes).map_err(|_| {
-        "not a whole Sparkplug B payload; in a capture use `payload_hex`, since `mosquitto_sub -F %j` cuts binary payloads short"
-    })?;
-    match payload.uuid.as_deref() {
-        Some("SPBV1.0_COMPRESSED") => {
-            Err("the payload is compressed; turn that off in the edge node".into())
-        }
-        _ => Ok(payload),
-    }
-}
-
-fn rebirth_request(sender: &Sender, now: Option<Time>) -> (String, Vec<u8>) {
-    let timestamp = now.and_then(|now| now.timestamp_millis().try_into().ok());
-    let request = Metric {
-        name: Some("Node Control/Rebirth".into()),
-        timestamp,
-        datatype: Some(DataType::Boolean as u32),
-        value: Some(metric::Value::BooleanValue(true)),
-        ..Metric::default()
-    };
-    let payload = Payload {
-        timestamp,
-        metrics: vec![request],
-        ..Payload::default()
-    };
-    let topic = format!("{NAMESPACE}/{}/NCMD/{}", sender.group, sender.node);
-    (topic, payload.encode_to_vec())
 }

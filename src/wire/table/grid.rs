@@ -97,7 +97,7 @@ impl Grid {
             let mut filled = cells.iter().map(trim).filter(|cell| !cell.is_empty());
             let holds_data = match (filled.next(), filled.next()) {
                 (None, _) => false,
-                (Some(only), None) => !only.starts_with("# "),
+                (Some(only), None) => !only.starts_with("# ") && !only.starts_with("```"),
                 _ => !self.header.is_repeated_by(cells),
             };
             if holds_data {

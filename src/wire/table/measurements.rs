@@ -5,7 +5,6 @@ use super::columns::Column;
 use super::grid::Grid;
 use super::row::{Manner, Row};
 use crate::shop::Time;
-use crate::wire::time::read_time;
 use crate::wire::values::{Dialect, Scale};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +41,7 @@ pub fn read_measurements(
             stage: dialect.stages[place].clone(),
             duration: row.filled(duration, row.timed(Some(duration), Scale::duration)?)?,
             quantity: row.quantity(quantity)?,
-            at: row.text(at, |text| read_time(text, manner.times))?,
+            at: row.time(at)?,
         })
     };
     let mut rows = Vec::new();

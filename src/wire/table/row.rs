@@ -6,10 +6,10 @@ use csv::StringRecord;
 use super::TableError;
 use super::columns::Column;
 use super::grid::Grid;
-use crate::shop::TimeUnit;
-use crate::wire::number::{Decimal, proven_mark};
+use crate::shop::{Time, TimeUnit};
+use crate::wire::number::{Decimal, parse_number, proven_mark};
 use crate::wire::text::{check_name, trim};
-use crate::wire::time::{DateOrder, TimeContext, proven_order};
+use crate::wire::time::{DateOrder, TimeContext, proven_order, read_time, serial_date};
 use crate::wire::values::Scale;
 
 /// How a table writes its numbers and dates.
@@ -91,6 +91,10 @@ impl Manner {
             );
             return Err(TableError::new(reason).on_line(line));
         }
+        if cells.len() == 1 {
+            let reason = "the line has only one cell; remove it if it is a note, or separate its cells as in the header";
+            return Err(TableError::new(reason).on_line(line));
+        }
         let manner = self;
         Ok(Row {
             line,
@@ -140,6 +144,14 @@ impl Row<'_> {
     pub fn quantity(&self, column: Option<&Column>) -> Result<f64, TableError> {
         let quantity = self.text(column, |text| self.scale(None).quantity(text))?;
         Ok(quantity.unwrap_or(1.0))
+    }
+
+    pub fn time(&self, column: Option<&Column>) -> Result<Option<Time>, TableError> {
+        self.text(column, |text| {
+            let days = parse_number(text, self.manner.decimal).ok();
+            let serial = days.and_then(serial_date);
+            read_time(serial.as_deref().unwrap_or(text), self.manner.times)
+        })
     }
 
     pub fn name(&self, column: &Column) -> Result<String, TableError> {

@@ -195,3 +195,13 @@ fn a_payload_cut_by_a_text_capture_is_rejected_with_the_mend() {
     let cut = birth.split(|byte| *byte == 0).next().unwrap();
     assert_says(Bench::new(ECHO).send(BIRTH, cut).concat(), "payload_hex");
 }
+
+#[test]
+fn a_payload_of_too_many_metrics_is_refused() {
+    let empty_metrics = |count: usize| [0x12, 0].repeat(count);
+    assert_eq!(Bench::new(ECHO).send(BIRTH, empty_metrics(50_000)), NOTHING);
+    assert_says(
+        Bench::new(ECHO).send(BIRTH, empty_metrics(50_001)).concat(),
+        "50000 metrics",
+    );
+}

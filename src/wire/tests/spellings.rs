@@ -173,6 +173,7 @@ fn a_refused_time_says_why() {
 fn names_lose_their_padding_and_keep_to_the_limit() {
     assert_eq!(check_name(" WO 17  \0\0").as_deref(), Ok("WO 17"));
     assert_eq!(check_name(&"é".repeat(64)).map(|name| name.len()), Ok(128));
+    assert_eq!(check_name("Gro\u{308}ße").as_deref(), Ok("Größe"));
     assert_says(check_name(&"x".repeat(129)).unwrap_err(), "128 bytes");
     assert_says(check_name("17\0old").unwrap_err(), "NUL");
     assert_says(check_name(" \0").unwrap_err(), "empty");
@@ -187,6 +188,7 @@ fn text_is_read_however_windows_saved_it() {
         utf16("\u{feff}Größe €", u16::to_be_bytes),
         utf16("Größe €", u16::to_le_bytes),
         b"Gr\xf6\xdfe \x80".to_vec(),
+        b"Gr\xc3\xb6\xc3\x9fe \x80".to_vec(),
     ] {
         assert_eq!(decode_text(&bytes).as_deref(), Ok("Größe €"));
     }

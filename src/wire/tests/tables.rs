@@ -109,6 +109,7 @@ fn an_error_names_the_real_line_the_column_and_the_cause() {
         ("job,a_mean\nx,1,5", "line 2: the row has 3 cells"),
         ("job,a_mean,a_sd\nx,1", "the row ends before"),
         ("job,a_mean\nx,", "empty"),
+        ("job,a_mean\nx,1\nPrinted on Monday", "if it is a note"),
         ("job,a_mean\nx,1\nx,2", "already on line 2"),
         ("job,a_mean\nx,1\nTotal,1", "totals"),
         (
@@ -215,4 +216,14 @@ fn bad_measurements_fail_one_by_one() {
     );
     assert_eq!(rows[2], measurement(6, "rod", "mill", 120.0, 1.0, None));
     assert_says(rows[3].as_ref().unwrap_err(), "line 7");
+}
+
+#[test]
+fn a_date_that_lost_its_format_in_a_spreadsheet_is_still_that_date() {
+    let berlin = Dialect {
+        timezone: Some(Berlin),
+        ..dialect(TimeUnit::S)
+    };
+    let rows = read_measurements(b"type;stage;duration;at\nrod;saw;1;46083,375", &berlin);
+    assert_eq!(rows.unwrap().remove(0).unwrap().at, Some(after(0)));
 }
