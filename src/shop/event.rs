@@ -5,78 +5,106 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::spelling::{Amount, Figure, LimitFields, Moment, Name, Span};
 use crate::estimate::Moments;
 
 pub type Time = chrono::DateTime<chrono::Utc>;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// Something that happened on a line.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Event {
     #[serde(flatten)]
     pub fact: Fact,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Name>")]
     pub id: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Name>")]
     pub source: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Amount>")]
     pub seq: Option<u64>,
     /// As the sender gave it, however unlikely; the line decides whether to believe it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Moment>")]
     pub at: Option<Time>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Fact {
     JobArrived {
+        #[schemars(with = "Name")]
         job: String,
         #[serde(rename = "type")]
+        #[schemars(with = "Option<Name>")]
         job_type: String,
+        #[schemars(with = "Option<Amount>")]
         quantity: f64,
         #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Moment>")]
         due: Option<Time>,
         #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+        #[schemars(with = "Option<BTreeMap<String, Figure>>")]
         estimates: BTreeMap<String, Moments>,
     },
     StageStarted {
+        #[schemars(with = "Name")]
         job: String,
+        #[schemars(with = "Name")]
         stage: String,
     },
     StageFinished {
+        #[schemars(with = "Name")]
         job: String,
+        #[schemars(with = "Name")]
         stage: String,
         #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Span>")]
         duration: Option<f64>,
     },
     DurationMeasured {
         #[serde(rename = "type")]
+        #[schemars(with = "Name")]
         job_type: String,
+        #[schemars(with = "Name")]
         stage: String,
+        #[schemars(with = "Span")]
         duration: f64,
+        #[schemars(with = "Option<Amount>")]
         quantity: f64,
     },
     JobCancelled {
+        #[schemars(with = "Name")]
         job: String,
     },
     JobHeld {
+        #[schemars(with = "Name")]
         job: String,
     },
     JobReleased {
+        #[schemars(with = "Name")]
         job: String,
     },
     JobExpedited {
+        #[schemars(with = "Name")]
         job: String,
     },
     StageDown {
+        #[schemars(with = "Name")]
         stage: String,
         #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Span>")]
         expected: Option<f64>,
     },
     StageUp {
+        #[schemars(with = "Name")]
         stage: String,
     },
-    LimitSet(Limit),
+    LimitSet(#[schemars(with = "LimitFields")] Limit),
     BatchClosed,
 }
 

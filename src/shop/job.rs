@@ -1,0 +1,223 @@
+//! What is known of one job. Facts only add up, so their order does not matter.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::clock::Stamp;
+use super::{Fact, Rules, Time};
+use crate::estimate::Moments;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Job {
+    /// Tells apart the jobs that share a name, and orders those that arrive together.
+    pub serial: u64,
+    pub first_seen: Time,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub arrival: Option<Arrival>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub visits: BTreeMap<String, Visit>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cancelled: Option<Time>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hold: Option<Hold>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expedited: Option<Time>,
+    /// Set once it has left the line.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exit: Option<Exit>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Arrival {
+    pub stamp: Stamp,
+    #[serde(rename = "type")]
+    pub job_type: String,
+    pub quantity: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub due: Option<Time>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub estimates: BTreeMap<String, Moments>,
+    /// What earlier arrivals of its type had brought by then.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub inherited: BTreeMap<String, Moments>,
+}
+
+/// One job on one stage.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Visit {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub started: Option<Stamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub finished: Option<Stamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub duration: Option<f64>,
+    /// When another job took the stage with no finish reported for this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub displaced: Option<Time>,
+    pub taught: bool,
+}
+
+/// The latest hold or release.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Hold {
+    pub at: Time,
+    pub held: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) struct Exit {
+    pub at: Time,
+    /// What it added to its batch; nothing if it was cancelled.
+    pub flow_time: Option<f64>,
+    pub batch: u64,
+}
+
+/// Where a job stands. A greater one is further along.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Progress {
+    /// The first stage that it has not finished.
+    pub stage: usize,
+    pub running: bool,
+}
+
+impl Job {
+    pub fn new(serial: u64, first_seen: Time) -> Self {
+        Self {
+            serial,
+            first_seen,
+            arrival: None,
+            visits: BTreeMap::new(),
+            cancelled: None,
+            hold: None,
+            expedited: None,
+            exit: None,
+        }
+    }
+
+    pub fn visit_mut(&mut self, stage: &str) -> &mut Visit {
+        self.visits.entry(stage.to_owned()).or_default()
+    }
+
+    /// An event on a later stage implies that the earlier ones are done.
+    pub fn progress(&self, rules: &Rules) -> Progress {
+        let on_stage = |(index, stage): (usize, &super::Stage)| {
+            let visit = self.visits.get(&stage.name)?;
+            match visit.end() {
+                Some(_) => Some((index + 1, false)),
+                None => visit.started.as_ref().map(|_| (index, true)),
+            }
+        };
+        let furthest = rules.stages.iter().enumerate().rev().find_map(on_stage);
+        let (stage, running) = furthest.unwrap_or_default();
+        Progress { stage, running }
+    }
+
+    /// A start after the hold shows that the floor has released it.
+    pub fn is_held(&self) -> bool {
+        let mut starts = self.visits.values().filter_map(|v| v.started.as_ref());
+        self.hold
+            .is_some_and(|hold| hold.held && !starts.any(|start| start.at > hold.at))
+    }
+
+    pub fn is_waiting(&self, rules: &Rules) -> bool {
+        self.arrival.is_some()
+            && self.exit.is_none()
+            && !self.is_held()
+            && self.progress(rules) == Progress::default()
+    }
+
+    /// When the facts say it left the line, and whether by finishing.
+    pub fn end(&self, rules: &Rules) -> Option<(Time, bool)> {
+        self.arrival.as_ref()?;
+        let last = self.visits.get(&rules.stages.last()?.name);
+        match (last.and_then(Visit::end), self.cancelled) {
+            (Some(finished), Some(cancelled)) if cancelled < finished => Some((cancelled, false)),
+            (Some(finished), _) => Some((finished, true)),
+            (None, cancelled) => cancelled.map(|at| (at, false)),
+        }
+    }
+
+    /// The reported moment from which it could start this stage.
+    pub fn ready(&self, stage: usize, rules: &Rules) -> Option<&Stamp> {
+        match stage.checked_sub(1) {
+            None => self.arrival.as_ref().map(|arrival| &arrival.stamp),
+            Some(before) => self
+                .visits
+                .get(&rules.stages[before].name)?
+                .finished
+                .as_ref(),
+        }
+    }
+
+    /// Returns whether this is news.
+    pub fn set_hold(&mut self, held: bool, stamp: &Stamp) -> bool {
+        let was_held = self.is_held();
+        let Some(known) = self.hold else {
+            self.hold = Some(Hold { at: stamp.at, held });
+            return true;
+        };
+        // A hold and a release of the same date leave the job released, whichever comes first.
+        if stamp.is_after(known.at) || (stamp.at == known.at && !held) {
+            self.hold = Some(Hold { at: stamp.at, held });
+        }
+        known.held != held || was_held != self.is_held()
+    }
+}
+
+impl Arrival {
+    pub fn of(fact: &Fact, stamp: &Stamp) -> Option<Self> {
+        let Fact::JobArrived {
+            job_type,
+            quantity,
+            due,
+            estimates,
+            ..
+        } = fact
+        else {
+            return None;
+        };
+        Some(Self {
+            stamp: stamp.clone(),
+            job_type: job_type.clone(),
+            quantity: *quantity,
+            due: *due,
+            estimates: estimates.clone(),
+            inherited: BTreeMap::new(),
+        })
+    }
+
+    pub fn given(&self, stage: &str) -> Option<Moments> {
+        let own = self.estimates.get(stage);
+        own.or_else(|| self.inherited.get(stage)).copied()
+    }
+
+    /// The first field in which two arrivals differ.
+    pub fn differs_in(&self, other: &Self) -> Option<&'static str> {
+        [
+            ("type", self.job_type != other.job_type),
+            ("quantity", self.quantity != other.quantity),
+            ("due", self.due != other.due),
+            ("estimates", self.estimates != other.estimates),
+        ]
+        .into_iter()
+        .find_map(|(field, differs)| differs.then_some(field))
+    }
+}
+
+impl Visit {
+    pub fn end(&self) -> Option<Time> {
+        let reported = self.finished.as_ref().map(|stamp| stamp.at);
+        reported.or(self.displaced)
+    }
+}
+
+/// Keeps the earliest report of a moment, and returns whether this was the first.
+pub(super) fn keep_earliest<T>(slot: &mut Option<T>, report: T, at: impl Fn(&T) -> Time) -> bool {
+    let first = slot.is_none();
+    if slot.as_ref().is_none_or(|known| at(&report) < at(known)) {
+        *slot = Some(report);
+    }
+    first
+}

@@ -1,0 +1,164 @@
+//! The plan as it is published. Durations are in seconds.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Time;
+use crate::schedule::Method;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Plan {
+    pub line: String,
+    /// Only grows, also across restarts.
+    pub revision: u64,
+    pub at: Time,
+    /// The events applied to the line so far, without repeats and rejections.
+    pub events: u64,
+    /// The last event's name, or `start`, `refresh`, `reload`, `shift_end`, `solve`, `what_if`.
+    pub cause: String,
+    /// The waiting jobs, first to last.
+    pub order: Vec<String>,
+    /// The started jobs, furthest first.
+    pub in_progress: Vec<String>,
+    pub held: Vec<String>,
+    pub batch: BatchSoFar,
+    pub limit: Option<f64>,
+    /// The probability that the counted jobs' total flow time exceeds the limit.
+    pub risk: Option<f64>,
+    /// Holds the risk with 95% confidence, as far as sampling goes.
+    pub risk_interval: Option<[f64; 2]>,
+    pub flow_time: Option<FlowTime>,
+    /// The same forecast with the waiting jobs first come, first served.
+    pub arrival_order: Option<ArrivalOrder>,
+    pub analytic: Option<AnalyticFigures>,
+    /// Started, then waiting, then held. Cut to the first 200 on MQTT.
+    pub jobs: Vec<PlannedJob>,
+    /// The five estimates with the largest share in the variance of total flow time.
+    pub drivers: Vec<RiskDriver>,
+    pub search: SearchReport,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct BatchSoFar {
+    pub id: u64,
+    pub counted: u64,
+    pub finished: u64,
+    /// The flow time already spent.
+    pub accrued: f64,
+}
+
+/// The distribution of the counted jobs' total flow time.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct FlowTime {
+    pub mean: f64,
+    pub sd: f64,
+    pub p50: f64,
+    pub p90: f64,
+    pub p95: f64,
+    /// p1 to p99, for drawing; too long for every message.
+    #[serde(skip)]
+    pub percentiles: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct ArrivalOrder {
+    pub risk: Option<f64>,
+    pub mean: f64,
+}
+
+/// The figures of Ullah et al. (2010), which are more hopeful than the truth.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct AnalyticFigures {
+    pub makespan: f64,
+    pub mean: f64,
+    pub variance: f64,
+    /// Of staying within the limit.
+    pub probability: Option<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct PlannedJob {
+    pub job: String,
+    #[serde(rename = "type")]
+    pub job_type: String,
+    pub state: JobState,
+    pub finish: Option<Finish>,
+    /// The probability that it ends by its due date.
+    pub on_time: Option<f64>,
+    /// The expected times of the operations still to do.
+    pub stages: Vec<PlannedVisit>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum JobState {
+    Waiting,
+    InProgress,
+    Held,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Finish {
+    pub p50: Time,
+    pub p90: Time,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct PlannedVisit {
+    pub stage: String,
+    pub start: Time,
+    pub end: Time,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct RiskDriver {
+    #[serde(rename = "type")]
+    pub job_type: String,
+    pub stage: String,
+    pub share: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct SearchReport {
+    pub method: Method,
+    /// False for a first answer, which a searched plan follows.
+    pub done: bool,
+    /// No order is better on the sampled scenarios.
+    pub proven: bool,
+    pub seconds: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Warning {
+    pub code: String,
+    pub message: String,
+}
+
+/// The job to start next, for a PLC.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Next {
+    /// Null when no job waits.
+    pub job: Option<String>,
+    #[serde(rename = "type")]
+    pub job_type: Option<String>,
+    pub revision: u64,
+}
+
+impl Plan {
+    /// The expected number of jobs that miss their due date; unknown while there is no forecast.
+    pub fn expected_late_jobs(&self) -> Option<f64> {
+        let chances = self.jobs.iter().filter_map(|job| job.on_time);
+        let late = chances.fold(0.0, |late, on_time| late + (1.0 - on_time));
+        self.flow_time.is_some().then_some(late)
+    }
+}
+
+impl Warning {
+    pub(super) fn new(code: &str, message: String) -> Self {
+        Self {
+            code: code.to_owned(),
+            message,
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! What a line hands to storage.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{LineState, Namesakes, Time, TypeEstimates};
+
+/// Everything that changed since the last commit. It is stored whole or not at all.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Changes {
+    pub state: LineState,
+    /// A name with no jobs is to be deleted.
+    pub jobs: Vec<(String, Option<Namesakes>)>,
+    pub types: Vec<(String, TypeEstimates)>,
+    pub history: History,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct History {
+    pub events: Vec<EventRecord>,
+    pub estimates: Vec<EstimateRecord>,
+    pub drifts: Vec<DriftRecord>,
+    pub risks: Vec<RiskRecord>,
+    pub batches: Vec<BatchRecord>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct EventRecord {
+    pub key: String,
+    pub digest: i64,
+    pub received_at: Time,
+    pub body: String,
+}
+
+/// The time per unit of one type on one stage, in seconds.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Estimate {
+    #[serde(rename = "type")]
+    pub job_type: String,
+    pub stage: String,
+    /// Every measurement ever taken.
+    pub count: u64,
+    pub mean: f64,
+    pub variance: f64,
+    pub sd: f64,
+    /// The quantiles are those of the next measurement.
+    pub p50: f64,
+    pub p90: f64,
+    pub p99: f64,
+}
+
+/// An estimate just after one measurement.
+#[derive(Debug, Clone, PartialEq)]
+pub struct EstimateRecord {
+    pub at: Time,
+    pub measured: f64,
+    pub outlier: bool,
+    pub estimate: Estimate,
+}
+
+/// A lasting change in one estimate.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct DriftRecord {
+    pub at: Time,
+    #[serde(rename = "type")]
+    pub job_type: String,
+    pub stage: String,
+    pub before: Spread,
+    pub after: Spread,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Spread {
+    pub mean: f64,
+    pub sd: f64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct RiskRecord {
+    pub at: Time,
+    pub revision: u64,
+    pub cause: String,
+    pub batch: u64,
+    pub risk: Option<f64>,
+    pub limit: Option<f64>,
+    pub mean: Option<f64>,
+    pub order: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct BatchRecord {
+    pub batch: u64,
+    pub opened_at: Time,
+    pub closed_at: Time,
+    pub jobs: u64,
+    pub total: f64,
+    pub limit: Option<f64>,
+    /// The first searched forecast after its last arrival.
+    pub forecast: Option<BatchForecast>,
+    /// Why its total says nothing about that forecast.
+    pub unscored: Option<Unscored>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct BatchForecast {
+    pub at: Time,
+    pub risk: Option<f64>,
+    pub mean: f64,
+    pub p90: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unscored {
+    Carried,
+    Held,
+    Cancelled,
+    NoLimit,
+    NoForecast,
+}
+
+impl BatchRecord {
+    /// Unknown with no limit, or with no job left to count.
+    pub fn breached(&self) -> Option<bool> {
+        let limit = self.limit.filter(|_| self.jobs > 0)?;
+        Some(self.total > limit)
+    }
+
+    pub fn outcome(&self) -> Option<&'static str> {
+        let name = |breached| if breached { "breached" } else { "met" };
+        self.breached().map(name)
+    }
+}
+
+impl Unscored {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Carried => "carried",
+            Self::Held => "held",
+            Self::Cancelled => "cancelled",
+            Self::NoLimit => "no_limit",
+            Self::NoForecast => "no_forecast",
+        }
+    }
+}
+
+impl History {
+    pub fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+impl From<crate::estimate::Moments> for Spread {
+    fn from(moments: crate::estimate::Moments) -> Self {
+        Self {
+            mean: moments.mean,
+            sd: moments.variance.sqrt(),
+        }
+    }
+}

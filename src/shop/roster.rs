@@ -1,0 +1,228 @@
+//! The line's jobs by name, and which job of a reused name an event is about.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use serde::{Deserialize, Serialize};
+
+use super::clock::Stamp;
+use super::job::{Arrival, Job, Visit};
+use super::{Fact, Rules, Time};
+
+/// The latest job under a name, and the one before it, about which late facts may still come.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Namesakes {
+    pub(super) latest: Job,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) previous: Option<Box<Job>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Which {
+    Latest,
+    Previous,
+    New,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Roster {
+    names: HashMap<String, Namesakes>,
+    /// Arrived and not yet left, by serial.
+    unfinished: BTreeMap<u64, String>,
+    /// Spoken of but not yet arrived, by serial.
+    strays: BTreeMap<u64, String>,
+    changed: BTreeSet<String>,
+}
+
+impl Namesakes {
+    /// None for as long as the line needs it in memory.
+    pub fn left_at(&self) -> Option<Time> {
+        self.latest.exit.map(|exit| exit.at)
+    }
+
+    pub(super) fn types(&self) -> impl Iterator<Item = &str> {
+        let jobs = std::iter::once(&self.latest).chain(self.previous.as_deref());
+        jobs.filter_map(|job| Some(job.arrival.as_ref()?.job_type.as_str()))
+    }
+
+    fn which(&self, fact: &Fact, stamp: &Stamp, rules: &Rules) -> Which {
+        if self.latest.exit.is_some() && !is_late_fact(&self.latest, fact, stamp, rules) {
+            return Which::New;
+        }
+        let arrival = self.latest.arrival.as_ref();
+        let before_latest = arrival.is_none_or(|arrival| stamp.at < arrival.stamp.at);
+        match &self.previous {
+            Some(job) if before_latest && is_late_fact(job, fact, stamp, rules) => Which::Previous,
+            _ => Which::Latest,
+        }
+    }
+}
+
+/// Whether a fact is about this job, which has left, rather than about the next of its name.
+fn is_late_fact(job: &Job, fact: &Fact, stamp: &Stamp, rules: &Rules) -> bool {
+    let Some(exit) = job.exit else { return true };
+    if !stamp.is_after(exit.at) {
+        return true;
+    }
+    let (stage, is_finish) = match fact {
+        Fact::JobArrived { .. } => return false,
+        Fact::StageStarted { stage, .. } => (stage, false),
+        Fact::StageFinished { stage, .. } => (stage, true),
+        _ => return true,
+    };
+    let is_missing = job.visits.get(stage).is_none_or(|visit| match is_finish {
+        true => visit.finished.is_none(),
+        false => visit.started.is_none(),
+    });
+    let last = rules.stages.last().map(|stage| &stage.name);
+    let last_finish = last.and_then(|last| job.visits.get(last)?.finished.as_ref());
+    // Only a finish on the same clock proves that the job was gone by then.
+    let was_gone = stamp.is_dated()
+        && exit.flow_time.is_some()
+        && last_finish.is_some_and(|finish| finish.clock == stamp.clock);
+    let is_echo = is_finish && !stamp.is_dated() && last == Some(stage);
+    (is_missing && !was_gone) || is_echo
+}
+
+impl Roster {
+    pub fn which(&self, name: &str, fact: &Fact, stamp: &Stamp, rules: &Rules) -> Which {
+        let known = self.names.get(name);
+        known.map_or(Which::New, |known| known.which(fact, stamp, rules))
+    }
+
+    pub fn namesakes(&self, name: &str) -> Option<&Namesakes> {
+        self.names.get(name)
+    }
+
+    pub fn job(&self, name: &str, which: Which) -> Option<&Job> {
+        let known = self.names.get(name)?;
+        match which {
+            Which::Latest => Some(&known.latest),
+            Which::Previous => known.previous.as_deref(),
+            Which::New => None,
+        }
+    }
+
+    /// Call [`Self::file`] once the job is changed.
+    pub fn job_mut(&mut self, name: &str, which: Which) -> Option<&mut Job> {
+        let known = self.names.get_mut(name)?;
+        match which {
+            Which::Latest => Some(&mut known.latest),
+            Which::Previous => known.previous.as_deref_mut(),
+            Which::New => None,
+        }
+    }
+
+    /// Makes this the latest job under its name.
+    pub fn begin(&mut self, name: &str, latest: Job) {
+        let previous = self.names.remove(name).map(|old| Box::new(old.latest));
+        self.names
+            .insert(name.to_owned(), Namesakes { latest, previous });
+    }
+
+    /// Drops what reached a reused name before its arrival and can only be an echo of the old job.
+    pub fn drop_echoes(&mut self, name: &str, arrival: &Stamp) {
+        let Some(known) = self.names.get_mut(name) else {
+            return;
+        };
+        if known.previous.is_none() {
+            return;
+        }
+        let is_earlier = |stamp: &Option<Stamp>, undated_too: bool| {
+            let stamp = stamp.as_ref();
+            stamp.is_some_and(|stamp| stamp.at < arrival.at && (undated_too || stamp.is_dated()))
+        };
+        known.latest.visits.retain(|_, visit: &mut Visit| {
+            !is_earlier(&visit.finished, true) && !is_earlier(&visit.started, false)
+        });
+    }
+
+    /// Notes a change under this name.
+    pub fn file(&mut self, name: &str) {
+        self.index(name);
+        if !self.changed.contains(name) {
+            self.changed.insert(name.to_owned());
+        }
+    }
+
+    fn index(&mut self, name: &str) {
+        let Some(job) = self.job(name, Which::Latest) else {
+            return;
+        };
+        let (serial, arrived, left) = (job.serial, job.arrival.is_some(), job.exit.is_some());
+        for (index, belongs) in [
+            (&mut self.strays, !arrived),
+            (&mut self.unfinished, arrived && !left),
+        ] {
+            if belongs {
+                index.entry(serial).or_insert_with(|| name.to_owned());
+            } else {
+                index.remove(&serial);
+            }
+        }
+    }
+
+    pub fn unfinished(&self) -> impl Iterator<Item = (&str, &Job, &Arrival)> {
+        self.unfinished.values().filter_map(|name| {
+            let job = self.job(name, Which::Latest)?;
+            Some((name.as_str(), job, job.arrival.as_ref()?))
+        })
+    }
+
+    pub fn unfinished_count(&self) -> usize {
+        self.unfinished.len()
+    }
+
+    /// The jobs that have not arrived, oldest first.
+    pub fn strays(&self) -> impl Iterator<Item = (&str, &Job)> {
+        let names = self.strays.values();
+        names.filter_map(|name| Some((name.as_str(), self.job(name, Which::Latest)?)))
+    }
+
+    pub fn stray_count(&self) -> usize {
+        self.strays.len()
+    }
+
+    /// A job that has not left, arrived or not.
+    pub fn open(&self, serial: u64) -> Option<(&str, &Job)> {
+        let name = self.unfinished.get(&serial).or(self.strays.get(&serial))?;
+        Some((name, self.job(name, Which::Latest)?))
+    }
+
+    pub fn drop_oldest_stray(&mut self) {
+        let Some((_, name)) = self.strays.pop_first() else {
+            return;
+        };
+        if let Some(job) = self.names.remove(&name).and_then(|known| known.previous) {
+            self.begin(&name, *job);
+        }
+        self.changed.insert(name);
+    }
+
+    /// Takes a name from storage, unless memory holds newer news of it.
+    pub fn recall(&mut self, name: String, namesakes: Namesakes) {
+        if !self.names.contains_key(&name) && !self.changed.contains(&name) {
+            self.names.insert(name.clone(), namesakes);
+            self.index(&name);
+        }
+    }
+
+    pub fn has_changes(&self) -> bool {
+        !self.changed.is_empty()
+    }
+
+    /// Each changed name, with nothing if it is to be deleted.
+    pub fn take_changes(&mut self) -> Vec<(String, Option<Namesakes>)> {
+        let with_jobs = |name: String| {
+            let jobs = self.names.get(&name).cloned();
+            (name, jobs)
+        };
+        let changed = std::mem::take(&mut self.changed);
+        changed.into_iter().map(with_jobs).collect()
+    }
+
+    pub fn forget_departed(&mut self) {
+        if self.names.len() > self.unfinished.len() + self.strays.len() {
+            self.names.retain(|_, known| known.left_at().is_none());
+        }
+    }
+}
