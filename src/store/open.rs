@@ -1,0 +1,285 @@
+//! Opens a database, and brings its tables up to date.
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
+use sqlx::{ConnectOptions, Connection as _, SqlStr};
+
+use super::connection::{Connection, Driver, Lane, within};
+use super::{Location, StoreError};
+
+/// Each is the SQLite and the Postgres text of one version. A released one is never edited.
+const MIGRATIONS: [(&str, &str, &str); 1] = [(
+    "initial",
+    include_str!("../../migrations/sqlite/0001_initial.sql"),
+    include_str!("../../migrations/postgres/0001_initial.sql"),
+)];
+
+const CONNECTING: Duration = Duration::from_secs(5);
+const MIGRATING: Duration = Duration::from_secs(60);
+
+/// A frozen instance must not hold its locks, and no commit may be answered before it is on disk.
+/// Tables grow from nothing faster than their statistics, so a scan that looks cheap is not.
+const POSTGRES_SESSION: &str = "SET idle_in_transaction_session_timeout = '5s'; \
+    SET statement_timeout = '60s'; SET enable_seqscan = off; SET jit = off; \
+    SET client_min_messages = error; \
+    SELECT set_config('synchronous_commit', 'on', false) \
+    WHERE current_setting('synchronous_commit') = 'off'";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// The only daemon on an SQLite file, or one of several on Postgres.
+    Daemon,
+    /// A command that writes, beside a daemon or not.
+    Write,
+    /// Creates nothing and changes nothing.
+    Read,
+}
+
+#[derive(Clone)]
+pub struct Store(Arc<Lanes>);
+
+struct Lanes {
+    location: Location,
+    access: Access,
+    name: String,
+    writers: Lane,
+    readers: Lane,
+    /// Apart, so that a lease is never renewed late for want of a connection.
+    keeper: Lane,
+    lock: Option<File>,
+}
+
+impl Store {
+    /// `name` identifies this process among the instances.
+    pub async fn open(location: &Location, access: Access, name: &str) -> Result<Self, StoreError> {
+        let (writers, lock) = match location {
+            Location::Postgres(_) => (8, None),
+            Location::Sqlite(path) => (1, prepare_file(path, access).await?),
+        };
+        let store = Self(Arc::new(Lanes {
+            location: location.clone(),
+            access,
+            name: name.to_owned(),
+            writers: Lane::new(writers, Duration::from_secs(10)),
+            readers: Lane::new(4, Duration::from_secs(30)),
+            keeper: Lane::new(1, Duration::from_secs(3)),
+            lock,
+        }));
+        store.migrate().await?;
+        Ok(store)
+    }
+
+    pub fn location(&self) -> &Location {
+        &self.0.location
+    }
+
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    pub(super) async fn writer(&self) -> Result<Connection, StoreError> {
+        self.0.writers.take(self.connect()).await
+    }
+
+    pub(super) async fn reader(&self) -> Result<Connection, StoreError> {
+        self.0.readers.take(self.connect()).await
+    }
+
+    pub(super) async fn keeper(&self) -> Result<Connection, StoreError> {
+        self.0.keeper.take(self.connect()).await
+    }
+
+    /// Whether some other process runs a daemon on this SQLite file.
+    pub(super) fn is_locked_by_another(&self) -> bool {
+        let (Location::Sqlite(path), None) = (&self.0.location, &self.0.lock) else {
+            return false;
+        };
+        let probe = File::open(lock_path(path)).map(|file| file.try_lock_shared());
+        matches!(probe, Ok(Err(TryLockError::WouldBlock)))
+    }
+
+    /// Lets SQLite fold its log into the file, so that a copy of the file alone is whole.
+    pub async fn close(&self) {
+        for lane in [&self.0.readers, &self.0.keeper, &self.0.writers] {
+            for driver in lane.drain() {
+                close(driver).await;
+            }
+        }
+    }
+
+    async fn connect(&self) -> Result<Driver, StoreError> {
+        let may_write = self.0.access != Access::Read;
+        let connecting = async {
+            match &self.0.location {
+                Location::Sqlite(path) => {
+                    let options = SqliteConnectOptions::new()
+                        .filename(path)
+                        .create_if_missing(may_write)
+                        .synchronous(SqliteSynchronous::Full)
+                        .busy_timeout(Duration::from_secs(5))
+                        .pragma("journal_size_limit", "67108864")
+                        .disable_statement_logging();
+                    options.connect().await.map(Driver::Sqlite)
+                }
+                Location::Postgres(options) => {
+                    let name = format!("betaflow {}", self.0.name);
+                    let options = options.clone().application_name(&name);
+                    let mut connection = options.disable_statement_logging().connect().await?;
+                    sqlx::raw_sql(POSTGRES_SESSION)
+                        .execute(&mut connection)
+                        .await?;
+                    Ok(Driver::Postgres(connection))
+                }
+            }
+        };
+        within(CONNECTING, connecting).await
+    }
+
+    async fn migrate(&self) -> Result<(), StoreError> {
+        let location = &self.0.location;
+        let known = MIGRATIONS.len() as i64;
+        match self.stored_version().await {
+            Ok(version) if version == known => return self.use_write_ahead_log().await,
+            Ok(version) if version > known => {
+                return Err(StoreError::Unusable(format!(
+                    "{location} was written by a newer betaflow (schema {version}; this release \
+                     knows {known}) and is left untouched. Upgrade betaflow, or restore a backup"
+                )));
+            }
+            Ok(_) if self.0.access == Access::Read => {
+                let reason = format!(
+                    "{location} has no betaflow tables of this release yet; `betaflow run` makes them"
+                );
+                return Err(StoreError::Unusable(reason));
+            }
+            Ok(_) => {}
+            Err(StoreError::Database(cause)) if cause.contains("not a database") => {
+                return Err(StoreError::Unusable(format!(
+                    "{location} is not an SQLite database"
+                )));
+            }
+            Err(error) => return Err(error),
+        }
+        self.use_write_ahead_log().await?;
+        let mut driver = self.connect().await?;
+        let migrating = async {
+            let outcome = match &mut driver {
+                Driver::Sqlite(connection) => {
+                    migrator(false).run_direct(None, connection, false).await
+                }
+                Driver::Postgres(connection) => {
+                    migrator(true).run_direct(None, connection, false).await
+                }
+            };
+            outcome.map_err(|error| match error {
+                MigrateError::Execute(cause) | MigrateError::ExecuteMigration(cause, _) => cause,
+                other => other.into(),
+            })
+        };
+        within(MIGRATING, migrating).await?;
+        close(driver).await;
+        Ok(())
+    }
+
+    async fn stored_version(&self) -> Result<i64, StoreError> {
+        let mut connection = self.keeper().await?;
+        let has_table = match connection.is_postgres() {
+            true => "SELECT 1 WHERE to_regclass('_sqlx_migrations') IS NOT NULL",
+            false => "SELECT 1 FROM sqlite_schema WHERE name = '_sqlx_migrations'",
+        };
+        let mut version = None;
+        if !connection.fetch(has_table, Vec::new()).await?.is_empty() {
+            let latest = "SELECT max(version) AS version FROM _sqlx_migrations";
+            for row in connection.fetch(latest, Vec::new()).await? {
+                version = row.get("version")?;
+            }
+        }
+        connection.release();
+        Ok(version.unwrap_or(0))
+    }
+
+    /// The mode is kept in the file, but a restored backup comes without it.
+    async fn use_write_ahead_log(&self) -> Result<(), StoreError> {
+        if let (Location::Sqlite(path), false) = (&self.0.location, self.0.access == Access::Read) {
+            let options = SqliteConnectOptions::new().filename(path);
+            let options = options.journal_mode(SqliteJournalMode::Wal);
+            close(Driver::Sqlite(within(CONNECTING, options.connect()).await?)).await;
+        }
+        Ok(())
+    }
+}
+
+async fn close(driver: Driver) {
+    let closing = async {
+        match driver {
+            Driver::Sqlite(connection) => connection.close().await,
+            Driver::Postgres(connection) => connection.close().await,
+        }
+    };
+    // Everything is committed by now, so a failure to say goodbye loses nothing.
+    let _ = within(Duration::from_secs(1), closing).await;
+}
+
+fn migrator(postgres: bool) -> Migrator {
+    let migration = |(version, (name, sqlite, postgres_text)): (i64, (&'static str, _, _))| {
+        let text = SqlStr::from_static(if postgres { postgres_text } else { sqlite });
+        Migration::new(version, name.into(), MigrationType::Simple, text, false)
+    };
+    Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect())
+}
+
+/// Links are followed, so that two names of one file share one lock.
+fn lock_path(database: &Path) -> PathBuf {
+    let real = database
+        .canonicalize()
+        .unwrap_or_else(|_| database.to_owned());
+    real.with_added_extension("lock")
+}
+
+/// Returns the lock that a daemon holds for as long as it runs.
+async fn prepare_file(path: &Path, access: Access) -> Result<Option<File>, StoreError> {
+    let shown = path.display();
+    let unusable = |reason: String| Err(StoreError::Unusable(reason));
+    let folder = path.parent().filter(|folder| *folder != Path::new(""));
+    if access == Access::Read && !path.exists() {
+        return unusable(format!(
+            "there is no database at {shown}; pass --database or --config"
+        ));
+    }
+    if path.is_dir() {
+        return unusable(format!("{shown} is a folder, not a database file"));
+    }
+    if folder.is_some_and(|folder| !folder.is_dir()) {
+        return unusable(format!(
+            "the folder of {shown} does not exist; create it, or pass --database"
+        ));
+    }
+    if access != Access::Daemon {
+        return Ok(None);
+    }
+    let file = File::options()
+        .create(true)
+        .append(true)
+        .open(lock_path(path));
+    let file =
+        file.map_err(|cause| StoreError::Database(format!("cannot lock {shown}: {cause}")))?;
+    // A command may be probing the lock, or a killed daemon may not be quite gone.
+    for _ in 0..20 {
+        match file.try_lock() {
+            Ok(()) => return Ok(Some(file)),
+            Err(TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(50)).await,
+            Err(TryLockError::Error(cause)) => {
+                return unusable(format!("cannot lock {shown}: {cause}"));
+            }
+        }
+    }
+    unusable(format!(
+        "another betaflow is already running on {shown}. Stop it, pass another --database, or use \
+         Postgres, which several instances can share"
+    ))
+}

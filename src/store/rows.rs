@@ -1,0 +1,86 @@
+//! Values going into a statement and rows coming out, the same for both databases.
+
+use chrono::DateTime;
+use serde::de::DeserializeOwned;
+use sqlx::{Decode, Postgres, Row as _, Sqlite, Type};
+
+use super::StoreError;
+use crate::shop::Time;
+
+/// Nulls are typed, since Postgres wants a type for every parameter.
+#[derive(Debug, Clone)]
+pub(super) enum Value {
+    Int(Option<i64>),
+    Real(Option<f64>),
+    Text(Option<String>),
+    /// For [`super::connection::Connection::among`].
+    Names(Vec<String>),
+}
+
+pub(super) enum Row {
+    Sqlite(sqlx::sqlite::SqliteRow),
+    Postgres(sqlx::postgres::PgRow),
+}
+
+macro_rules! values {
+    ($($value:expr),* $(,)?) => { vec![$($crate::store::rows::Value::from($value)),*] };
+}
+pub(super) use values;
+
+macro_rules! into_value {
+    ($($source:ty => $variant:ident, $convert:expr;)*) => {$(
+        impl From<Option<$source>> for Value {
+            fn from(value: Option<$source>) -> Self {
+                Self::$variant(value.map($convert))
+            }
+        }
+
+        impl From<$source> for Value {
+            fn from(value: $source) -> Self {
+                Some(value).into()
+            }
+        }
+    )*};
+}
+
+into_value! {
+    i64 => Int, i64::from;
+    u64 => Int, u64::cast_signed;
+    bool => Int, i64::from;
+    Time => Int, |time| time.timestamp_micros();
+    f64 => Real, f64::from;
+    String => Text, String::from;
+    &str => Text, String::from;
+}
+
+impl Row {
+    pub fn get<T>(&self, column: &str) -> Result<T, StoreError>
+    where
+        T: for<'r> Decode<'r, Sqlite>
+            + Type<Sqlite>
+            + for<'r> Decode<'r, Postgres>
+            + Type<Postgres>,
+    {
+        Ok(match self {
+            Self::Sqlite(row) => row.try_get(column)?,
+            Self::Postgres(row) => row.try_get(column)?,
+        })
+    }
+
+    pub fn count(&self, column: &str) -> Result<u64, StoreError> {
+        self.get(column).map(i64::cast_unsigned)
+    }
+
+    pub fn time(&self, column: &str) -> Result<Time, StoreError> {
+        Ok(self.optional_time(column)?.unwrap_or_default())
+    }
+
+    pub fn optional_time(&self, column: &str) -> Result<Option<Time>, StoreError> {
+        let micros: Option<i64> = self.get(column)?;
+        Ok(micros.and_then(DateTime::from_timestamp_micros))
+    }
+
+    pub fn json<T: DeserializeOwned>(&self, column: &str) -> Result<T, StoreError> {
+        Ok(serde_json::from_str(&self.get::<String>(column)?)?)
+    }
+}

@@ -1,0 +1,177 @@
+//! A line's changes as rows of each table.
+
+use super::StoreError;
+use super::connection::Target;
+use super::rows::{Value, values};
+use crate::shop::{
+    BatchRecord, Changes, DriftRecord, EstimateRecord, EventRecord, RiskRecord, Unscored,
+};
+
+const EVENTS: Target = log("events", "line, key, digest, received_at, body");
+const JOBS: Target = Target {
+    table: "jobs",
+    columns: "line, name, left_at, state",
+    on_conflict: "ON CONFLICT (line, name) DO UPDATE SET left_at = excluded.left_at, state = excluded.state",
+};
+const TYPES: Target = Target {
+    table: "types",
+    columns: "line, name, used, state",
+    on_conflict: "ON CONFLICT (line, name) DO UPDATE SET used = excluded.used, state = excluded.state",
+};
+const ESTIMATES: Target = log(
+    "estimate_log",
+    "line, at, type, stage, measured, outlier, count, mean, variance, sd, p50, p90, p99",
+);
+const RISKS: Target = log(
+    "risk_log",
+    "line, at, revision, cause, batch, risk, flow_time_limit, flow_time_mean, job_order",
+);
+const DRIFTS: Target = log(
+    "drift_log",
+    "line, at, type, stage, before_mean, before_sd, after_mean, after_sd",
+);
+const BATCHES: Target = log(
+    "batch_log",
+    "line, at, batch, opened_at, jobs, flow_time, flow_time_limit, outcome, forecast_at, \
+     forecast_risk, forecast_mean, forecast_p90, unscored",
+);
+
+type Rows = Vec<Vec<Value>>;
+
+const fn log(table: &'static str, columns: &'static str) -> Target {
+    Target {
+        table,
+        columns,
+        on_conflict: "",
+    }
+}
+
+pub(super) fn rows(
+    line: &str,
+    changes: &Changes,
+) -> Result<Vec<(&'static Target, Rows)>, StoreError> {
+    let mut jobs = Vec::new();
+    for (name, namesakes) in &changes.jobs {
+        if let Some(namesakes) = namesakes {
+            let state = serde_json::to_string(namesakes)?;
+            jobs.push(values![line, name.as_str(), namesakes.left_at(), state]);
+        }
+    }
+    let mut types = Vec::new();
+    for (name, known) in &changes.types {
+        types.push(values![
+            line,
+            name.as_str(),
+            known.used,
+            serde_json::to_string(known)?
+        ]);
+    }
+    let history = &changes.history;
+    Ok(vec![
+        (&JOBS, jobs),
+        (&TYPES, types),
+        (
+            &EVENTS,
+            history.events.iter().map(|it| event(line, it)).collect(),
+        ),
+        (
+            &ESTIMATES,
+            history
+                .estimates
+                .iter()
+                .map(|it| estimate(line, it))
+                .collect(),
+        ),
+        (
+            &RISKS,
+            history.risks.iter().map(|it| risk(line, it)).collect(),
+        ),
+        (
+            &DRIFTS,
+            history.drifts.iter().map(|it| drift(line, it)).collect(),
+        ),
+        (
+            &BATCHES,
+            history.batches.iter().map(|it| batch(line, it)).collect(),
+        ),
+    ])
+}
+
+fn event(line: &str, event: &EventRecord) -> Vec<Value> {
+    values![
+        line,
+        event.key.as_str(),
+        event.digest,
+        event.received_at,
+        event.body.as_str()
+    ]
+}
+
+fn estimate(line: &str, record: &EstimateRecord) -> Vec<Value> {
+    let estimate = &record.estimate;
+    values![
+        line,
+        record.at,
+        estimate.job_type.as_str(),
+        estimate.stage.as_str(),
+        record.measured,
+        record.outlier,
+        estimate.count,
+        estimate.mean,
+        estimate.variance,
+        estimate.sd,
+        estimate.p50,
+        estimate.p90,
+        estimate.p99,
+    ]
+}
+
+fn risk(line: &str, plan: &RiskRecord) -> Vec<Value> {
+    let order = serde_json::Value::from(plan.order.as_slice()).to_string();
+    let cause = plan.cause.as_str();
+    values![
+        line,
+        plan.at,
+        plan.revision,
+        cause,
+        plan.batch,
+        plan.risk,
+        plan.limit,
+        plan.mean,
+        order
+    ]
+}
+
+fn drift(line: &str, drift: &DriftRecord) -> Vec<Value> {
+    let (job_type, stage) = (drift.job_type.as_str(), drift.stage.as_str());
+    let (before, after) = (drift.before, drift.after);
+    values![
+        line,
+        drift.at,
+        job_type,
+        stage,
+        before.mean,
+        before.sd,
+        after.mean,
+        after.sd
+    ]
+}
+
+fn batch(line: &str, batch: &BatchRecord) -> Vec<Value> {
+    let forecast = batch.forecast;
+    values![
+        line,
+        batch.closed_at,
+        batch.batch,
+        batch.opened_at,
+        batch.jobs,
+        batch.total,
+        batch.limit,
+        batch.outcome(),
+        forecast.map(|forecast| forecast.at),
+        forecast.and_then(|forecast| forecast.risk),
+        forecast.map(|forecast| forecast.mean),
+        forecast.map(|forecast| forecast.p90),
+        batch.unscored.map(Unscored::name),
+    ]
+}
