@@ -1,0 +1,82 @@
+//! Says which setting is wrong, and where it stands.
+
+use toml::de::{DeTable, DeValue};
+
+/// Never quotes the file, whose lines may hold secrets.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct SettingsError(pub(super) String);
+
+/// A wrong setting, not yet traced to its file, variable or flag.
+#[derive(Debug)]
+pub(super) struct Fault {
+    /// Keys, and indexes into arrays.
+    pub path: Vec<String>,
+    pub reason: String,
+}
+
+impl Fault {
+    /// `field` is written as in `mappings[2].topic`.
+    pub fn new(field: &str, reason: impl Into<String>) -> Self {
+        let steps = field.split(['.', '[', ']']).filter(|step| !step.is_empty());
+        Self {
+            path: steps.map(str::to_owned).collect(),
+            reason: reason.into(),
+        }
+    }
+
+    pub fn under(mut self, key: &str) -> Self {
+        self.path.insert(0, key.to_owned());
+        self
+    }
+
+    /// The line of the field, or of the nearest table around it that the file has.
+    pub fn line_in(&self, text: &str) -> Option<usize> {
+        let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
+        let (mut value, mut offset) = (&root, None);
+        for step in &self.path {
+            let by_index = || value.get(step.parse::<usize>().ok()?);
+            let Some(found) = value.get(step.as_str()).or_else(by_index) else {
+                break;
+            };
+            (value, offset) = (found.get_ref(), Some(found.span().start));
+        }
+        offset.map(|offset| line_at(text, offset))
+    }
+}
+
+pub(super) fn line_at(text: &str, offset: usize) -> usize {
+    1 + text
+        .bytes()
+        .take(offset)
+        .filter(|&byte| byte == b'\n')
+        .count()
+}
+
+/// Rewords serde's complaint about an unknown key or value so that it names the nearest right one.
+pub(super) fn reworded(message: &str) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let kind = match message.split(" `").next() {
+        Some("unknown field") => "key",
+        Some("unknown variant") => "value",
+        _ => return message.trim().to_owned(),
+    };
+    let (wrong, right) = (
+        quoted.next().unwrap_or_default(),
+        quoted.collect::<Vec<_>>(),
+    );
+    let likeness = |name: &str| strsim::jaro_winkler(&wrong.to_lowercase(), name);
+    match right
+        .iter()
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+    {
+        Some(nearest) if likeness(nearest) > 0.75 => {
+            format!("unknown {kind} `{wrong}`; did you mean `{nearest}`?")
+        }
+        Some(nearest) => format!(
+            "unknown {kind} `{wrong}`; the nearest is `{nearest}`, of {}",
+            right.join(", ")
+        ),
+        None => message.trim().to_owned(),
+    }
+}

@@ -1,0 +1,325 @@
+//! Validates one `[lines.NAME]`.
+
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::TimeDelta;
+use chrono_tz::{TZ_VARIANTS, Tz};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::error::Fault;
+use super::file::{self, Span};
+use crate::shop::{AlertKind, AlertRules, Calendar, Limit, Rules, Scope, limits};
+use crate::wire::{Decoder, Dialect, check_name, parse_duration, read_catalog};
+
+const YEAR: &str = "366d";
+
+#[derive(Debug)]
+pub struct LineSettings {
+    pub rules: Arc<Rules>,
+    pub dialect: Dialect,
+    pub decoder: Decoder,
+    pub topics: Topics,
+    written: file::Line,
+}
+
+/// A line's topics, all under `<prefix>/<line>/`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Topics {
+    root: String,
+}
+
+impl PartialEq for LineSettings {
+    /// The rules hold the catalog, which can change while the settings file does not.
+    fn eq(&self, other: &Self) -> bool {
+        self.written == other.written && self.rules == other.rules && self.topics == other.topics
+    }
+}
+
+impl Topics {
+    pub fn of(&self, leaf: &str) -> String {
+        format!("{}/{leaf}", self.root)
+    }
+
+    pub fn events(&self) -> String {
+        self.of("events")
+    }
+
+    pub fn alert(&self, kind: AlertKind) -> String {
+        self.of(&format!("alerts/{}", kind.name()))
+    }
+
+    /// The same on every instance, so that the session follows the line. Brokers differ in the
+    /// characters and length they take, so the hash alone keeps two lines apart.
+    pub fn client_id(&self) -> String {
+        let plain = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
+        let readable: String = self.root.chars().map(plain).take(48).collect();
+        format!("{readable}-{:08x}", xxh3_64(self.root.as_bytes()) >> 32)
+    }
+}
+
+pub(super) fn validate(
+    name: &str,
+    line: &file::Line,
+    prefix: &str,
+    folder: &Path,
+) -> Result<LineSettings, Fault> {
+    let is_topic_level = !name.contains(|c: char| c.is_control() || "/+#".contains(c));
+    if check_name(name).as_deref() != Ok(name) || !is_topic_level || matches!(name, "." | "..") {
+        let reason = "a line's name is part of its topics: up to 128 bytes with no /, + or #, and no space at either end";
+        return Err(Fault::new("", reason));
+    }
+    let mut rules = Rules::new(name, &stage_names(line)?);
+    let timezone = line.timezone.as_deref().map(timezone).transpose()?;
+    let dialect = Dialect {
+        stages: rules.stage_names(),
+        time_unit: line.time_unit,
+        timezone,
+    };
+    set_stages(&mut rules, line)?;
+    set_planning(&mut rules, line)?;
+    rules.limit = limit(line)?;
+    rules.alert = alert(&line.alert).map_err(|fault| fault.under("alert"))?;
+    if let Some(calendar) = &line.calendar {
+        let zone = timezone
+            .ok_or_else(|| Fault::new("calendar", "a calendar needs the line's `timezone`"))?;
+        let calendar = Calendar::new(calendar, zone);
+        rules.calendar =
+            calendar.map_err(|error| Fault::new(&error.field, error.reason).under("calendar"))?;
+    }
+    if line.scope == Scope::Shift && !rules.calendar.has_shifts() {
+        return Err(Fault::new(
+            "scope",
+            "\"shift\" needs a `calendar` that says when shifts end",
+        ));
+    }
+    if let Some(path) = &line.catalog {
+        let path = folder.join(path);
+        let bytes = std::fs::read(&path).map_err(|cause| cause.to_string());
+        let rows = bytes
+            .and_then(|bytes| read_catalog(&bytes, &dialect).map_err(|error| error.to_string()));
+        let rows =
+            rows.map_err(|cause| Fault::new("catalog", format!("{}: {cause}", path.display())))?;
+        rules.catalog = rows.into_iter().collect();
+    }
+    let topics = Topics {
+        root: format!("{prefix}/{name}"),
+    };
+    let decoder =
+        Decoder::new(dialect.clone(), topics.events(), &line.mappings).map_err(|error| {
+            Fault::new(
+                &format!("mappings[{}].{}", error.index, error.field),
+                error.reason,
+            )
+        })?;
+    Ok(LineSettings {
+        rules: Arc::new(rules),
+        dialect,
+        decoder,
+        topics,
+        written: line.clone(),
+    })
+}
+
+fn stage_names(line: &file::Line) -> Result<Vec<String>, Fault> {
+    let wrong = |reason: String| Fault::new("stages", reason);
+    let Some(written) = &line.stages else {
+        return Ok(Rules::DEFAULT_STAGES.map(str::to_owned).to_vec());
+    };
+    if !(1..=limits::STAGES).contains(&written.len()) {
+        return Err(wrong(format!(
+            "a line has 1 to {} stages, not {}",
+            limits::STAGES,
+            written.len()
+        )));
+    }
+    let mut names: Vec<String> = Vec::new();
+    for name in written {
+        let name = check_name(name).map_err(wrong)?;
+        if names
+            .iter()
+            .any(|other| other.to_lowercase() == name.to_lowercase())
+        {
+            return Err(wrong(format!(
+                "{name:?} is there twice; letter case does not tell stages apart"
+            )));
+        }
+        names.push(name);
+    }
+    Ok(names)
+}
+
+fn set_stages(rules: &mut Rules, line: &file::Line) -> Result<(), Fault> {
+    let names = rules.stage_names();
+    let index = |field: &str, name: &str| {
+        let found = names
+            .iter()
+            .position(|stage| stage.to_lowercase() == name.trim().to_lowercase());
+        found.ok_or_else(|| {
+            Fault::new(
+                field,
+                format!("{name:?} is none of the stages {}", names.join(", ")),
+            )
+        })
+    };
+    if let Some(whole_job) = &line.whole_job {
+        rules
+            .stages
+            .iter_mut()
+            .for_each(|stage| stage.whole_job = false);
+        for name in whole_job {
+            rules.stages[index("whole_job", name)?].whole_job = true;
+        }
+    }
+    for (name, span) in &line.setup {
+        let setup = span_within("", Some(span), "0s", YEAR)
+            .map_err(|fault| fault.under(name).under("setup"))?;
+        rules.stages[index("setup", name)?].setup = setup.unwrap_or_default();
+    }
+    Ok(())
+}
+
+fn set_planning(rules: &mut Rules, line: &file::Line) -> Result<(), Fault> {
+    let span = |field: &str, span: &Option<Span>, least: &str, most: &str| {
+        span_within(field, span.as_ref(), least, most)
+            .map(|seconds| seconds.map(Duration::from_secs_f64))
+    };
+    rules.time_unit = line.time_unit;
+    rules.scope = line.scope;
+    rules.clock = line.clock;
+    rules.starts = line.starts;
+    rules.distribution = line.distribution;
+    rules.method = line.method;
+    rules.freeze = line.freeze;
+    rules.budget = span("budget", &line.budget, "1ms", "10min")?.unwrap_or(rules.budget);
+    rules.refresh = span("refresh", &line.refresh, "10ms", "1d")?.unwrap_or(rules.refresh);
+    rules.max_wait = span_within("max_wait", line.max_wait.as_ref(), "0s", YEAR)?;
+    rules.min_gain = number("min_gain", line.min_gain, 0.0..=1.0)?.unwrap_or(rules.min_gain);
+    let tuning = &mut rules.tuning;
+    tuning.prior_weight =
+        number("prior_weight", line.prior_weight, 0.0..=1e6)?.unwrap_or(tuning.prior_weight);
+    tuning.half_life = number("half_life", line.half_life, 1.0..=1e9)?.unwrap_or(tuning.half_life);
+    Ok(())
+}
+
+fn limit(line: &file::Line) -> Result<Option<Limit>, Fault> {
+    let seconds = |field: &str, span: &Span| {
+        let seconds = match span {
+            Span::Number(number) => Ok(number * line.time_unit.seconds()),
+            Span::Text(text) => parse_duration(text, Some(line.time_unit)),
+        };
+        match seconds.map_err(|reason| Fault::new(field, reason))? {
+            seconds if seconds > 0.0 && seconds <= 1e15 => Ok(seconds),
+            _ => Err(Fault::new(field, "a limit is a finite time above 0")),
+        }
+    };
+    let Some(limit) = &line.limit else {
+        return Ok(None);
+    };
+    Ok(Some(match (&limit.total, &limit.per_job) {
+        (Some(_), None) if line.scope == Scope::Open => {
+            return Err(Fault::new(
+                "limit",
+                "with scope = \"open\" the limit must be `per_job`",
+            ));
+        }
+        (Some(total), None) => Limit::Total(seconds("limit.total", total)?),
+        (None, Some(each)) => Limit::PerJob(seconds("limit.per_job", each)?),
+        _ => return Err(Fault::new("limit", "give either `total` or `per_job`")),
+    }))
+}
+
+fn alert(alert: &file::Alert) -> Result<AlertRules, Fault> {
+    let usual = AlertRules::default();
+    let span = |field: &str, span: &Option<Span>, least: &str| {
+        let seconds = span_within(field, span.as_ref(), least, YEAR)?;
+        Ok(seconds.map(|seconds| TimeDelta::milliseconds((seconds * 1e3).round() as i64)))
+    };
+    let above = number("above", alert.above, 0.0..=1.0)?.unwrap_or(usual.above);
+    // Someone who only lowers `above` should not have to lower `clear_below` too.
+    let usual_clear = if above > usual.clear_below {
+        usual.clear_below
+    } else {
+        0.8 * above
+    };
+    let clear_below = number("clear_below", alert.clear_below, 0.0..=1.0)?.unwrap_or(usual_clear);
+    if clear_below > above {
+        return Err(Fault::new(
+            "clear_below",
+            format!("{clear_below} is over `above`, which is {above}"),
+        ));
+    }
+    Ok(AlertRules {
+        above,
+        clear_below,
+        lasting: span("for", &alert.lasting, "0s")?.unwrap_or(usual.lasting),
+        rise: number("rise", alert.rise, 0.01..=1.0)?.unwrap_or(usual.rise),
+        within: span("within", &alert.within, "10ms")?.unwrap_or(usual.within),
+    })
+}
+
+fn timezone(name: &str) -> Result<Tz, Fault> {
+    name.parse().map_err(|_| {
+        let likeness = |zone: &Tz| {
+            let (zone, name) = (zone.name().to_lowercase(), name.to_lowercase());
+            let city = zone.rsplit('/').next().unwrap_or_default();
+            strsim::jaro(&zone, &name).max(strsim::jaro(city, &name))
+        };
+        let nearest = TZ_VARIANTS
+            .iter()
+            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+        let nearest = nearest.map_or("UTC", |zone| zone.name());
+        Fault::new(
+            "timezone",
+            format!("{name:?} is no IANA time zone; did you mean {nearest:?}?"),
+        )
+    })
+}
+
+fn number(
+    field: &str,
+    value: Option<f64>,
+    range: RangeInclusive<f64>,
+) -> Result<Option<f64>, Fault> {
+    match value {
+        Some(value) if !range.contains(&value) => Err(Fault::new(
+            field,
+            format!(
+                "{value} is not between {} and {}",
+                range.start(),
+                range.end()
+            ),
+        )),
+        _ => Ok(value),
+    }
+}
+
+/// In seconds. The bounds are written as a user would write them, since the error repeats them.
+pub(super) fn span_within(
+    field: &str,
+    span: Option<&Span>,
+    least: &str,
+    most: &str,
+) -> Result<Option<f64>, Fault> {
+    let seconds =
+        |text: &str| parse_duration(text, None).map_err(|reason| Fault::new(field, reason));
+    let text = match span {
+        None => return Ok(None),
+        Some(Span::Text(text)) => text,
+        Some(Span::Number(number)) => {
+            return Err(Fault::new(
+                field,
+                format!("{number} has no unit; write a string such as \"{number}s\""),
+            ));
+        }
+    };
+    match seconds(text)? {
+        value if (seconds(least)?..=seconds(most)?).contains(&value) => Ok(Some(value)),
+        _ => Err(Fault::new(
+            field,
+            format!("{text:?} is not between {least} and {most}"),
+        )),
+    }
+}

@@ -1,0 +1,229 @@
+//! Reads the settings: flags over variables over the file.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde_path_to_error::Segment;
+
+use super::error::{Fault, line_at, reworded};
+use super::file::{File, Span};
+use super::services::{self, Broker, HttpSettings};
+use super::{LineSettings, SettingsError, line};
+use crate::mqtt::Secret;
+use crate::store::Location;
+use crate::wire::decode_text;
+
+/// Where the settings come from, kept so that they can be read again.
+#[derive(Clone, Default)]
+pub struct Overrides {
+    pub file: Option<PathBuf>,
+    pub broker: Option<String>,
+    pub database: Option<String>,
+    pub listen: Option<String>,
+    pub variables: BTreeMap<String, String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub broker: Broker,
+    pub prefix: String,
+    pub database: Location,
+    /// In seconds.
+    pub retention: Option<f64>,
+    pub http: HttpSettings,
+    pub lines: BTreeMap<String, Arc<LineSettings>>,
+    /// The sections that only a restart takes up, as written.
+    fixed: (super::file::Mqtt, super::file::Database, super::file::Http),
+}
+
+/// Which variable or flag set each key, by `section.key`.
+pub(super) struct Origins<'a> {
+    overridden: BTreeMap<String, String>,
+    folder: &'a Path,
+}
+
+impl Origins<'_> {
+    /// Paths in the file start from the file; those from outside it, from the working folder.
+    pub fn folder_of(&self, key: &str) -> &Path {
+        match self.overridden.contains_key(key) {
+            true => Path::new(""),
+            false => self.folder,
+        }
+    }
+}
+
+impl Settings {
+    pub fn load(overrides: &Overrides) -> Result<Self, SettingsError> {
+        let Some(path) = &overrides.file else {
+            return Self::parse("", overrides);
+        };
+        let unreadable = |cause: String| SettingsError(format!("{}: {cause}", path.display()));
+        let bytes = match path.to_str() {
+            Some("-") => std::io::Read::bytes(std::io::stdin().lock()).collect(),
+            _ => std::fs::read(path),
+        };
+        let bytes = bytes.map_err(|cause| unreadable(cause.to_string()))?;
+        Self::parse(&decode_text(&bytes).map_err(unreadable)?, overrides)
+    }
+
+    /// `text` stands for the contents of `overrides.file`.
+    pub fn parse(text: &str, overrides: &Overrides) -> Result<Self, SettingsError> {
+        let path = overrides.file.as_deref().unwrap_or(Path::new("settings"));
+        let mut file = read(text, path)?;
+        let origins = Origins {
+            overridden: overrides.apply(&mut file)?,
+            folder: path.parent().unwrap_or(Path::new("")),
+        };
+        Self::validate(file, &origins).map_err(|fault| {
+            let field = fault.path.join(".");
+            let place = match (origins.overridden.get(&field), fault.line_in(text)) {
+                (Some(origin), _) => origin.clone(),
+                (None, Some(line)) => format!("{}:{line}: {field}", path.display()),
+                (None, None) => field,
+            };
+            SettingsError(format!("{place}: {}", fault.reason))
+        })
+    }
+
+    fn validate(mut file: File, origins: &Origins) -> Result<Self, Fault> {
+        let prefix = services::prefix(&file.mqtt)?;
+        if file.lines.is_empty() {
+            file.lines.insert("default".to_owned(), Default::default());
+        }
+        let mut lines = BTreeMap::new();
+        for (name, written) in &file.lines {
+            let settings = line::validate(name, written, prefix, origins.folder);
+            let settings = settings.map_err(|fault| fault.under(name).under("lines"))?;
+            lines.insert(name.clone(), Arc::new(settings));
+        }
+        Ok(Self {
+            broker: services::broker(&file.mqtt, origins)?,
+            prefix: prefix.to_owned(),
+            database: services::database(&file.database, origins)?,
+            retention: services::retention(&file.database)?,
+            http: services::http(&file.http, origins)?,
+            lines,
+            fixed: (file.mqtt, file.database, file.http),
+        })
+    }
+
+    /// Whether `[mqtt]`, `[database]` or `[http]` differ.
+    pub fn needs_restart_for(&self, other: &Self) -> bool {
+        self.fixed != other.fixed
+    }
+
+    /// The named line, or the only one.
+    pub fn line(&self, name: Option<&str>) -> Result<&Arc<LineSettings>, SettingsError> {
+        let only = || self.lines.values().next().filter(|_| self.lines.len() == 1);
+        name.map_or_else(only, |name| self.lines.get(name))
+            .ok_or_else(|| {
+                let names = self.lines.keys().cloned().collect::<Vec<_>>().join(", ");
+                SettingsError(match name {
+                    Some(name) => {
+                        format!("--line: there is no line {name:?}; the settings have {names}")
+                    }
+                    None => {
+                        format!("the settings have several lines; pass --line with one of {names}")
+                    }
+                })
+            })
+    }
+}
+
+fn read(text: &str, path: &Path) -> Result<File, SettingsError> {
+    let located = |error: &toml::de::Error, field: String| {
+        let line = error
+            .span()
+            .map(|span| format!(":{}", line_at(text, span.start)));
+        let (path, line) = (path.display(), line.unwrap_or_default());
+        let mut reason = reworded(error.message());
+        if reason.contains("escape") || reason.contains("unicode") {
+            reason += "; write a Windows path in single quotes, or with / for \\";
+        }
+        SettingsError(format!("{path}{line}: {field}{reason}"))
+    };
+    let document =
+        toml::Deserializer::parse(text).map_err(|error| located(&error, String::new()))?;
+    serde_path_to_error::deserialize(document).map_err(|error| {
+        let has_field = error
+            .path()
+            .iter()
+            .any(|step| !matches!(step, Segment::Unknown));
+        let field = has_field.then(|| format!("{}: ", error.path()));
+        located(error.inner(), field.unwrap_or_default())
+    })
+}
+
+impl Overrides {
+    /// Returns where each overridden key came from.
+    fn apply(&self, file: &mut File) -> Result<BTreeMap<String, String>, SettingsError> {
+        let variables = self.variables.iter().filter(|(_, value)| !value.is_empty());
+        let variables = variables.filter_map(|(name, value)| {
+            let key = name
+                .strip_prefix("BETAFLOW_")?
+                .to_lowercase()
+                .replacen('_', ".", 1);
+            Some((key, name.as_str(), value))
+        });
+        let flags = [
+            ("mqtt.url", "--broker", &self.broker),
+            ("database.url", "--database", &self.database),
+            ("http.listen", "--listen", &self.listen),
+        ];
+        let flags = flags
+            .into_iter()
+            .filter_map(|(key, flag, value)| Some((key.to_owned(), flag, value.as_ref()?)));
+        let mut origins = BTreeMap::new();
+        for (key, origin, value) in variables.chain(flags) {
+            if set(file, &key, value)
+                .map_err(|reason| SettingsError(format!("{origin}: {reason}")))?
+            {
+                origins.insert(key, origin.to_owned());
+            }
+        }
+        Ok(origins)
+    }
+}
+
+/// Returns false for a variable that is no setting. That is no error, since Kubernetes sets
+/// `BETAFLOW_MQTT_PORT` and the like for any service of a similar name.
+fn set(file: &mut File, key: &str, value: &str) -> Result<bool, &'static str> {
+    let text = Some(value.to_owned());
+    let secret = text.clone().map(Secret::new);
+    let switch = || value.parse().map_err(|_| "expected true or false");
+    let File {
+        mqtt,
+        database,
+        http,
+        ..
+    } = file;
+    match key {
+        "mqtt.url" => mqtt.url = secret,
+        "mqtt.prefix" => mqtt.prefix = text,
+        "mqtt.protocol" => mqtt.protocol = text,
+        "mqtt.username" => mqtt.username = text,
+        "mqtt.password" => (mqtt.password, mqtt.password_file) = (secret, None),
+        "mqtt.password_file" => (mqtt.password, mqtt.password_file) = (None, text),
+        "mqtt.ca_file" => mqtt.ca_file = text,
+        "mqtt.cert_file" => mqtt.cert_file = text,
+        "mqtt.key_file" => mqtt.key_file = text,
+        "mqtt.open" => mqtt.open = switch()?,
+        "database.url" => database.url = secret,
+        "database.password" => (database.password, database.password_file) = (secret, None),
+        "database.password_file" => (database.password, database.password_file) = (None, text),
+        "database.retention" => database.retention = text.map(Span::Text),
+        "http.listen" => http.listen = text,
+        "http.token" => (http.token, http.token_file) = (secret, None),
+        "http.token_file" => (http.token, http.token_file) = (None, text),
+        "http.hosts" => {
+            http.hosts = value
+                .split(',')
+                .map(|host| host.trim().to_owned())
+                .collect()
+        }
+        "http.open" => http.open = switch()?,
+        _ => return Ok(false),
+    }
+    Ok(true)
+}
