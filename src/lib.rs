@@ -1,23 +1,29 @@
 //! Orders the jobs of a flow shop so that their total flow time is least likely to exceed a limit.
 
+mod cli;
+mod config;
+mod daemon;
 mod estimate;
+mod export;
+mod factory;
+mod http;
+mod mqtt;
 mod schedule;
 mod shop;
+mod store;
 mod wire;
-
 /// Reached by the binary, the tests and the benchmarks. Nothing here is promised to stay.
 #[doc(hidden)]
 pub mod internal {
-    pub mod estimate {
-        pub use crate::estimate::*;
+    macro_rules! expose {
+        ($($folder:ident),*) => {
+            $(pub mod $folder {
+                pub use crate::$folder::*;
+            })*
+        };
     }
-    pub mod schedule {
-        pub use crate::schedule::*;
-    }
-    pub mod shop {
-        pub use crate::shop::*;
-    }
-    pub mod wire {
-        pub use crate::wire::*;
-    }
+
+    expose!(
+        cli, config, daemon, estimate, export, factory, http, mqtt, schedule, shop, store, wire
+    );
 }

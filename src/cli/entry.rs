@@ -1,0 +1,100 @@
+//! Reads the command line, runs the command, and turns its end into an exit code.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use super::common::BadInput;
+use super::logging::{self, LogOptions};
+use super::{check, demo, history, import, replay, run, solve, status};
+use crate::config::SettingsError;
+use crate::daemon::DaemonError;
+use crate::export::printable;
+use crate::store::StoreError;
+
+const EXAMPLES: &str = "\
+Examples:
+  betaflow demo                          Watch a simulated factory
+  betaflow run --config plant.toml       Run the daemon
+  betaflow solve jobs.csv --limit 160    Order one batch
+  betaflow history moved --since 30d     See which estimates moved most";
+
+/// Keeps a line's waiting jobs in the order least likely to exceed a total flow-time limit
+#[derive(Parser)]
+#[command(name = "betaflow", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    log: LogOptions,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Demo(demo::Demo),
+    Solve(solve::Solve),
+    Replay(replay::Replay),
+    History(history::History),
+    Import(import::Import),
+    Status(status::Status),
+    Check(check::Check),
+    /// Print a shell's completion script
+    #[command(
+        after_help = "Example:\n  betaflow completions bash > ~/.local/share/bash-completion/completions/betaflow"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    logging::begin(&cli.log, matches!(cli.command, Command::Run(_)));
+    let Err(error) = execute(cli.command) else {
+        return ExitCode::SUCCESS;
+    };
+    // Whoever reads the output has seen enough, as `head` does.
+    if error
+        .downcast_ref()
+        .is_some_and(|cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    cli.log.report(&printable(&format!("{error:#}")));
+    let is_misfit = matches!(error.downcast_ref(), Some(StoreError::Misfit(_)))
+        || matches!(
+            error.downcast_ref(),
+            Some(DaemonError::Store(StoreError::Misfit(_)))
+        );
+    let is_bad_input = is_misfit || error.is::<BadInput>() || error.is::<SettingsError>();
+    ExitCode::from(if is_bad_input { 2 } else { 1 })
+}
+
+fn execute(command: Command) -> anyhow::Result<()> {
+    match command {
+        Command::Run(command) => on_runtime(command.execute()),
+        Command::Demo(command) => on_runtime(command.execute()),
+        Command::Replay(command) => on_runtime(command.execute()),
+        Command::History(command) => on_runtime(command.execute()),
+        Command::Import(command) => on_runtime(command.execute()),
+        Command::Solve(command) => command.execute(),
+        Command::Status(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "betaflow", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+    }
+}
+
+fn on_runtime(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(Box::pin(command));
+    // A search that is still winding down holds nothing worth waiting for.
+    runtime.shutdown_timeout(Duration::from_millis(100));
+    outcome
+}

@@ -1,0 +1,168 @@
+//! `betaflow history`
+
+use std::io::{Write, stdout};
+
+use futures_util::TryStreamExt;
+
+use super::common::{BadInput, SettingsFile};
+use crate::config::Settings;
+use crate::daemon::instance_name;
+use crate::export::{Format, Tabular, Units, Writer, pages, parse_moment};
+use crate::store::{
+    Access, BatchRow, DriftRow, EstimateRow, Filter, HistoryRow, RiskRow, Store, TrackRecord,
+};
+
+const EXAMPLES: &str = "\
+Examples:
+  betaflow history moved --since 30d
+  betaflow history estimates --type pipe-3 --stage m1 --since 2026-03-01 --format csv
+  betaflow history batches --line pipes";
+
+/// Print stored history, oldest first; it works beside a running daemon
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct History {
+    kind: Kind,
+    #[command(flatten)]
+    settings: SettingsFile,
+    /// sqlite://FILE or postgres://USER@HOST/DATABASE
+    #[arg(long, value_name = "URL")]
+    database: Option<String>,
+    /// Only this line
+    #[arg(long)]
+    line: Option<String>,
+    /// Only this job type
+    #[arg(long = "type", value_name = "TYPE", allow_hyphen_values = true)]
+    job_type: Option<String>,
+    /// Only this stage
+    #[arg(long)]
+    stage: Option<String>,
+    /// From this time, date or age (30d) on
+    #[arg(long, value_name = "TIME")]
+    since: Option<String>,
+    /// Up to, not including, this time, date or age
+    #[arg(long, value_name = "TIME")]
+    until: Option<String>,
+    /// A table is in the line's unit; CSV and JSON are in seconds
+    #[arg(long, default_value = "table")]
+    format: Format,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Kind {
+    /// Each estimate just after each measurement
+    Estimates,
+    /// Searched plans, with their cause and order
+    Risk,
+    /// Closed batches beside their forecasts
+    Batches,
+    /// Lasting changes in estimates
+    Drift,
+    /// Estimates by how far they moved, furthest first
+    Moved,
+    /// Whether the forecasts came true: a reliability table and the Brier score
+    TrackRecord,
+}
+
+impl History {
+    pub async fn execute(self) -> anyhow::Result<()> {
+        let settings = Settings::load(&self.settings.overrides(self.database.as_ref()))?;
+        let filter = self.filter(&settings)?;
+        let units = settings
+            .lines
+            .iter()
+            .map(|(name, line)| (name.clone(), line.rules.time_unit));
+        let units: Units = units.collect();
+        let store = Store::open(&settings.database, Access::Read, &instance_name()).await?;
+        match self.kind {
+            Kind::Estimates => self.stream::<EstimateRow>(&store, &filter, units).await?,
+            Kind::Risk => self.stream::<RiskRow>(&store, &filter, units).await?,
+            Kind::Drift => self.stream::<DriftRow>(&store, &filter, units).await?,
+            Kind::Moved => self.print(&store.movements(&filter).await?, units)?,
+            Kind::TrackRecord => self.print_record(&store.track_record(&filter).await?)?,
+            Kind::Batches => {
+                self.stream::<BatchRow>(&store, &filter, units).await?;
+                if self.format == Format::Table {
+                    writeln!(stdout())?;
+                    self.print_record(&store.track_record(&filter).await?)?;
+                }
+            }
+        }
+        store.close().await;
+        Ok(())
+    }
+
+    fn filter(&self, settings: &Settings) -> Result<Filter, BadInput> {
+        let by_estimate = matches!(self.kind, Kind::Estimates | Kind::Drift | Kind::Moved);
+        if !by_estimate && (self.job_type.is_some() || self.stage.is_some()) {
+            return Err(BadInput(
+                "--type and --stage are for estimates, drift and moved".to_owned(),
+            ));
+        }
+        let zone = settings
+            .line(self.line.as_deref())
+            .ok()
+            .and_then(|line| line.dialect.timezone);
+        let moment = |flag: &str, text: &Option<String>| {
+            let moment = text
+                .as_ref()
+                .map(|text| parse_moment(text, zone, chrono::Utc::now()));
+            moment
+                .transpose()
+                .map_err(|why| BadInput(format!("{flag}: {why}")))
+        };
+        Ok(Filter {
+            line: self.line.clone(),
+            job_type: self.job_type.clone(),
+            stage: self.stage.clone(),
+            since: moment("--since", &self.since)?,
+            until: moment("--until", &self.until)?,
+            newest_first: false,
+        })
+    }
+
+    async fn stream<R: HistoryRow + Tabular>(
+        &self,
+        store: &Store,
+        filter: &Filter,
+        units: Units,
+    ) -> anyhow::Result<()> {
+        let mut writer = Writer::<R>::new(self.format, units);
+        let mut pages = std::pin::pin!(pages::<R>(store.clone(), filter.clone()));
+        while let Some(rows) = pages.try_next().await? {
+            stdout().write_all(&writer.page(&rows))?;
+        }
+        Ok(stdout().write_all(writer.end())?)
+    }
+
+    fn print<R: Tabular>(&self, rows: &[R], units: Units) -> std::io::Result<()> {
+        let mut writer = Writer::<R>::new(self.format, units);
+        stdout().write_all(&writer.page(rows))?;
+        stdout().write_all(writer.end())
+    }
+
+    fn print_record(&self, record: &TrackRecord) -> anyhow::Result<()> {
+        let TrackRecord {
+            batches, scored, ..
+        } = record;
+        match (self.format, record.brier) {
+            (Format::Json, _) => writeln!(stdout(), "{}", serde_json::to_string(record)?)?,
+            (Format::Csv, _) => self.print(&record.reliability, Units::new())?,
+            (Format::Table, None) => {
+                writeln!(stdout(), "None of the {batches} batches can be scored.")?
+            }
+            (Format::Table, Some(brier)) => {
+                writeln!(
+                    stdout(),
+                    "Reliability of {scored} scored batches, of {batches}, by forecast risk:"
+                )?;
+                self.print(&record.reliability, Units::new())?;
+                writeln!(
+                    stdout(),
+                    "Brier score {brier:.3} (0 is perfect; always saying 50% gives 0.25)"
+                )?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,16 @@
+//! The command line, one file a command.
+
+mod check;
+mod common;
+mod demo;
+mod entry;
+mod history;
+mod import;
+mod logging;
+mod plan_view;
+mod replay;
+mod run;
+mod solve;
+mod status;
+
+pub use entry::main;

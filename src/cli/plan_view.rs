@@ -1,0 +1,126 @@
+//! A plan for people to read.
+
+use crate::export::{TextTable, percent, printable};
+use crate::shop::{JobState, Plan, PlannedJob, Time, TimeUnit};
+
+/// Lists at most `most` jobs. Their finishes are counted from the plan's own time.
+pub fn render(plan: &Plan, unit: TimeUnit, most: usize) -> String {
+    let mut text = String::new();
+    if plan.jobs.is_empty() {
+        text += "No job is on the line.\n";
+    } else {
+        text += &TextTable::default().render(&job_rows(plan, unit, most));
+        if plan.jobs.len() > most {
+            text += &format!("and {} more\n", plan.jobs.len() - most);
+        }
+        text += "\n";
+        text += &TextTable::default().render(&figures(plan, unit));
+    }
+    for warning in &plan.warnings {
+        text += &format!("Warning: {}\n", printable(&warning.message));
+    }
+    text
+}
+
+fn job_rows(plan: &Plan, unit: TimeUnit, most: usize) -> Vec<Vec<String>> {
+    let has_types = plan.jobs.iter().any(|job| job.job != job.job_type);
+    let has_dues = plan.jobs.iter().any(|job| job.on_time.is_some());
+    let shown = [true, true, has_types, true, true, has_dues];
+    let from_now = |time: Option<Time>| {
+        time.map_or("-".to_owned(), |time| {
+            unit.show((time - plan.at).as_seconds_f64())
+        })
+    };
+    let row = |(index, job): (usize, &PlannedJob)| {
+        [
+            match job.state {
+                JobState::InProgress => "started".to_owned(),
+                JobState::Waiting => (index + 1)
+                    .saturating_sub(plan.in_progress.len())
+                    .to_string(),
+                JobState::Held => "held".to_owned(),
+            },
+            job.job.clone(),
+            job.job_type.clone(),
+            from_now(job.finish.map(|finish| finish.p50)),
+            from_now(job.finish.map(|finish| finish.p90)),
+            job.on_time.map_or("-".to_owned(), percent),
+        ]
+    };
+    let header = ["#", "job", "type", "done in (p50)", "(p90)", "on time"].map(str::to_owned);
+    let rows = std::iter::once(header).chain(plan.jobs.iter().take(most).enumerate().map(row));
+    let kept = |row: [String; 6]| {
+        row.into_iter()
+            .zip(shown)
+            .filter_map(|(cell, shown)| shown.then_some(cell))
+            .collect()
+    };
+    rows.map(kept).collect()
+}
+
+fn figures(plan: &Plan, unit: TimeUnit) -> Vec<Vec<String>> {
+    let mut rows = Vec::new();
+    let mut add = |name: &str, value: String| rows.push(vec![name.to_owned(), value]);
+    add(
+        "Risk",
+        match (plan.risk, plan.limit) {
+            (Some(risk), Some(limit)) => format!(
+                "{} that total flow time exceeds {}",
+                percent(risk),
+                unit.show(limit)
+            ),
+            (_, None) => "none to give: there is no limit".to_owned(),
+            (None, _) => "unknown".to_owned(),
+        },
+    );
+    if let Some(total) = &plan.flow_time {
+        let [mean, sd, p90] = [total.mean, total.sd, total.p90].map(|seconds| unit.show(seconds));
+        add(
+            "Total flow time",
+            format!("mean {mean}, sd {sd}, p90 {p90}"),
+        );
+    }
+    if let Some(first_come) = plan.arrival_order {
+        let risk = first_come
+            .risk
+            .map(|risk| format!("risk {}, ", percent(risk)));
+        add(
+            "In arrival order",
+            format!(
+                "{}mean {}",
+                risk.unwrap_or_default(),
+                unit.show(first_come.mean)
+            ),
+        );
+    }
+    if let Some(paper) = plan.analytic {
+        let (makespan, mean) = (unit.show(paper.makespan), unit.show(paper.mean));
+        let variance = unit.number(paper.variance / unit.seconds());
+        let within = paper
+            .probability
+            .map(|within| format!(", probability {within}"));
+        add(
+            "Paper's formula",
+            format!(
+                "makespan {makespan}, mean {mean}, variance {variance}{}",
+                within.unwrap_or_default()
+            ),
+        );
+    }
+    let drivers = plan.drivers.iter().take(3);
+    let drivers = drivers.map(|driver| {
+        format!(
+            "{} on {} ({:.0}%)",
+            driver.job_type,
+            driver.stage,
+            100.0 * driver.share
+        )
+    });
+    if !plan.drivers.is_empty() {
+        add("Most uncertain", drivers.collect::<Vec<_>>().join(", "));
+    }
+    if plan.search.proven {
+        add("Order", "proven best on the sampled scenarios".to_owned());
+    }
+    rows
+}

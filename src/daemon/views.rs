@@ -1,0 +1,100 @@
+//! Plans worked out from the database on request: for a line owned elsewhere, and for what-ifs.
+
+use std::sync::Arc;
+
+use super::planner::now;
+use super::{LineHandle, Plant, Rejected};
+use crate::shop::{Delivery, Fingerprinted, Plan, REFRESH, Receipt, Snapshot};
+use crate::store::{Store, StoreError};
+use crate::wire::{Memory, Message};
+
+#[derive(Debug, thiserror::Error)]
+pub enum ViewError {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("some events were rejected")]
+    Rejected(Vec<Rejected>),
+    #[error("planning failed; see the log")]
+    Failed,
+}
+
+impl Plant {
+    /// Fails until the database has been reached once.
+    pub fn reached_store(&self) -> Result<&Store, StoreError> {
+        let absent = || StoreError::Database("the database has not been reached yet".to_owned());
+        self.store().ok_or_else(absent)
+    }
+
+    /// The owner's latest plan; on another instance, a fresh forecast of the stored order.
+    pub async fn plan(&self, handle: &LineHandle) -> Result<Arc<Plan>, ViewError> {
+        if let Some(plan) = handle.live().and_then(|live| live.plan) {
+            return Ok(plan);
+        }
+        let line = self
+            .reached_store()?
+            .view(&handle.settings().rules)
+            .await?
+            .line;
+        let drafting = self
+            .workers
+            .answer(line.snapshot(now(), REFRESH), Snapshot::evaluate);
+        let mut plan = drafting.await.ok_or(ViewError::Failed)?.plan;
+        plan.revision = line.committed_revision();
+        plan.search.done = plan.order.len() < 2;
+        Ok(Arc::new(plan))
+    }
+
+    /// The searched plan that these events would give. Nothing is stored.
+    pub async fn what_if(&self, handle: &LineHandle, payload: &[u8]) -> Result<Plan, ViewError> {
+        let (settings, store) = (handle.settings(), self.reached_store()?);
+        let (topic, at) = (settings.topics.events(), now());
+        let message = Message {
+            topic: &topic,
+            payload,
+            retained: false,
+            received_at: Some(at),
+        };
+        let items = settings
+            .decoder
+            .decode(&message, &mut Memory::default())
+            .events;
+        let events: Vec<_> = items
+            .iter()
+            .map(|item| item.event.clone().map(Fingerprinted::new))
+            .collect();
+        let receipt = Receipt {
+            at,
+            delivery: Delivery::Live,
+        };
+        let mut line = store.view(&settings.rules).await?.line;
+        let readable = events
+            .iter()
+            .flatten()
+            .map(|event| (event, receipt.delivery));
+        store
+            .recall(&mut line, &readable.collect::<Vec<_>>())
+            .await?;
+        let mut rejected = Vec::new();
+        for (event, item) in events.into_iter().zip(&items) {
+            let outcome = event.and_then(|event| line.apply(&event, receipt));
+            rejected.extend(
+                outcome
+                    .err()
+                    .map(|rejection| Rejected::new(rejection, &topic, item)),
+            );
+        }
+        if !rejected.is_empty() {
+            return Err(ViewError::Rejected(rejected));
+        }
+        let turn = self
+            .workers
+            .wait_for_turn()
+            .await
+            .ok_or(ViewError::Failed)?;
+        let snapshot = line.snapshot(now(), "what_if");
+        let (drafting, _reins) = self.workers.search(turn, snapshot, settings.rules.budget);
+        let mut plan = drafting.await.ok_or(ViewError::Failed)?.plan;
+        plan.revision = line.committed_revision();
+        Ok(plan)
+    }
+}

@@ -1,0 +1,11 @@
+//! History as JSON, CSV or a table for people, written a page at a time.
+
+mod columns;
+mod period;
+mod text_table;
+mod writer;
+
+pub use columns::Tabular;
+pub use period::parse_moment;
+pub use text_table::{TextTable, percent, printable};
+pub use writer::{Format, Units, Writer, pages};

@@ -1,0 +1,188 @@
+//! A line as it is now, and the events posted to it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use axum::Json;
+use axum::body::{Body, Bytes};
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{FromRequestParts, OriginalUri, Path, Query, State};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::error::ApiError;
+use super::history::{link_to_next, name_in, page_size};
+use crate::daemon::{LineHandle, Plant, PostError, Posted, RecentRejection};
+use crate::shop::{Alert, Estimate, Plan, Time, TimeUnit, limits};
+
+/// The line that a path names.
+pub(super) struct Named {
+    pub plant: Arc<Plant>,
+    pub handle: Arc<LineHandle>,
+}
+
+/// A line's settings and, if this instance owns it, the gist of its plan.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct LineSummary {
+    pub line: String,
+    pub stages: Vec<String>,
+    pub time_unit: TimeUnit,
+    /// The topic that takes its events.
+    pub events_topic: String,
+    /// The most seconds between two plans.
+    pub refresh: f64,
+    /// The risk over which `risk_high` fires.
+    pub alert_above: f64,
+    pub owned: bool,
+    /// Whether its MQTT session is up.
+    pub connected: bool,
+    /// The time of its plan.
+    pub at: Option<Time>,
+    pub risk: Option<f64>,
+    /// The first waiting job.
+    pub next: Option<String>,
+    pub unfinished: Option<usize>,
+    /// The last message of each alert that has ever fired.
+    pub alerts: BTreeMap<String, Alert>,
+}
+
+/// The distribution of total flow time in the latest plan.
+#[derive(Debug, Serialize, JsonSchema)]
+pub(super) struct Percentiles {
+    revision: u64,
+    /// p1 to p99 in seconds; empty while the plan has no forecast.
+    percentiles: Vec<f64>,
+}
+
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct EstimatesQuery {
+    /// Only this type.
+    #[serde(rename = "type")]
+    job_type: Option<String>,
+    /// The most types on a page: 1,000 unless given, 10,000 at most.
+    limit: Option<usize>,
+    /// Where to go on, from the `Link` header of the page before.
+    after: Option<String>,
+}
+
+impl FromRequestParts<Arc<Plant>> for Named {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, plant: &Arc<Plant>) -> Result<Self, ApiError> {
+        let name = Path::<String>::from_request_parts(parts, plant).await;
+        let Path(name) = name.map_err(|rejection| ApiError::bad_request(rejection.body_text()))?;
+        let unknown = || {
+            ApiError::new(
+                StatusCode::NOT_FOUND,
+                format!("there is no line {name:?}; see /api/v1/lines"),
+            )
+        };
+        Ok(Self {
+            handle: plant.line(&name).ok_or_else(unknown)?,
+            plant: plant.clone(),
+        })
+    }
+}
+
+pub(super) async fn list(State(plant): State<Arc<Plant>>) -> Json<Vec<LineSummary>> {
+    Json(plant.lines().iter().map(|handle| summary(handle)).collect())
+}
+
+fn summary(handle: &LineHandle) -> LineSummary {
+    let (settings, live) = (handle.settings(), handle.live());
+    let plan = live.as_ref().and_then(|live| live.plan.as_deref());
+    let alerts = live.iter().flat_map(|live| &live.alerts);
+    LineSummary {
+        line: settings.rules.name.clone(),
+        stages: settings.rules.stage_names(),
+        time_unit: settings.rules.time_unit,
+        events_topic: settings.topics.events(),
+        refresh: settings.rules.refresh.as_secs_f64(),
+        alert_above: settings.rules.alert.above,
+        owned: live.is_some(),
+        connected: live.as_ref().is_some_and(|live| live.connected),
+        at: plan.map(|plan| plan.at),
+        risk: plan.and_then(|plan| plan.risk),
+        next: plan.and_then(|plan| plan.order.first().cloned()),
+        unfinished: plan.map(|plan| plan.jobs.len()),
+        alerts: alerts
+            .map(|(kind, alert)| (kind.name().to_owned(), alert.clone()))
+            .collect(),
+    }
+}
+
+pub(super) async fn plan(line: Named) -> Result<Json<Arc<Plan>>, ApiError> {
+    Ok(Json(line.plant.plan(&line.handle).await?))
+}
+
+pub(super) async fn distribution(line: Named) -> Result<Json<Percentiles>, ApiError> {
+    let plan = line.plant.plan(&line.handle).await?;
+    let total = plan.flow_time.as_ref();
+    Ok(Json(Percentiles {
+        revision: plan.revision,
+        percentiles: total
+            .map(|total| total.percentiles.clone())
+            .unwrap_or_default(),
+    }))
+}
+
+pub(super) async fn estimates(
+    line: Named,
+    OriginalUri(uri): OriginalUri,
+    query: Result<Query<EstimatesQuery>, QueryRejection>,
+) -> Result<(HeaderMap, Json<Vec<Estimate>>), ApiError> {
+    let Query(query) = query?;
+    let (only, after) = (
+        name_in("type", query.job_type)?,
+        name_in("after", query.after)?,
+    );
+    let (store, rules) = (line.plant.reached_store()?, &line.handle.settings().rules);
+    let after = after.unwrap_or_default();
+    let (estimates, next) = store
+        .estimates(rules, only.as_deref(), &after, page_size(query.limit)?)
+        .await?;
+    Ok((link_to_next(&uri, next), Json(estimates)))
+}
+
+pub(super) async fn rejected(line: Named) -> Json<Vec<RecentRejection>> {
+    Json(line.handle.recent_rejections())
+}
+
+pub(super) async fn post_events(
+    line: Named,
+    body: Body,
+) -> Result<(StatusCode, Json<Posted>), ApiError> {
+    let posted = line.handle.post(payload(body).await?).await?;
+    let status = match posted.rejected.is_empty() {
+        true => StatusCode::OK,
+        false => StatusCode::UNPROCESSABLE_ENTITY,
+    };
+    Ok((status, Json(posted)))
+}
+
+pub(super) async fn what_if(line: Named, body: Body) -> Result<Json<Plan>, ApiError> {
+    let payload = payload(body).await?;
+    line.handle.live().ok_or(PostError::NotOwner)?;
+    Ok(Json(line.plant.what_if(&line.handle, &payload).await?))
+}
+
+async fn payload(body: Body) -> Result<Bytes, ApiError> {
+    let too_large = |_| {
+        ApiError::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            "the body is over the limit of 1 MiB, or was cut off",
+        )
+    };
+    let payload = axum::body::to_bytes(body, limits::MESSAGE_BYTES)
+        .await
+        .map_err(too_large)?;
+    match payload.trim_ascii().is_empty() {
+        true => Err(ApiError::bad_request(
+            "the body is empty; send an event, or an array of them",
+        )),
+        false => Ok(payload),
+    }
+}
