@@ -1,0 +1,5 @@
+//! Tests of the binary as users run it. Those that need a server are ignored by plain `cargo test`;
+//! `tests/run` installs the servers and runs them all.
+
+mod exchange;
+pub mod support;

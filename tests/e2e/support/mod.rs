@@ -1,0 +1,37 @@
+//! Real servers and the real binary, each on its own loopback port and in its own folder.
+
+mod client;
+mod daemon;
+mod mosquitto;
+mod postgres;
+mod process;
+mod site;
+
+pub use client::Client;
+pub use daemon::{Answer, Daemon};
+pub use mosquitto::Mosquitto;
+pub use postgres::Postgres;
+pub use process::{Process, free_port, wait_for, wait_until};
+pub use site::{Database, Outcome, Site, pipes};
+
+/// Makes a test on SQLite and one on Postgres of each `fn(Database)`.
+#[macro_export]
+macro_rules! on_each_database {
+    ($($(#[$attribute:meta])* $test:ident),+ $(,)?) => {
+        mod sqlite {
+            $(#[test]
+            $(#[$attribute])*
+            fn $test() {
+                super::$test($crate::support::Database::Sqlite);
+            })+
+        }
+
+        mod postgres {
+            $(#[test]
+            #[ignore = "needs Postgres"]
+            fn $test() {
+                super::$test($crate::support::Database::postgres());
+            })+
+        }
+    };
+}
