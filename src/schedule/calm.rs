@@ -10,6 +10,10 @@ use super::{Options, Summary};
 /// Risks this near to 0 or 1 are within a forecast's error of it, and cannot tell orders apart.
 const BLIND_RISK: f64 = 0.01;
 const LEAST_MEAN_GAIN: f64 = 0.005;
+/// Two orders on the same scenarios differ with less noise than either has, so on a large problem
+/// a gain is confirmed on fewer scenarios than a forecast takes.
+const MOST_CELL_BLOCKS: usize = 400_000;
+const LEAST_BLOCKS: usize = 64;
 
 pub struct Calm<'a> {
     model: &'a Model<'a>,
@@ -41,7 +45,7 @@ impl<'a> Calm<'a> {
         self.kept.len() > 1
     }
 
-    pub fn binds(&self) -> bool {
+    fn binds(&self) -> bool {
         self.keeps_order() && self.options.min_gain > 0.0
     }
 
@@ -69,22 +73,13 @@ impl<'a> Calm<'a> {
             return self.start();
         }
         let pace = pace.part(share, f64::INFINITY, 1);
-        let mut starts = vec![self.merged_by_workload(), self.start()];
+        let by_workload = self.restore(&self.model.shortest_first(self.start()));
+        let mut starts = vec![by_workload, self.start()];
         if self.new.len() > self.kept.len() {
             let afresh = search.first_order(&starts[0], &pace.part(0.3, f64::INFINITY, 1));
             starts.push(self.restore(&afresh));
         }
         self.break_ties_keeping_order(&search.place_new_jobs(starts, &self.is_new, &pace))
-    }
-
-    /// Puts each new job behind as many kept jobs as are no longer than it.
-    fn merged_by_workload(&self) -> Vec<usize> {
-        let mut order = self.start();
-        let workloads: Vec<f64> = (0..order.len())
-            .map(|job| self.model.workload(job))
-            .collect();
-        order[self.model.pinned..].sort_by(|&a, &b| workloads[a].total_cmp(&workloads[b]));
-        self.restore(&order)
     }
 
     /// Refills the places that kept jobs have in `order` with the kept jobs in their own order.
@@ -129,13 +124,26 @@ impl<'a> Calm<'a> {
         queues
     }
 
+    fn blocks_to_confirm(&self) -> usize {
+        let affordable = (MOST_CELL_BLOCKS / self.model.cells.len()).max(LEAST_BLOCKS);
+        forecast::blocks(self.model, self.options).min(affordable.next_multiple_of(LEAST_BLOCKS))
+    }
+
+    /// The work that [`Self::allows`] takes, at most.
+    pub fn work(&self) -> u64 {
+        if !self.binds() || self.model.is_certain() {
+            return 0;
+        }
+        self.blocks_to_confirm() as u64 * judge::work_per_block(self.model, 2)
+    }
+
     /// Whether `best` may replace `steady`, judged on scenarios that chose neither.
     pub fn allows(&self, steady: &[usize], best: &[usize], threads: usize) -> bool {
         if !self.binds() || self.restore(best) == best {
             return true;
         }
         let (model, key) = (self.model, mix(self.options.seed, 1));
-        let blocks = forecast::blocks(model, self.options);
+        let blocks = self.blocks_to_confirm();
         let totals = judge::totals(model, &[steady, best], key, blocks, threads);
         let [steady, best] = [0, 1].map(|index| forecast::summary(model, &totals[index]));
         is_worth_it(steady, best, self.options.min_gain)

@@ -1,6 +1,7 @@
 //! A problem of plain numbers in; an order and its forecast out.
 
 mod analytic;
+mod batch;
 mod calm;
 mod constraints;
 mod forecast;
@@ -12,10 +13,12 @@ mod sampling;
 mod search;
 mod solution;
 mod solve;
+#[cfg(test)]
+mod tests;
 
+pub use batch::{Batch, InputError, Outcome, Solver};
 pub use options::{Options, Stop};
 pub use problem::{Distribution, Job, Method, Operation, Outage, Problem};
-pub use sampling::kernel::total_flow_time;
-pub use sampling::vector::{Block, LANES};
+pub use sampling::twin;
 pub use solution::{Analytic, Driver, Forecast, JobForecast, Solution, Span, Summary};
 pub use solve::{evaluate, evaluate_with, repair, solve};

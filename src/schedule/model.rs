@@ -34,6 +34,8 @@ pub struct Model<'a> {
     pub cells: Vec<Cell>,
     /// In seconds, laid out like `cells`.
     pub moments: Vec<Moments>,
+    /// Each cell's median.
+    pub typical: Vec<f64>,
     /// The first stage that each job still needs.
     pub first_stage: Vec<usize>,
     pub sources: Vec<Source>,
@@ -69,6 +71,7 @@ impl<'a> Model<'a> {
             },
             cells: Vec::with_capacity(durations.len()),
             moments: Vec::with_capacity(durations.len()),
+            typical: Vec::with_capacity(durations.len()),
             first_stage: (problem.jobs.iter())
                 .map(|job| stages.saturating_sub(job.operations.len()))
                 .collect(),
@@ -91,7 +94,15 @@ impl<'a> Model<'a> {
                 }
                 _ => None,
             };
-            let fixed = (fixed / model.unit) as f32;
+            let fixed = fixed / model.unit;
+            let typical = fixed + f64::from(shape.median());
+            // A random duration departs from the rounded figure, so that is the one to keep.
+            model.typical.push(if shape == Shape::Fixed {
+                typical
+            } else {
+                f64::from(typical as f32)
+            });
+            let fixed = fixed as f32;
             model.cells.push(Cell {
                 fixed,
                 shape,
@@ -108,6 +119,13 @@ impl<'a> Model<'a> {
 
     pub fn is_certain(&self) -> bool {
         self.cells.iter().all(|cell| cell.shape == Shape::Fixed)
+    }
+
+    /// The free jobs' standard deviations as a share of their means.
+    pub fn variation(&self) -> f64 {
+        let free = &self.moments[self.pinned * self.stages..self.jobs * self.stages];
+        let spread: f64 = free.iter().map(|cell| cell.variance.sqrt()).sum();
+        spread / free.iter().map(|cell| cell.mean).sum::<f64>().max(1e-100)
     }
 
     /// The cells of a job; row `self.jobs` is when each stage is ready.
@@ -140,6 +158,18 @@ impl<'a> Model<'a> {
             *kind = *first.entry(signature).or_insert(job);
         }
         kinds
+    }
+
+    /// `order` with its free jobs sorted by workload, equal ones as they stood.
+    pub fn shortest_first(&self, mut order: Vec<usize>) -> Vec<usize> {
+        let workloads: Vec<f64> = (0..self.jobs).map(|job| self.workload(job)).collect();
+        order[self.pinned..].sort_by(|&a, &b| workloads[a].total_cmp(&workloads[b]));
+        order
+    }
+
+    /// How many threads may each hold a few blocks for every cell.
+    pub fn most_tasks(&self) -> usize {
+        (200_000 / self.cells.len()).clamp(2, 64)
     }
 
     /// The expected time that a job still needs on all its stages.

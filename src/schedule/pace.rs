@@ -89,6 +89,7 @@ impl<'a> Pace<'a> {
     /// How many ways to split the work. Under an effort, it must not depend on the threads.
     pub fn workers(&self, threads: usize) -> usize {
         match self.stop {
+            Stop::Effort { units: 0..4, .. } => 1,
             Stop::Effort { units, .. } => (units / 1000).clamp(2, 16) as usize & !1,
             Stop::Budget(_) => threads,
         }

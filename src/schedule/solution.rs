@@ -67,10 +67,13 @@ pub struct Summary {
 
 /// The figures of Ullah et al. (2010), which understate the risk.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub struct Analytic {
+    /// When the last job ends.
     pub makespan: f64,
     /// Of the total flow time, the accrued part included.
     pub mean: f64,
+    /// Of the total flow time, as if the jobs' ends were independent.
     pub variance: f64,
     /// Of staying within the limit, if there is one.
     pub probability: Option<f64>,

@@ -16,8 +16,8 @@ pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     let model = Model::new(problem);
     let calm = Calm::new(&model, options);
     let threads = pace::threads(options.threads);
-    let last_passes = if calm.binds() { 2 } else { 1 };
-    let pace = Pace::new(stop, last_passes * forecast::work(&model, options));
+
+    let pace = Pace::new(stop, calm.work() + forecast::work(&model, options));
     let search = Search::new(&model, options.seed, threads);
     let (order, proven) = if calm.leaves_no_choice() {
         (calm.start(), is_provable(&model, options))

@@ -12,22 +12,25 @@ use super::{Driver, Forecast, JobForecast, Options, Span, Summary};
 
 /// 10,240 scenarios: the risk to ±0.01 at 95%, even if stratifying gained nothing.
 const FULL_BLOCKS: usize = 640;
-/// Larger problems get fewer scenarios, down to the least.
+/// More jobs get fewer scenarios, down to 512.
 const FULL_JOBS: usize = 200;
 const LEAST_BLOCKS: usize = 32;
-const MOST_CELL_BLOCKS: usize = 2_000_000;
+/// With more cells than this, the work waits on memory, and half of the least must do.
+const HUGE_CELLS: usize = 65_536;
+
 /// Only so many blocks are kept job by job, for quantiles, spans and drivers.
 const DETAILED_BLOCKS: usize = 128;
 /// Fixed, so that sums round alike on any number of threads.
-const MOST_TASKS: usize = 4;
+const MOST_TASKS: usize = 8;
 const DRIVERS: usize = 5;
 
 pub fn blocks(model: &Model, options: &Options) -> usize {
-    let blocks = if model.jobs <= FULL_JOBS {
-        FULL_BLOCKS
+    let affordable = FULL_BLOCKS * FULL_JOBS / model.jobs.max(FULL_JOBS);
+    let huge = model.jobs > FULL_JOBS && model.cells.len() > HUGE_CELLS;
+    let blocks = if huge {
+        LEAST_BLOCKS / 2
     } else {
-        let affordable = MOST_CELL_BLOCKS / model.cells.len();
-        affordable.clamp(LEAST_BLOCKS, FULL_BLOCKS) / LEAST_BLOCKS * LEAST_BLOCKS
+        affordable.next_multiple_of(LEAST_BLOCKS)
     };
     let asked = options.scenarios.unwrap_or(usize::MAX);
     blocks.min(asked.div_ceil(LANES).max(1))
@@ -57,7 +60,7 @@ pub fn forecast(
     }
     let blocks = blocks(model, options);
     let sampler = Sampler::new(model, mix(options.seed, 0), blocks);
-    let tasks = (blocks / 16).clamp(1, MOST_TASKS);
+    let tasks = (blocks / 16).clamp(1, MOST_TASKS.min(model.most_tasks() & !1));
     let tallies = in_parallel(threads, work(model, options), tasks, |task| {
         let mine = (task..blocks).step_by(tasks);
         Tally::of(model, order, &sampler, mine, DETAILED_BLOCKS)

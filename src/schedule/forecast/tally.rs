@@ -5,7 +5,7 @@ use pulp::Simd;
 use crate::schedule::Span;
 use crate::schedule::model::Model;
 use crate::schedule::sampling::draw::{Sampler, Scene};
-use crate::schedule::sampling::kernel::Run;
+use crate::schedule::sampling::run::{Route, Run};
 use crate::schedule::sampling::vector::{Block, Floats, dispatch};
 
 /// Times are in the model's unit.
@@ -46,6 +46,8 @@ impl Tally {
         detailed: usize,
     ) -> Self {
         let given: Vec<usize> = (0..model.jobs).collect();
+        let given = (order != given).then(|| Route::new(model, &given));
+        let route = Route::new(model, order);
         let due = |job: usize| Some((model.problem.jobs[job].due? / model.unit) as f32);
         let mut bench = Bench {
             scene: Scene::new(model),
@@ -77,18 +79,22 @@ impl Tally {
         };
         for block in blocks {
             sampler.draw(block, &mut bench.scene);
-            bench.run.forward(model, order, &bench.scene);
+            if block < detailed || !bench.dues.is_empty() {
+                bench.run.forward(&route, &bench.scene);
+            } else {
+                bench.run.totals(&route, &bench.scene);
+            }
             tally.totals.extend(bench.run.totals);
             dispatch!(|simd| tally.count_late(simd, model, order, &bench));
             if block < detailed {
                 bench
                     .run
-                    .backward(model, order, &mut bench.delayed, &mut |_, _| {});
+                    .backward(&route, &mut bench.delayed, &mut |_, _| {});
                 dispatch!(|simd| tally.add_spans(simd, model, order, &bench));
                 dispatch!(|simd| tally.add_swings(simd, model, &mut bench));
             }
-            if order != given {
-                bench.run.forward(model, &given, &bench.scene);
+            if let Some(given) = &given {
+                bench.run.totals(given, &bench.scene);
             }
             tally.given.extend(bench.run.totals);
         }

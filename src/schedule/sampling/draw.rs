@@ -7,10 +7,12 @@ use pulp::Simd;
 
 use super::law::{Shape, Spread};
 use super::vector::{Bits, Block, Floats, LANES, dispatch};
-use crate::schedule::model::Model;
+use crate::schedule::model::{Cell, Model};
 
 /// The work of drawing one cell for one block.
 pub const DRAW_WORK: u64 = 16;
+/// Cells drawn together, few enough to stay in the nearest cache.
+const BATCH: usize = 32;
 
 /// Steele, Lea and Flood's SplitMix64: the `index`th number of the stream `key`.
 #[inline(always)]
@@ -69,37 +71,57 @@ impl<'a> Sampler<'a> {
         let model = self.model;
         let normals = Normals::new(simd, self, block);
         let first_error = model.cells.len();
-        for (i, (source, factor)) in model.sources.iter().zip(&mut scene.errors).enumerate() {
+        normals.fill(first_error, &mut scene.errors);
+        for (source, factor) in model.sources.iter().zip(&mut scene.errors) {
             if let Some(spread) = source.error {
-                *factor = lognormal(normals.draw(first_error + i), spread).block();
+                *factor = lognormal(Floats::load(simd, factor), spread).block();
             }
         }
-        for (i, (cell, out)) in model.cells.iter().zip(&mut scene.durations).enumerate() {
+        let batches = model
+            .cells
+            .chunks(BATCH)
+            .zip(scene.durations.chunks_mut(BATCH));
+        for (batch, (cells, durations)) in batches.enumerate() {
+            normals.fill(batch * BATCH, durations);
+            self.shape(simd, &normals, cells, &scene.errors, durations);
+        }
+    }
+
+    /// Turns each cell's normal number into its duration.
+    #[inline(always)]
+    fn shape<S: Simd>(
+        &self,
+        simd: S,
+        normals: &Normals<S>,
+        cells: &[Cell],
+        errors: &[Block],
+        durations: &mut [Block],
+    ) {
+        let model = self.model;
+        for (cell, out) in cells.iter().zip(durations) {
+            let z = Floats::load(simd, out);
             let fixed = Floats::splat(simd, cell.fixed);
             let source = cell.source.map(|source| source as usize);
             let error = source.filter(|&source| model.sources[source].error.is_some());
             let draw = match &cell.shape {
                 Shape::Fixed => fixed.all(0.0),
-                &Shape::Lognormal { mean, spread } => {
-                    lognormal(normals.draw(i), spread) * fixed.all(mean)
-                }
+                &Shape::Lognormal { mean, spread } => lognormal(z, spread) * fixed.all(mean),
                 &Shape::Normal { mean, sd } => {
-                    let draw = normals.draw(i).mul_add(fixed.all(sd), fixed.all(mean));
+                    let draw = z.mul_add(fixed.all(sd), fixed.all(mean));
                     draw.max(fixed.all(0.0))
                 }
                 Shape::Rest(rest) => {
-                    let mut z = normals.draw(i) * fixed.all(rest.own);
+                    let mut z = z * fixed.all(rest.own);
                     if let Some(source) = error {
-                        z = normals
-                            .draw(first_error + source)
-                            .mul_add(z.all(rest.shared), z);
+                        let shared = normal_quantile(normals.uniform(model.cells.len() + source));
+                        z = shared.mul_add(z.all(rest.shared), z);
                     }
                     *out = Block(z.block().0.map(|z| rest.quantile(z)));
                     continue;
                 }
             };
             *out = match error {
-                Some(source) => draw.mul_add(Floats::load(simd, &scene.errors[source]), fixed),
+                Some(source) => draw.mul_add(Floats::load(simd, &errors[source]), fixed),
                 None => draw + fixed,
             }
             .block();
@@ -109,6 +131,7 @@ impl<'a> Sampler<'a> {
 
 /// Standard normal numbers for one block, in as many independent dimensions as are asked for.
 struct Normals<S> {
+    simd: S,
     /// The scenarios' numbers within their group.
     numbers: Bits<S>,
     stratum_bits: u32,
@@ -122,6 +145,7 @@ impl<S: Simd> Normals<S> {
         let first = block % sampler.group * LANES;
         let key = mix(sampler.key, (block / sampler.group) as u64);
         Self {
+            simd,
             numbers: Bits::new(simd, std::array::from_fn(|lane| (first + lane) as u32)),
             stratum_bits: (sampler.group * LANES).trailing_zeros(),
             key,
@@ -129,8 +153,28 @@ impl<S: Simd> Normals<S> {
         }
     }
 
+    /// In short loops: one long chain of dependent steps would leave the CPU waiting.
     #[inline(always)]
-    fn draw(&self, dimension: usize) -> Floats<S> {
+    fn fill(&self, first_dimension: usize, out: &mut [Block]) {
+        for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+            let mut depths = [Block::ZERO; BATCH];
+            for (index, out) in out.iter_mut().enumerate() {
+                *out = self
+                    .uniform(first_dimension + batch * BATCH + index)
+                    .block();
+            }
+            for (u, depth) in out.iter().zip(&mut depths) {
+                *depth = tail_depth(Floats::load(self.simd, u)).block();
+            }
+            for (u, depth) in out.iter_mut().zip(&depths) {
+                *u =
+                    quantile_at(Floats::load(self.simd, u), Floats::load(self.simd, depth)).block();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn uniform(&self, dimension: usize) -> Floats<S> {
         let key = mix(self.key, dimension as u64);
         let x = self.numbers;
         let mask = x.all((1 << self.stratum_bits) - 1);
@@ -152,15 +196,24 @@ impl<S: Simd> Normals<S> {
         let within = (key.wrapping_mul(self.jitter) >> (41 + self.stratum_bits)) as u32;
         let mantissa = x.shift_left(x.all(23 - self.stratum_bits));
         let one_to_two = mantissa.or(x.all(1_f32.to_bits() | within)).floats();
-        normal_quantile(one_to_two - one_to_two.all(1.0 - f32::EPSILON / 2.0))
+        one_to_two - one_to_two.all(1.0 - f32::EPSILON / 2.0)
     }
 }
 
 /// Good to two parts in 10,000 from 2⁻²⁴ to 1 − 2⁻²⁴. The polynomials here are least-squares fits.
 #[inline(always)]
 pub fn normal_quantile<S: Simd>(u: Floats<S>) -> Floats<S> {
-    let t = (u.all(0.0) - log2(u * (u.all(1.0) - u))).sqrt() - u.all(3.0);
-    let slope = t.polynomial([
+    quantile_at(u, tail_depth(u))
+}
+
+#[inline(always)]
+fn tail_depth<S: Simd>(u: Floats<S>) -> Floats<S> {
+    u.all(0.0) - log2(u * (u.all(1.0) - u))
+}
+
+#[inline(always)]
+fn quantile_at<S: Simd>(u: Floats<S>, depth: Floats<S>) -> Floats<S> {
+    let slope = (depth.sqrt() - u.all(3.0)).polynomial([
         -0.002_257_390_6,
         0.002_813_836_6,
         0.020_503_158,

@@ -64,6 +64,17 @@ pub struct Moments {
     pub variance: f64,
 }
 
+impl Shape {
+    pub fn median(&self) -> f32 {
+        match self {
+            Self::Fixed => 0.0,
+            Self::Lognormal { mean, spread } => mean * spread.drift.exp2(),
+            Self::Normal { mean, .. } => *mean,
+            Self::Rest(rest) => rest.quantile(0.0),
+        }
+    }
+}
+
 impl Spread {
     pub fn new(squared_variation: f64) -> Self {
         let log_variance = log_variance(squared_variation);

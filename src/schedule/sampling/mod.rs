@@ -3,4 +3,6 @@
 pub mod draw;
 pub mod kernel;
 pub mod law;
+pub mod run;
+pub mod twin;
 pub mod vector;

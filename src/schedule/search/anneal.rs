@@ -10,10 +10,14 @@ use super::goal::Goal;
 use super::window::Tile;
 use crate::schedule::pace::Pace;
 use crate::schedule::sampling::draw::mix;
-use crate::schedule::sampling::kernel::{advance, step};
+use crate::schedule::sampling::kernel::{Scratch, advance, step};
 use crate::schedule::sampling::vector::{Block, Floats, LANES, dispatch};
 
 const WORK_BETWEEN_CHECKS: u64 = 50_000;
+/// Moves tried at each place of a sweep.
+const TRIES: usize = 8;
+/// Keeps the last places of an order from being cold from the start.
+const LEAST_DELAYED: f32 = 5.0;
 
 pub struct Task<'a> {
     pub tiles: &'a [Tile],
@@ -67,13 +71,11 @@ pub struct Annealer<'a> {
     /// For each tile, the scores of `order`, and those of the move on trial.
     scores: Vec<Block>,
     trial: Vec<Block>,
-    ends: Vec<Block>,
+    scratch: Scratch,
     draws: u64,
+    /// Where the races at this place begin. It changes, so that no block's luck bars a move for long.
+    first_tile: usize,
     work: u64,
-    doubt: f32,
-    tries: usize,
-    lift: f32,
-    far: f32,
 }
 
 impl<'a> Annealer<'a> {
@@ -88,13 +90,10 @@ impl<'a> Annealer<'a> {
             states: vec![Block::ZERO; tiles * (stages + 1)],
             scores: vec![Block::ZERO; tiles],
             trial: vec![Block::ZERO; tiles],
-            ends: vec![Block::ZERO; stages],
+            scratch: Scratch::new(stages, task.tiles[0].durations.len() / stages),
             draws: 0,
+            first_tile: 0,
             work: 0,
-            doubt: super::knob("DOUBT", 1.0) as f32,
-            tries: super::knob("TRIES", 8.0) as usize,
-            lift: super::knob("LIFT", 5.0) as f32,
-            far: super::knob("FAR", 1.0) as f32,
         }
     }
 
@@ -124,7 +123,8 @@ impl<'a> Annealer<'a> {
                 self.rewind();
             }
             if visit >= first && self.task.moving > 1 {
-                for attempt in 0..self.tries {
+                self.first_tile = self.random() as usize % self.task.tiles.len();
+                for attempt in 0..TRIES {
                     let Some((change, other)) = self.propose(place, attempt) else {
                         continue;
                     };
@@ -176,7 +176,7 @@ impl<'a> Annealer<'a> {
         let random = self.random();
         let room = self.task.moving - 1 - place;
         let u = (random >> 40) as f32 / (1 << 24) as f32;
-        let distance = ((room + 1) as f32).powf(u.powf(self.far)) as usize;
+        let distance = ((room + 1) as f32).powf(u) as usize;
         let other = place + distance.clamp(1, room);
         let change = [Move::Swap, Move::Pull, Move::Push][(random as u32 % 3) as usize];
         let Some(is_new) = &self.task.is_new else {
@@ -201,11 +201,11 @@ impl<'a> Annealer<'a> {
         let (tile, stages) = (&self.task.tiles[index], self.stages);
         let (ready, before) = self.states[index * (stages + 1)..].split_at(stages);
         let jobs = &self.order[place..];
-        let mut total = advance(simd, &tile.durations, jobs, ready, &mut self.ends);
-        for (end, delays) in self.ends.iter().zip(&tile.delays) {
+        let mut total = advance(simd, &tile.durations, jobs, ready, &mut self.scratch);
+        for (end, delays) in self.scratch.after.iter().zip(&tile.delays) {
             total = Floats::load(simd, end).mul_add(Floats::load(simd, delays), total);
         }
-        self.work += (jobs.len() * stages * 5 / 8 + 12) as u64;
+        self.work += (jobs.len() * stages * 7 / 8 + 22) as u64;
         self.task.goal.score(total + Floats::load(simd, &before[0]))
     }
 
@@ -213,14 +213,14 @@ impl<'a> Annealer<'a> {
     #[inline(always)]
     fn race<S: Simd>(&mut self, simd: S, place: usize) -> bool {
         let u = ((self.random() >> 40) + 1) as f32 / (1 << 24) as f32;
-        let delayed = (self.task.jobs_from_here - place) as f32 + self.lift;
+        let delayed = (self.task.jobs_from_here - place) as f32 + LEAST_DELAYED;
         let tolerance = -u.ln() * self.task.temperature * delayed;
         let tiles = self.task.tiles.len();
         let mut sum = Floats::splat(simd, 0.0);
         let mut squares = sum;
-        self.work += 60;
-        // Starting anywhere, no one block's luck bars a move for a whole round.
-        let mut tile = self.random() as usize % tiles;
+        self.work += 90;
+
+        let mut tile = self.first_tile;
         for done in 1..=tiles {
             let score = self.score(simd, tile, place);
             self.trial[tile] = score.block();
@@ -232,8 +232,9 @@ impl<'a> Annealer<'a> {
                 let mean = sum.sum() / count;
                 let unseen = 1.0 - done as f32 / tiles as f32;
                 let error = (squares.sum() / count - mean * mean) / count * unseen;
+                // One standard error is a hasty verdict, but a good move will come up again.
                 let excess = mean - tolerance;
-                if excess > 0.0 && excess * excess > self.doubt * self.doubt * error {
+                if excess > 0.0 && excess * excess > error {
                     return false;
                 }
             }

@@ -63,9 +63,7 @@ pub fn shortlist(
         Branch::new(&tree, to_beat).explore(first)
     });
     // The branches do the same work however they are timed, so this is decided alike every time.
-    if tree.is_cut_short() && branches.iter().any(Option::is_none)
-        || tree.spent.load(Relaxed) > tree.allowance
-    {
+    if branches.iter().any(Option::is_none) || tree.spent.load(Relaxed) > tree.allowance {
         return None;
     }
     let mut found: Vec<_> = branches.into_iter().flatten().flatten().collect();

@@ -11,6 +11,9 @@ const BLIND_RISK: f64 = 0.002;
 /// The ramp stays among the scenarios: no further out than this share of them.
 const THINNEST_TAIL: f64 = 0.02;
 
+/// The ramp's standard deviation as a share of the total's, for 256 scenarios. More get a sharper one.
+const BLUR: f64 = 0.6;
+
 /// Scores are scaled so that adding to every total adds about as much to their mean score.
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
@@ -49,7 +52,7 @@ impl Goal {
         if risk.min(1.0 - risk) < BLIND_RISK || spread <= median * 1e-6 {
             return mean;
         }
-        let blur = super::knob("BLUR", 0.6) * (256.0 / count).powf(0.2).min(1.0);
+        let blur = BLUR * (256.0 / count).powf(0.2).min(1.0);
         let reach = blur * spread * 7_f64.sqrt();
         // Smoothing acts like added variance, which waters down the weight of the true variance.
         // Moving the ramp outwards by as much restores it.
@@ -79,7 +82,8 @@ impl Goal {
         (x * x).polynomial([0.2, -2.0 / 3.0, 1.0]) * (x * x.all(ramp.height))
     }
 
-    pub fn mean_score(&self, totals: &[f64]) -> f64 {
+    /// [`Self::score`] of whole totals, in double precision.
+    pub fn scores(&self, totals: &[f64]) -> Vec<f64> {
         let score = |total: &f64| match self.ramp {
             None => total - self.centre,
             Some(ramp) => {
@@ -87,6 +91,6 @@ impl Goal {
                 (x * x * (0.2 * x * x - 2.0 / 3.0) + 1.0) * x * f64::from(ramp.height)
             }
         };
-        totals.iter().map(score).sum::<f64>() / totals.len() as f64
+        totals.iter().map(score).collect()
     }
 }

@@ -5,16 +5,19 @@ use crate::schedule::analytic::Walk;
 use crate::schedule::forecast::summary;
 use crate::schedule::model::Model;
 use crate::schedule::pace::{Pace, in_parallel};
-use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, Scene};
-use crate::schedule::sampling::kernel::Run;
+use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, Scene, mix};
+use crate::schedule::sampling::run::{Route, Run};
 
-const LEAST_BLOCKS: usize = 4;
+const LEAST_BLOCKS: usize = 2;
 const MOST_BLOCKS: usize = 2048;
-const TASKS: usize = 4;
+/// Enough to drop the clear losers before more is spent on the rest.
+const FIRST_BLOCKS: usize = 16;
+/// Standard errors by which an order must trail to be dropped.
+const CLEAR_LEAD: f64 = 3.5;
 
-fn work_per_block(model: &Model, orders: usize) -> u64 {
+pub fn work_per_block(model: &Model, orders: usize) -> u64 {
     let cells = model.cells.len() as u64;
-    cells * DRAW_WORK + orders as u64 * (cells * 3 + 120)
+    cells * DRAW_WORK + orders as u64 * (cells * 3 + 150)
 }
 
 /// For each order, its total flow time in each scenario, in the model's unit.
@@ -31,15 +34,18 @@ pub fn totals(
     }
     let sampler = Sampler::new(model, key, blocks);
     let work = blocks as u64 * work_per_block(model, orders.len());
-    let tasks = blocks.div_ceil(8).min(TASKS);
+    let routes: Vec<Route> = orders
+        .iter()
+        .map(|order| Route::new(model, order))
+        .collect();
+    let tasks = threads.min(blocks).min(model.most_tasks());
     let parts = in_parallel(threads, work, tasks, |task| {
-        let (mut scene, mut run) = (Scene::new(model), Run::new(model));
+        let (mut scene, mut run) = (Scene::new(model), Run::for_totals(model));
         let mut totals = vec![Vec::new(); orders.len()];
-        for block in (task..blocks).step_by(tasks) {
+        for block in task * blocks / tasks..(task + 1) * blocks / tasks {
             sampler.draw(block, &mut scene);
-            for (order, totals) in orders.iter().zip(&mut totals) {
-                run.forward(model, order, &scene);
-                totals.extend(run.totals);
+            for (route, totals) in routes.iter().zip(&mut totals) {
+                totals.extend(run.totals(route, &scene));
             }
         }
         totals
@@ -69,20 +75,48 @@ pub fn best(
             distinct.push(order);
         }
     }
-    if let [only] = distinct[..] {
-        return only.to_vec();
+    let mut work = pace.left() * share;
+    let mut heat = FIRST_BLOCKS;
+    while distinct.len() > 1 {
+        let per_block = work_per_block(model, distinct.len());
+        let affordable = work as usize / per_block as usize;
+        let most = 1 << affordable.clamp(LEAST_BLOCKS, MOST_BLOCKS).ilog2();
+        let last = model.is_certain() || most < 4 * heat || pace.is_out_of_time();
+        let blocks = if model.is_certain() {
+            1
+        } else if last {
+            most
+        } else {
+            heat
+        };
+        let totals = totals(model, &distinct, mix(key, heat as u64), blocks, threads);
+        let spent = per_block * blocks as u64;
+        pace.spend(spent);
+        (work, heat) = (work - spent as f64, heat * 8);
+        let by_count = least(totals.iter().map(|totals| {
+            let summary = summary(model, totals);
+            (summary.risk, summary.mean)
+        }));
+        let goal = Goal::around(model, &totals[by_count]);
+        let scores: Vec<Vec<f64>> = totals.iter().map(|totals| goal.scores(totals)).collect();
+        let leader = least(scores.iter().map(|scores| scores.iter().sum::<f64>()));
+        if last {
+            return distinct[leader].to_vec();
+        }
+        let mut stays = scores
+            .iter()
+            .map(|own| !clearly_trails(own, &scores[leader]));
+        distinct.retain(|_| stays.next() == Some(true));
     }
-    let per_block = work_per_block(model, distinct.len());
-    let affordable = (pace.left() * share) as usize / per_block as usize;
-    let blocks = 1 << affordable.clamp(LEAST_BLOCKS, MOST_BLOCKS).ilog2();
-    let totals = totals(model, &distinct, key, blocks, threads);
-    pace.spend(per_block * if model.is_certain() { 1 } else { blocks as u64 });
-    let by_count = least(totals.iter().map(|totals| {
-        let summary = summary(model, totals);
-        (summary.risk, summary.mean)
-    }));
-    let goal = Goal::around(model, &totals[by_count]);
-    distinct[least(totals.iter().map(|totals| goal.mean_score(totals)))].to_vec()
+    distinct[0].to_vec()
+}
+
+fn clearly_trails(scores: &[f64], leader: &[f64]) -> bool {
+    let gaps = scores.iter().zip(leader).map(|(own, leader)| own - leader);
+    let (sum, squares) = gaps.fold((0.0, 0.0), |(sum, squares), gap| {
+        (sum + gap, squares + gap * gap)
+    });
+    sum > CLEAR_LEAD * f64::sqrt(squares)
 }
 
 fn least<T: PartialOrd>(values: impl Iterator<Item = T>) -> usize {

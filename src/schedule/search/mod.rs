@@ -21,12 +21,11 @@ use super::sampling::draw::mix;
 
 pub const MOST_EXACT_JOBS: usize = 10;
 const MOST_BEAMS: usize = 4;
+const MOST_CHAINS: usize = 16;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name)
-        .ok()
-        .and_then(|v| v.parse().ok())
-        .unwrap_or(default)
+/// 1 where the mean times say everything, and near 0 where durations vary as they usually do.
+fn steadiness(model: &Model) -> f64 {
+    1.0 / (1.0 + (model.variation() / 0.05).powi(2))
 }
 
 pub struct Search<'a> {
@@ -53,12 +52,12 @@ impl<'a> Search<'a> {
 
     /// The best order to be found, no worse than `start`, and whether it is proven the best.
     pub fn best_order(&self, start: &[usize], pace: &Pace) -> (Vec<usize>, bool) {
-        let (free, certain) = (self.model.free(), self.model.is_certain());
+        let free = self.model.free();
         let small = free <= MOST_EXACT_JOBS;
-        let beam_share = if certain && !small {
-            knob("BSC", 0.8)
+        let beam_share = if small {
+            0.05
         } else {
-            knob("BS", 0.05)
+            0.04 + 0.84 * steadiness(self.model)
         };
         let first = self.first_order(start, &pace.part(beam_share, f64::INFINITY, 1));
         let share = if small { 0.25 } else { 0.95 };
@@ -79,9 +78,7 @@ impl<'a> Search<'a> {
     pub fn first_order(&self, start: &[usize], pace: &Pace) -> Vec<usize> {
         let model = self.model;
         let given: Vec<usize> = (0..model.jobs).collect();
-        let mut shortest_first = given.clone();
-        let workloads: Vec<f64> = given.iter().map(|&job| model.workload(job)).collect();
-        shortest_first[model.pinned..].sort_by(|&a, &b| workloads[a].total_cmp(&workloads[b]));
+        let shortest_first = model.shortest_first(given.clone());
         let beams = pace.workers(self.threads).min(MOST_BEAMS);
         let part = |_| pace.part(0.95, beam::enough(model) * beams as f64, beams);
         let parts: Vec<Pace> = (0..beams).map(part).collect();
@@ -110,20 +107,20 @@ impl<'a> Search<'a> {
 
     /// The work after which annealing `moving` jobs has nothing more to find.
     fn enough(&self, moving: usize) -> f64 {
-        let free = self.model.free() as f64;
-        let thoroughness = (moving as f64 * 15.0).powi(2).clamp(2_000.0, 30_000.0);
-        let thoroughness = if self.model.free() <= MOST_EXACT_JOBS {
-            1_000.0
+        let (model, moving) = (self.model, moving as f64);
+        let thoroughness = if model.free() <= MOST_EXACT_JOBS {
+            500.0
         } else {
-            thoroughness
+            (moving * moving * 100.0).clamp(2_000.0, 30_000.0)
         };
-        thoroughness * moving as f64 * free * free * self.model.stages as f64
+        let scenarios = if model.is_certain() { 1.0 / 8.0 } else { 1.0 };
+        thoroughness * scenarios * moving * (model.free().pow(2) * model.stages) as f64
     }
 
     fn anneal(&self, start: &[usize], is_new: Option<&[bool]>, pace: &Pace) -> Vec<Vec<usize>> {
         let model = self.model;
         let workers = pace.workers(self.threads);
-        let chains = (workers / rounds::windows(model)).max(1);
+        let chains = (workers / rounds::windows(model)).clamp(1, MOST_CHAINS);
         let (key, threads) = (self.key(), (self.threads / chains).max(1));
         let parts: Vec<Pace> = (0..chains)
             .map(|_| pace.part(1.0, f64::INFINITY, chains))
@@ -135,6 +132,7 @@ impl<'a> Search<'a> {
                 is_new,
                 key,
                 threads,
+                chains,
             }
             .run(start, &parts[chain])
         });

@@ -4,19 +4,35 @@
 use std::ops::Range;
 
 use super::anneal::{Annealer, Task};
-use super::knob;
+
 use super::window::{self, Survey};
 use crate::schedule::model::Model;
 use crate::schedule::pace::{Pace, in_parallel};
 use crate::schedule::sampling::draw::mix;
 
-/// 48 MB of durations, over all threads' windows.
+/// 48 MB of durations, over all chains.
 const MOST_CELL_BLOCKS: usize = 750_000;
 const FINALISTS: usize = 3;
+const ROUNDS: f64 = 30.0;
+/// A round's work pays for drawing so many blocks at least, even if that leaves few rounds.
+const LEAST_ROUND: f64 = 200.0;
+/// Jobs that may move in one window, and those after them that are run exactly all the same.
+const WINDOW: usize = 60;
+const LOOKAHEAD: usize = 8;
+/// At the start and at the end: the share of a round's work that goes into drawing, and the
+/// temperature, in typical durations for each job that a move can delay.
+const DRAWING: [f64; 2] = [0.04, 0.25];
+const HEAT: [f64; 2] = [0.007, 0.0008];
+/// Durations that vary less than this need fewer scenarios, and the work goes into moves.
+const USUAL_VARIATION: f64 = 0.33;
+
+fn between([first, last]: [f64; 2], progress: f64) -> f64 {
+    first * (last / first).powf(progress)
+}
 
 /// How many windows a round has.
 pub fn windows(model: &Model) -> usize {
-    let windows = model.free().div_ceil(knob("WIN", 60.0) as usize);
+    let windows = model.free().div_ceil(WINDOW);
     // An even number shares out evenly over two cores.
     if windows > 1 {
         windows.next_multiple_of(2)
@@ -31,6 +47,8 @@ pub struct Rounds<'a> {
     pub is_new: Option<&'a [bool]>,
     pub key: u64,
     pub threads: usize,
+    /// How many of these run side by side.
+    pub chains: usize,
 }
 
 impl Rounds<'_> {
@@ -45,9 +63,7 @@ impl Rounds<'_> {
                 break;
             }
             let whole = left / (1.0 - progress);
-            let work = (whole / knob("ROUNDS", 30.0))
-                .max(per_block * 64.0)
-                .min(left);
+            let work = (whole / ROUNDS).max(per_block * LEAST_ROUND).min(left);
             let progress = (progress + 0.5 * work / whole).min(1.0);
             let blocks = self.blocks(work / per_block, progress);
             self.round(
@@ -71,9 +87,11 @@ impl Rounds<'_> {
         if self.model.is_certain() {
             return 1;
         }
-        let (b0, b1) = (knob("B0", 0.02), knob("B1", 0.15));
-        let blocks = affordable * b0 * (b1 / b0).powf(progress);
-        let most = (MOST_CELL_BLOCKS / self.model.cells.len()).clamp(2, 512);
+        let noise = (self.model.variation() / USUAL_VARIATION)
+            .powf(1.3)
+            .clamp(0.01, 1.0);
+        let blocks = noise * affordable * between(DRAWING, progress);
+        let most = (MOST_CELL_BLOCKS / self.chains / self.model.cells.len()).clamp(2, 512);
         let blocks = (blocks as usize).clamp(2, most);
         // A round number is stratified more finely.
         blocks & !((1 << blocks.ilog2().saturating_sub(1)) - 1)
@@ -90,19 +108,14 @@ impl Rounds<'_> {
     ) {
         let model = self.model;
         let moving = self.cut(order, key);
-        let look = knob("LOOK", 8.0) as usize;
-        let seen = |places: &Range<usize>| places.start..(places.end + look).min(order.len());
+
+        let seen = |places: &Range<usize>| places.start..(places.end + LOOKAHEAD).min(order.len());
         let places: Vec<_> = moving.iter().map(seen).collect();
         let survey = Survey::new(model, order, &places, mix(key, 0), blocks, self.threads);
         let drawing = blocks as u64 * window::work_per_block(model);
         pace.spend(drawing);
         let work = (work - drawing as f64).max(0.0);
-        let (t0, t1) = if model.is_certain() {
-            (knob("TC0", 0.02), knob("TC1", 0.005))
-        } else {
-            (knob("T0", 0.01), knob("T1", 0.001))
-        };
-        let heat = t0 * (t1 / t0).powf(progress);
+        let heat = between(HEAT, progress);
         let weight = |places: &Range<usize>| (places.len() as f64).powi(2);
         let weights: f64 = places.iter().map(weight).sum();
         let results = in_parallel(self.threads, work as u64, moving.len(), |index| {

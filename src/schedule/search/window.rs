@@ -9,7 +9,7 @@ use super::goal::Goal;
 use crate::schedule::model::Model;
 use crate::schedule::pace::in_parallel;
 use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, Scene};
-use crate::schedule::sampling::kernel::Run;
+use crate::schedule::sampling::run::{Route, Run};
 use crate::schedule::sampling::vector::{Block, LANES};
 
 /// A window on one block of scenarios. Times count from when its first stage is ready.
@@ -45,17 +45,18 @@ impl Survey {
     ) -> Self {
         let sampler = Sampler::new(model, key, blocks);
         let work = blocks as u64 * work_per_block(model);
-        let tasks = threads.min(blocks);
+        let route = Route::new(model, order);
+        let tasks = threads.min(blocks).min(model.most_tasks());
         let parts = in_parallel(threads, work, tasks, |task| {
             let (mut scene, mut run) = (Scene::new(model), Run::new(model));
             let mut delayed = vec![Block::ZERO; model.cells.len()];
             let survey_block = |block| {
                 sampler.draw(block, &mut scene);
-                run.forward(model, order, &scene);
+                run.forward(&route, &scene);
                 let mut delays = vec![Vec::new(); places.len()];
                 if places[0].end < order.len() {
                     let mut waiting = places.partition_point(|window| window.end < order.len());
-                    run.backward(model, order, &mut delayed, &mut |place, weights| {
+                    run.backward(&route, &mut delayed, &mut |place, weights| {
                         while waiting > 0 && places[waiting - 1].end == place {
                             waiting -= 1;
                             delays[waiting] = weights.to_vec();

@@ -4,38 +4,40 @@
 //! prefix ranks by its sum of ends, plus its stages' idle time for each job still to come.
 //! The sixteen lanes hold sixteen prefixes.
 
+mod pool;
+
 use pulp::Simd;
 
-use super::knob;
+use self::pool::{BARRED, Choice, Pool};
 use crate::schedule::analytic::Walk;
 use crate::schedule::model::Model;
 use crate::schedule::pace::Pace;
+use crate::schedule::sampling::kernel::step;
 use crate::schedule::sampling::vector::{Bits, Block, Floats, LANES, dispatch};
 
 const MOST_WIDTH: usize = 1 << 16;
-/// 32 MB of the choices that lead to each prefix.
-const MOST_HISTORY: usize = 4_000_000;
+/// 24 MB of the choices that lead to each prefix.
+const MOST_HISTORY: usize = 3_000_000;
 /// Jobs tried at once, so that the CPU has something to do while each waits for its last stage.
 const ABREAST: usize = 4;
-const BARRED: f32 = 1e30;
+/// Only the shortest of the waiting jobs are tried next; fewer when even the narrowest beam is dear.
+const MANY_CHOICES: usize = 256;
+const FEW_CHOICES: usize = 48;
+/// How much idle time weighs, and how much more on the first stage than on the middle one. No
+/// setting suits every line, so beams that run side by side take different ones.
+const VARIANTS: [(f64, f64); 4] = [(0.8, 0.0), (1.05, 0.25), (0.6, 0.25), (1.3, 0.0)];
 
 /// The work past which a wider beam finds nothing more.
 pub fn enough(model: &Model) -> f64 {
     let width = 1.5_f64.powi(model.free().min(40) as i32);
-    let most = if model.is_certain() { MOST_WIDTH } else { 1024 };
-    width.min(most as f64) * work_per_width(model.free(), model.stages)
-}
-
-fn choices() -> usize {
-    static C: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| knob("CH", 256.0) as usize);
-    *C
+    width.min(MOST_WIDTH as f64) * work_per_width(model.free(), model.stages, MANY_CHOICES)
 }
 
 /// The work for one prefix on each of the last `levels` levels.
-fn work_per_width(levels: usize, stages: usize) -> f64 {
-    let capped = levels.min(choices());
+fn work_per_width(levels: usize, stages: usize, choices: usize) -> f64 {
+    let capped = levels.min(choices);
     let children = capped * (capped + 1) / 2 + (levels - capped) * capped;
-    children as f64 * (0.04 * stages as f64 + 0.3) + (levels * (40 + 2 * stages)) as f64
+    children as f64 * (0.05 * stages as f64 + 0.4) + (levels * (70 + 3 * stages)) as f64
 }
 
 /// `shortest_first` is a whole order. Each `variant` weighs idle time differently.
@@ -45,11 +47,15 @@ pub fn search(model: &Model, shortest_first: &[usize], variant: usize, pace: &Pa
     let mut history: Vec<Vec<Choice>> = Vec::with_capacity(free.len());
     let most = (MOST_HISTORY / free.len().max(1)).min(MOST_WIDTH);
     for left in (1..=free.len()).rev() {
-        let ahead = work_per_width(left, model.stages);
-        let width = ((pace.left() / ahead) as usize).min(most) / LANES * LANES;
+        let work = pace.left();
+
+        let poor = work < LANES as f64 * work_per_width(left, model.stages, MANY_CHOICES);
+        let choices = if poor { FEW_CHOICES } else { MANY_CHOICES };
+        let ahead = work_per_width(left, model.stages, choices);
+        let width = ((work / ahead) as usize).min(most) / LANES * LANES;
         let width = width.max(LANES);
-        let chosen = dispatch!(|simd| beam.extend(simd, left - 1, width));
-        let this_level = ahead - work_per_width(left - 1, model.stages);
+        let chosen = dispatch!(|simd| beam.extend(simd, left - 1, width, choices));
+        let this_level = ahead - work_per_width(left - 1, model.stages, choices);
         pace.spend((this_level * chosen.len().max(LANES) as f64) as u64);
         history.push(chosen);
     }
@@ -64,12 +70,6 @@ pub fn search(model: &Model, shortest_first: &[usize], variant: usize, pace: &Pa
         node = chosen[node].parent as usize;
     }
     order
-}
-
-#[derive(Clone, Copy, Default)]
-struct Choice {
-    parent: u32,
-    job: u32,
 }
 
 /// Prefixes of one length, in tiles of sixteen.
@@ -101,12 +101,9 @@ impl Beam {
         let stages = model.stages;
         let rows = free.iter().flat_map(|&job| &model.moments[model.row(job)]);
         let durations: Vec<f32> = rows.map(|cell| (cell.mean / model.unit) as f32).collect();
-        let scale = [knob("C0", 1.0), knob("C1", 1.4), 0.7, 2.0][variant % 4];
-        let tilt = [knob("S0", 0.0), knob("S1", 0.0), 0.0, 0.0][variant % 4];
-        let weight = |stage: usize| {
-            (scale * (1.0 + tilt * (1.0 - (2 * stage + 1) as f64 / stages as f64)) / stages as f64)
-                as f32
-        };
+        let (scale, tilt) = VARIANTS[variant % VARIANTS.len()];
+        let earliness = |stage: usize| 1.0 - (2 * stage + 1) as f64 / stages as f64;
+        let weight = |stage| (scale * (1.0 + tilt * earliness(stage)) / stages as f64) as f32;
         let weights: Vec<f32> = (0..stages).map(weight).collect();
         let load = |row: &[f32]| {
             row.iter()
@@ -139,18 +136,27 @@ impl Beam {
 
     /// Moves on to the best `width` prefixes that are one job longer, with `left` jobs to come.
     #[inline(always)]
-    fn extend<S: Simd>(&mut self, simd: S, left: usize, width: usize) -> Vec<Choice> {
+    fn extend<S: Simd>(
+        &mut self,
+        simd: S,
+        left: usize,
+        width: usize,
+        choices: usize,
+    ) -> Vec<Choice> {
         self.pool.reset(width);
         let mut jobs = Vec::new();
-        let most = choices();
+
         for tile in 0..self.level.totals.len() {
             jobs.clear();
             for (index, word) in self.level.waiting[tile * self.words..][..self.words]
                 .iter()
                 .enumerate()
             {
+                if jobs.len() == choices {
+                    break;
+                }
                 let mut any = word.iter().fold(0, |any, lane| any | lane);
-                while any != 0 && jobs.len() < most {
+                while any != 0 && jobs.len() < choices {
                     jobs.push(index * 32 + any.trailing_zeros() as usize);
                     any &= any - 1;
                 }
@@ -237,70 +243,8 @@ impl Beam {
                 new.totals[tile].0[lane] = old.totals[from].0[at];
                 new.loads[tile].0[lane] = old.loads[from].0[at] + self.loads[job];
             }
-            crate::schedule::sampling::kernel::step(simd, &durations, ready)
-                .add_to(&mut new.totals[tile]);
+            step(simd, &durations, ready).add_to(&mut new.totals[tile]);
         }
         std::mem::swap(&mut self.level, &mut self.spare);
-    }
-}
-
-/// Keeps the best `width` of the choices offered, in the order they came.
-#[derive(Default)]
-struct Pool {
-    width: usize,
-    /// Nothing ranked at or above this can be among the best.
-    bar: f32,
-    count: usize,
-    offers: Vec<(f32, Choice)>,
-    ranks: Vec<f32>,
-}
-
-impl Pool {
-    fn reset(&mut self, width: usize) {
-        (self.width, self.bar, self.count) = (width, BARRED / 2.0, 0);
-        self.offers.resize(2 * width + LANES, Default::default());
-    }
-
-    fn offer(&mut self, ranks: &Block, tile: usize, job: usize) {
-        let room = &mut self.offers[self.count..][..LANES];
-        let mut taken = 0;
-        for (lane, &rank) in ranks.0.iter().enumerate() {
-            let (parent, job) = ((tile * LANES + lane) as u32, job as u32);
-            room[taken % LANES] = (rank, Choice { parent, job });
-            taken += usize::from(rank < self.bar);
-        }
-        self.count += taken;
-        if self.count >= 2 * self.width {
-            self.thin();
-        }
-    }
-
-    fn thin(&mut self) {
-        self.ranks.clear();
-        self.ranks
-            .extend(self.offers[..self.count].iter().map(|offer| offer.0));
-        let (better, &mut bar, _) = self
-            .ranks
-            .select_nth_unstable_by(self.width - 1, f32::total_cmp);
-        let mut ties = self.width - better.iter().filter(|&&rank| rank < bar).count();
-        let mut kept = 0;
-        for index in 0..self.count {
-            let offer = self.offers[index];
-            let tied = offer.0 == bar && ties > 0;
-            ties -= usize::from(tied);
-            self.offers[kept] = offer;
-            kept += usize::from((offer.0 < bar) | tied);
-        }
-        (self.count, self.bar) = (kept, bar);
-    }
-
-    fn finish(&mut self) -> Vec<Choice> {
-        if self.count > self.width {
-            self.thin();
-        }
-        self.offers[..self.count]
-            .iter()
-            .map(|offer| offer.1)
-            .collect()
     }
 }
