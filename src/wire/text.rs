@@ -9,9 +9,37 @@ use crate::shop::limits::NAME_BYTES;
 
 /// The text of a file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark.
 pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
+    if marked_encoding(bytes).is_none() && std::str::from_utf8(bytes).is_err() {
+        let mut lines = bytes.split(|byte| *byte == b'\n');
+        if let Some(index) = lines.position(is_in_another_code_page) {
+            return Err(format!(
+                "line {} is neither UTF-8 nor Western European text; save the file as UTF-8",
+                index + 1
+            ));
+        }
+    }
     decode(bytes).map(Cow::into_owned)
 }
 
+/// Cyrillic, Greek and East Asian text has whole words outside ASCII. In Windows-1252 only German
+/// letters ever come four in a row.
+fn is_in_another_code_page(line: &[u8]) -> bool {
+    const GERMAN: &[u8] = b"\xc4\xd6\xdc\xdf\xe4\xf6\xfc";
+    let is_foreign = |run: &[u8]| run.len() >= 4 && !run.iter().all(|byte| GERMAN.contains(byte));
+    is_legacy(line) && line.split(u8::is_ascii).any(is_foreign)
+}
+
+/// Whether the line is in a code page, and not UTF-8 with a stray byte.
+fn is_legacy(line: &[u8]) -> bool {
+    let (mut in_utf8, mut stray) = (0, 0);
+    for chunk in line.utf8_chunks() {
+        in_utf8 += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        stray += chunk.invalid().len();
+    }
+    in_utf8 < stray
+}
+
+/// Like [`decode_text`], but takes any code page for Windows-1252: an odd name beats a lost event.
 pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err("the text is in UTF-32; save it as UTF-8".into());
@@ -36,12 +64,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
 /// Files joined from two sources mix encodings, so each line is judged by its own bytes.
 fn decode_line(line: &[u8]) -> String {
     let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
-    let (mut in_utf8, mut stray) = (0, 0);
-    for chunk in line.utf8_chunks() {
-        in_utf8 += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        stray += chunk.invalid().len();
-    }
-    if in_utf8 < stray {
+    if is_legacy(line) {
         return legacy(line).into_owned();
     }
     let chunks = line.utf8_chunks();

@@ -5,7 +5,7 @@ use csv::StringRecord;
 use super::columns::Header;
 use super::{TableError, workbook};
 use crate::wire::number::Decimal;
-use crate::wire::text::{decode, strip_prefix_of_any_case, trim};
+use crate::wire::text::{decode_text, strip_prefix_of_any_case, trim};
 
 /// How far down the header is looked for.
 pub(super) const TITLE_LINES: usize = 100;
@@ -52,13 +52,13 @@ impl Grid {
                 "this is an old .xls workbook, or one with a password; save it as plain .xlsx or as CSV",
             ));
         }
-        let text = decode(bytes).map_err(TableError::new)?;
+        let text = decode_text(bytes).map_err(TableError::new)?;
         let mut text = match text.contains('\r') {
             true => text
                 .replace("\r\r\n", "\n")
                 .replace("\r\n", "\n")
                 .replace('\r', "\n"),
-            false => text.into_owned(),
+            false => text,
         };
         let (line, start, delimiter) = find_header(&text)?;
         text.drain(..start);

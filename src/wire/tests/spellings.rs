@@ -192,5 +192,12 @@ fn text_is_read_however_windows_saved_it() {
     ] {
         assert_eq!(decode_text(&bytes).as_deref(), Ok("Größe €"));
     }
+    for (encoding, word) in [
+        (encoding_rs::WINDOWS_1251, "Фланец"),
+        (encoding_rs::GBK, "法兰"),
+    ] {
+        let bytes = [b"type\n", &*encoding.encode(word).0].concat();
+        assert_says(decode_text(&bytes).unwrap_err(), "line 2 is neither UTF-8");
+    }
     assert_says(decode_text(b"\xff\xfeA\0B").unwrap_err(), "UTF-16");
 }
