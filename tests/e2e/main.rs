@@ -2,4 +2,5 @@
 //! `tests/run` installs the servers and runs them all.
 
 mod exchange;
+mod sources;
 pub mod support;
