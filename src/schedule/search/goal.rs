@@ -7,7 +7,7 @@ use crate::schedule::model::Model;
 use crate::schedule::sampling::vector::Floats;
 
 /// A risk this near to 0 or 1 cannot tell orders apart, and the mean decides.
-const BLIND_RISK: f64 = 0.002;
+pub const BLIND_RISK: f64 = 0.002;
 /// The ramp stays among the scenarios: no further out than this share of them.
 const THINNEST_TAIL: f64 = 0.02;
 

@@ -1,6 +1,6 @@
 //! Compares whole orders on the same scenarios.
 
-use super::goal::Goal;
+use super::goal::{BLIND_RISK, Goal};
 use crate::schedule::analytic::Walk;
 use crate::schedule::forecast::summary;
 use crate::schedule::model::Model;
@@ -93,22 +93,37 @@ pub fn best(
         let spent = per_block * blocks as u64;
         pace.spend(spent);
         (work, heat) = (work - spent as f64, heat * 8);
-        let by_count = least(totals.iter().map(|totals| {
-            let summary = summary(model, totals);
-            (summary.risk, summary.mean)
-        }));
-        let goal = Goal::around(model, &totals[by_count]);
-        let scores: Vec<Vec<f64>> = totals.iter().map(|totals| goal.scores(totals)).collect();
-        let leader = least(scores.iter().map(|scores| scores.iter().sum::<f64>()));
+        let (leader, stays) = verdict(model, &totals);
         if last {
             return distinct[leader].to_vec();
         }
-        let mut stays = scores
-            .iter()
-            .map(|own| !clearly_trails(own, &scores[leader]));
+        let mut stays = stays.into_iter();
         distinct.retain(|_| stays.next() == Some(true));
     }
     distinct[0].to_vec()
+}
+
+/// The best order on these totals, and for each order whether more scenarios could make it so.
+fn verdict(model: &Model, totals: &[Vec<f64>]) -> (usize, Vec<bool>) {
+    let count = totals[0].len() as f64;
+    let summaries: Vec<_> = totals.iter().map(|totals| summary(model, totals)).collect();
+    let risk = |order: usize| summaries[order].risk.unwrap_or(0.0);
+    let safest = least(summaries.iter().map(|summary| (summary.risk, summary.mean)));
+    let goal = Goal::around(model, &totals[safest]);
+    let scores: Vec<Vec<f64>> = totals.iter().map(|totals| goal.scores(totals)).collect();
+    // The score stands in for the risk, and must not overrule a plain difference in it.
+    let is_riskier = |order: usize| {
+        let error = ((risk(order) + risk(safest)) / count).sqrt();
+        risk(order) - risk(safest) > BLIND_RISK.max(2.0 * error)
+    };
+    let rank = |order: usize| (is_riskier(order), scores[order].iter().sum::<f64>());
+    let leader = least((0..totals.len()).map(rank));
+    let may_hide_risk = model.slack().is_some() && risk(safest) < BLIND_RISK;
+    let stays = |order: usize| {
+        (may_hide_risk && (count * BLIND_RISK < 4.0 || risk(order) < risk(leader)))
+            || !clearly_trails(&scores[order], &scores[leader])
+    };
+    (leader, (0..totals.len()).map(stays).collect())
 }
 
 fn clearly_trails(scores: &[f64], leader: &[f64]) -> bool {

@@ -85,6 +85,33 @@ fn a_tight_limit_puts_a_steady_job_before_a_shorter_but_erratic_one() {
 }
 
 #[test]
+fn a_small_risk_still_outweighs_a_smaller_mean() {
+    // The erratic job counts twice if it goes first. It exceeds 16.5 with a probability of 0.025,
+    // and 22.8 with 0.0008.
+    let problem = Problem {
+        limit: Some(43.2),
+        ..line(&[[(10.0, 7.8)], [(10.2, 0.0)]])
+    };
+    let looser = Problem {
+        limit: Some(45.0),
+        ..problem.clone()
+    };
+    for seed in 0..10 {
+        for problem in [&problem, &looser] {
+            let solution = solve(
+                problem,
+                &Options {
+                    seed,
+                    ..Options::default()
+                },
+                Stop::effort(20),
+            );
+            assert_eq!(solution.order, [1, 0]);
+        }
+    }
+}
+
+#[test]
 fn a_hopeless_or_trivial_limit_leaves_it_to_the_mean() {
     let problem = random_line(14, 1, 0.05, 5);
     let best = evaluate(&problem, &shortest_first(&problem), 0)
