@@ -30,6 +30,25 @@ impl Fault {
         self
     }
 
+    /// As serde writes it: `lines.a.mappings[0].topic`.
+    pub fn field(&self) -> String {
+        let mut field = String::new();
+        for step in &self.path {
+            let is_in_list = [".mappings", ".shifts", ".breaks", ".holidays"]
+                .iter()
+                .any(|list| field.ends_with(list));
+            field += &match (
+                field.is_empty(),
+                is_in_list && step.parse::<usize>().is_ok(),
+            ) {
+                (true, _) => step.clone(),
+                (false, true) => format!("[{step}]"),
+                (false, false) => format!(".{step}"),
+            };
+        }
+        field
+    }
+
     /// The line of the field, or of the nearest table around it that the file has.
     pub fn line_in(&self, text: &str) -> Option<usize> {
         let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());

@@ -76,7 +76,7 @@ impl Settings {
             folder: path.parent().unwrap_or(Path::new("")),
         };
         Self::validate(file, &origins).map_err(|fault| {
-            let field = fault.path.join(".");
+            let field = fault.field();
             let place = match (origins.overridden.get(&field), fault.line_in(text)) {
                 (Some(origin), _) => origin.clone(),
                 (None, Some(line)) => format!("{}:{line}: {field}", path.display()),

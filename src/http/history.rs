@@ -17,7 +17,7 @@ use crate::export::{self, Tabular, Units, Writer, parse_moment};
 use crate::store::{Cursor, Filter, HistoryRow, Movement, TrackRecord};
 
 const USUAL_PAGE: usize = 1_000;
-const LARGEST_PAGE: usize = 10_000;
+pub(super) const LARGEST_PAGE: usize = 10_000;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -13,7 +13,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::error::ApiError;
-use super::history::{link_to_next, name_in, page_size};
+use super::history::{LARGEST_PAGE, link_to_next, name_in, page_size};
 use crate::daemon::{LineHandle, Plant, PostError, Posted, RecentRejection};
 use crate::shop::{Alert, Estimate, Plan, Time, TimeUnit, limits};
 
@@ -62,7 +62,7 @@ pub(super) struct EstimatesQuery {
     /// Only this type.
     #[serde(rename = "type")]
     job_type: Option<String>,
-    /// The most types on a page: 1,000 unless given, 10,000 at most.
+    /// The most types on a page: 10,000 unless a smaller number is given.
     limit: Option<usize>,
     /// Where to go on, from the `Link` header of the page before.
     after: Option<String>,
@@ -142,7 +142,12 @@ pub(super) async fn estimates(
     let (store, rules) = (line.plant.reached_store()?, &line.handle.settings().rules);
     let after = after.unwrap_or_default();
     let (estimates, next) = store
-        .estimates(rules, only.as_deref(), &after, page_size(query.limit)?)
+        .estimates(
+            rules,
+            only.as_deref(),
+            &after,
+            page_size(query.limit.or(Some(LARGEST_PAGE)))?,
+        )
         .await?;
     Ok((link_to_next(&uri, next), Json(estimates)))
 }

@@ -25,6 +25,8 @@ mod snapshot;
 pub mod spelling;
 mod station;
 mod story;
+#[cfg(test)]
+mod tests;
 mod unit;
 mod warnings;
 

@@ -8,7 +8,7 @@ use super::Time;
 
 const SENDERS_KEPT: usize = 256;
 const GAPS_KEPT: usize = 16;
-/// A number at most this far before the first one seen came late; further back is a new count.
+/// A number at most this far behind came late; further back, it begins a new count.
 const REORDER_REACH: u64 = 100;
 const SKEW_SECONDS: f64 = 30.0;
 const SKEWED_IN_A_ROW: u32 = 5;
@@ -60,11 +60,12 @@ impl Senders {
                 noticed: now,
             });
         }
-        let is_same_count =
-            seq >= highest || sender.fill(seq) || (seq < lowest && lowest - seq <= REORDER_REACH);
-        sender.seen = Some(match is_same_count {
-            true => (lowest.min(seq), highest.max(seq)),
-            false => (seq, seq),
+        let begins_again = seq <= 1 && seq >= lowest;
+        let is_new_count =
+            seq < highest && !sender.fill(seq) && (begins_again || highest - seq > REORDER_REACH);
+        sender.seen = Some(match is_new_count {
+            true => (seq, seq),
+            false => (lowest.min(seq), highest.max(seq)),
         });
         let excess = sender.gaps.len().saturating_sub(GAPS_KEPT);
         sender.gaps.drain(..excess);

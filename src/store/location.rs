@@ -30,7 +30,16 @@ impl Location {
         if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
             return Err("the URL must begin with sqlite:// or postgres://".into());
         }
-        let mut options = PgConnectOptions::from_str(url).map_err(|_| {
+        // With a bare / in the password, part of it would be read as the port, and shown.
+        let is_cut_short = url
+            .split('?')
+            .next()
+            .and_then(|url| url.splitn(4, '/').nth(3))
+            .is_some_and(|path| path.contains('@'));
+        let options = PgConnectOptions::from_str(url)
+            .ok()
+            .filter(|_| !is_cut_short);
+        let mut options = options.ok_or({
             "this is no Postgres URL; write postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any \
              / ? # @ in the password percent-encoded and `sslmode` one of disable, prefer, \
              require, verify-ca, verify-full"

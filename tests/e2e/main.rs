@@ -1,6 +1,10 @@
 //! Tests of the binary as users run it. Those that need a server are ignored by plain `cargo test`;
 //! `tests/run` installs the servers and runs them all.
 
+mod api;
+mod commands;
 mod exchange;
+mod history;
+mod security;
 mod sources;
 pub mod support;

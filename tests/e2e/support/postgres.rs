@@ -60,6 +60,16 @@ impl Postgres {
         format!("postgres://betaflow@127.0.0.1:{}/postgres", self.port)
     }
 
+    /// A file in its data folder, owned as that is.
+    pub fn write(&self, name: &str, content: &[u8]) -> PathBuf {
+        let path = self.folder.path().join("data").join(name);
+        fs::write(&path, content).unwrap();
+        if self.is_root {
+            chown(&path, Some(NOBODY), Some(NOBODY)).unwrap();
+        }
+        path
+    }
+
     pub fn stop(&mut self) {
         if let Some(mut process) = self.process.take() {
             process.signal("INT");

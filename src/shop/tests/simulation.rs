@@ -1,0 +1,190 @@
+//! A factory's events reach a line late, twice and across crashes. `SEED=7 cargo test simulation`
+//! replays one run, and `SEEDS=5000` tries many.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::storage::Disk;
+use super::*;
+use crate::factory::{Arrivals, Blueprint, Factory, Product};
+use crate::schedule::Options;
+
+const STAGES: [&str; 3] = ["a", "b", "c"];
+const JOBS: usize = 30;
+
+struct Story {
+    events: Vec<Event>,
+    flow_times: Vec<f64>,
+}
+
+fn story(seed: u64) -> Story {
+    let blueprint = Blueprint {
+        stages: STAGES.map(str::to_owned).to_vec(),
+        products: vec![
+            Product::new("t10", &[10.0; 3], 0.3),
+            Product::new("new", &[25.0, 5.0, 18.0], 0.5),
+        ],
+        arrivals: Arrivals::Batches {
+            jobs: 6,
+            pause: 5.0,
+        },
+        slowdowns: Vec::new(),
+        breakdowns: None,
+    };
+    let mut factory = Factory::new(blueprint, seed, time(0.0));
+    let mut events = Vec::new();
+    while factory.flow_times().len() < JOBS {
+        events.extend(factory.step());
+        events.extend(factory.start(&[]));
+    }
+    Story {
+        events,
+        flow_times: factory.flow_times().to_vec(),
+    }
+}
+
+/// Each event is delayed by up to `reach` places, and one in five comes again much later.
+fn garbled(events: &[Event], reach: usize, luck: &mut Xoshiro256PlusPlus) -> Vec<Event> {
+    let mut deliveries = Vec::new();
+    for (place, event) in events.iter().enumerate() {
+        deliveries.push((place + luck.random_range(0..=reach), event));
+        if luck.random_bool(0.2) {
+            deliveries.push((place + reach + luck.random_range(1..60), event));
+        }
+    }
+    deliveries.sort_by_key(|&(place, _)| place);
+    deliveries
+        .into_iter()
+        .map(|(_, event)| event.clone())
+        .collect()
+}
+
+/// A crash loses what is not committed, and all that was not acknowledged comes again.
+fn deliver(events: &[Event], crashes: f64, luck: &mut Xoshiro256PlusPlus) -> (Disk, Line) {
+    let mut disk = Disk::default();
+    let mut line = Line::new(Arc::new(rules(&STAGES)));
+    let (mut acknowledged, mut revision, mut now) = (0, 0, time(0.0));
+    while acknowledged < events.len() {
+        let window =
+            &events[acknowledged..events.len().min(acknowledged + luck.random_range(1..12))];
+        for event in window {
+            now = now.max(event.at.unwrap());
+            let event = Fingerprinted::new(event.clone());
+            disk.recall(&mut line, &event);
+            let delivery = Delivery::Backlog;
+            line.apply(&event, Receipt { at: now, delivery }).unwrap();
+        }
+        let crashes_before_commit = luck.random_bool(crashes);
+        if !crashes_before_commit {
+            disk.commit(&mut line);
+        }
+        if crashes_before_commit || luck.random_bool(crashes) {
+            line = disk.restore(rules(&STAGES)).unwrap();
+            continue;
+        }
+        acknowledged += window.len();
+        let snapshot = line.snapshot(now, "test");
+        let coarse = Options {
+            scenarios: Some(64),
+            ..snapshot.options()
+        };
+        let draft = snapshot.repair(&coarse);
+        line.adopt(&draft);
+        let plan = line.publish(draft, true).plan;
+        assert!(plan.revision > std::mem::replace(&mut revision, plan.revision));
+        check(&plan, &events[..acknowledged]);
+    }
+    disk.commit(&mut line);
+    (disk, line)
+}
+
+fn check(plan: &Plan, delivered: &[Event]) {
+    let distinct: BTreeSet<_> = delivered.iter().map(|event| &event.id).collect();
+    assert!(
+        plan.events >= distinct.len() as u64,
+        "an acknowledged event is missing"
+    );
+    let listed = [plan.in_progress.as_slice(), &plan.order, &plan.held].concat();
+    assert!(listed.iter().all_unique());
+    assert_eq!(
+        plan.batch.counted,
+        plan.batch.finished + listed.len() as u64
+    );
+    for Event { fact, .. } in delivered {
+        let has = |names: &[String]| names.iter().any(|name| Some(name.as_str()) == fact.job());
+        match fact {
+            Fact::StageFinished { stage, .. } if stage == "c" => assert!(!has(&listed), "{fact:?}"),
+            Fact::JobArrived { .. } => {}
+            _ => assert!(!has(&plan.order), "a started job waits: {fact:?}"),
+        }
+    }
+    assert!(plan.flow_time.as_ref().unwrap().mean >= plan.batch.accrued - 1e-3);
+}
+
+fn measurements(disk: &Disk) -> Vec<&EstimateRecord> {
+    disk.history
+        .iter()
+        .flat_map(|history| &history.estimates)
+        .collect()
+}
+
+fn run(seed: u64) {
+    let Story { events, flow_times } = story(seed);
+    let mut luck = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let (calm, _) = deliver(&events, 0.0, &mut luck);
+    let batches = |disk: &Disk| {
+        disk.history
+            .iter()
+            .flat_map(|it| it.batches.iter().map(|it| (it.jobs, it.total)))
+            .collect_vec()
+    };
+    assert_eq!(measurements(&calm).len(), JOBS * STAGES.len());
+    assert_near(
+        batches(&calm).iter().map(|it| it.1).sum(),
+        flow_times.iter().sum(),
+        0.05,
+    );
+
+    // In order, repeats and crashes leave no trace at all.
+    let (crashed, line) = deliver(&garbled(&events, 0, &mut luck), 0.15, &mut luck);
+    assert_eq!(line.events(), events.len() as u64);
+    assert_eq!(measurements(&crashed), measurements(&calm));
+    assert_eq!(batches(&crashed), batches(&calm));
+
+    // Out of order, the same things are measured and every job leaves once.
+    let (shuffled, line) = deliver(&garbled(&events, 25, &mut luck), 0.15, &mut luck);
+    assert_eq!(line.events(), events.len() as u64);
+    let taken = |disk| {
+        measurements(disk)
+            .iter()
+            .map(|it| (it.at, it.estimate.stage.clone(), it.measured.to_bits()))
+            .sorted()
+            .collect_vec()
+    };
+    assert_eq!(taken(&shuffled), taken(&calm));
+    assert_eq!(
+        batches(&shuffled).iter().map(|it| it.0).sum::<u64>(),
+        JOBS as u64
+    );
+    let end = line.snapshot(events.last().unwrap().at.unwrap(), "test");
+    assert_eq!((end.jobs.len(), end.warnings), (0, vec![]));
+}
+
+#[test]
+fn invariants_hold_through_repeats_reordering_and_crashes() {
+    let number = |name| {
+        std::env::var(name)
+            .ok()
+            .map(|text| text.parse::<u64>().unwrap())
+    };
+    let seeds = number("SEED").map_or(0..number("SEEDS").unwrap_or(25), |seed| seed..seed + 1);
+    for seed in seeds {
+        assert!(
+            std::panic::catch_unwind(|| run(seed)).is_ok(),
+            "replay it with SEED={seed}"
+        );
+    }
+}
