@@ -7,4 +7,5 @@ mod exchange;
 mod history;
 mod security;
 mod sources;
+mod structure;
 pub mod support;
