@@ -3,8 +3,10 @@
 
 mod api;
 mod commands;
+mod deployment;
 mod exchange;
 mod history;
+mod monitoring;
 mod security;
 mod sources;
 mod structure;

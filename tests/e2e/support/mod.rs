@@ -5,6 +5,9 @@ mod daemon;
 mod mosquitto;
 mod postgres;
 mod process;
+mod prometheus;
+mod scratch;
+pub mod shipped;
 mod site;
 
 pub use client::Client;
@@ -12,6 +15,8 @@ pub use daemon::{Answer, Daemon};
 pub use mosquitto::Mosquitto;
 pub use postgres::Postgres;
 pub use process::{Process, free_port, wait_for, wait_until};
+pub use prometheus::{Alertmanager, Prometheus};
+pub use scratch::Scratch;
 pub use site::{Database, Outcome, Site, pipes};
 
 /// Makes a test on SQLite and one on Postgres of each `fn(Database)`.
