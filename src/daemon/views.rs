@@ -1,12 +1,17 @@
 //! Plans worked out from the database on request: for a line owned elsewhere, and for what-ifs.
 
 use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::timeout;
 
 use super::planner::now;
-use super::{LineHandle, Plant, Rejected};
+use super::{LineHandle, Live, Plant, Rejected};
 use crate::shop::{Delivery, Fingerprinted, Plan, REFRESH, Receipt, Snapshot};
 use crate::store::{Store, StoreError};
 use crate::wire::{Memory, Message};
+
+const FIRST_PLAN: Duration = Duration::from_secs(3);
 
 #[derive(Debug, thiserror::Error)]
 pub enum ViewError {
@@ -27,6 +32,10 @@ impl Plant {
 
     /// The owner's latest plan; on another instance, a fresh forecast of the stored order.
     pub async fn plan(&self, handle: &LineHandle) -> Result<Arc<Plan>, ViewError> {
+        // An owner's first plan is a moment away, and has a later revision than the stored one.
+        let mut live = handle.watch();
+        let is_settled = |live: &Option<Live>| live.as_ref().is_none_or(|live| live.plan.is_some());
+        let _ = timeout(FIRST_PLAN, live.wait_for(is_settled)).await;
         if let Some(plan) = handle.live().and_then(|live| live.plan) {
             return Ok(plan);
         }

@@ -68,15 +68,15 @@ impl Line {
         };
         let known = job.and_then(|job| job.arrival.as_ref());
         match (Arrival::of(fact, stamp), known) {
-            (Some(arrival), Some(known)) if job.is_some_and(|job| job.exit.is_none()) => {
-                known.differs_in(&arrival).map_or(Ok(()), |field| {
+            (Some(arrival), Some(known)) if job.is_some_and(|job| job.exit.is_none()) => known
+                .contradicted_by(&arrival, name)
+                .map_or(Ok(()), |field| {
                     let reason = format!(
                         "job {name:?} is already on the line with a different `{field}`; \
                          cancel it before it arrives again"
                     );
                     Err(Rejection::of(field, reason))
-                })
-            }
+                }),
             (Some(_), None) if self.roster.unfinished_count() >= limits::UNFINISHED_JOBS => {
                 full("unfinished jobs")
             }

@@ -6,7 +6,7 @@ use super::clock::Stamp;
 use super::job::Job;
 use super::station::Signal;
 use super::warnings::Incident;
-use super::{Delivery, EventRecord, Fact, Fingerprinted, Line, Receipt, Rejection, Time};
+use super::{Delivery, EventRecord, Fact, Fingerprinted, Limit, Line, Receipt, Rejection, Time};
 
 const STRAY_PATIENCE: TimeDelta = TimeDelta::days(1);
 
@@ -85,6 +85,21 @@ impl Line {
         }
     }
 
+    /// Of two dated limits the later holds, whichever comes last.
+    fn set_limit(&mut self, limit: Limit, stamp: &Stamp) {
+        let date = stamp.is_dated().then_some(stamp.at);
+        if date
+            .zip(self.state.limit_dated)
+            .is_some_and(|(new, old)| new < old)
+        {
+            return;
+        }
+        if self.limit() != Some(limit) {
+            self.outdate_forecast();
+        }
+        (self.state.limit_set, self.state.limit_dated) = (Some(limit), date);
+    }
+
     fn apply_to_line(&mut self, fact: &Fact, stage: usize, stamp: &Stamp) -> bool {
         match fact {
             Fact::DurationMeasured {
@@ -97,15 +112,10 @@ impl Line {
                 self.learn(job_type, stage, measured, None, stamp.at);
             }
             &Fact::StageDown { expected, .. } => {
-                self.state.stations[stage].signal(stamp.at, Signal::Down { expected });
+                self.state.stations[stage].signal(stamp, Signal::Down { expected });
             }
-            Fact::StageUp { .. } => self.state.stations[stage].signal(stamp.at, Signal::Up),
-            &Fact::LimitSet(limit) => {
-                if self.limit() != Some(limit) {
-                    self.outdate_forecast();
-                }
-                self.state.limit_set = Some(limit);
-            }
+            Fact::StageUp { .. } => self.state.stations[stage].signal(stamp, Signal::Up),
+            &Fact::LimitSet(limit) => self.set_limit(limit, stamp),
             Fact::BatchClosed => self.close_batch(stamp.at),
             _ => {}
         }

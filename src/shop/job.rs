@@ -159,7 +159,7 @@ impl Job {
             return true;
         };
         // A hold and a release of the same date leave the job released, whichever comes first.
-        if stamp.is_after(known.at) || (stamp.at == known.at && !held) {
+        if !stamp.is_dated() || stamp.at > known.at || (stamp.at == known.at && !held) {
             self.hold = Some(Hold { at: stamp.at, held });
         }
         known.held != held || was_held != self.is_held()
@@ -193,16 +193,34 @@ impl Arrival {
         own.or_else(|| self.inherited.get(stage)).copied()
     }
 
-    /// The first field in which two arrivals differ.
-    pub fn differs_in(&self, other: &Self) -> Option<&'static str> {
+    /// The first field that a second report of this arrival contradicts. What it leaves out, it does not.
+    pub fn contradicted_by(&self, other: &Self, name: &str) -> Option<&'static str> {
+        let differs = |(stage, figure)| self.estimates.get(stage).is_some_and(|own| own != figure);
         [
-            ("type", self.job_type != other.job_type),
-            ("quantity", self.quantity != other.quantity),
-            ("due", self.due != other.due),
-            ("estimates", self.estimates != other.estimates),
+            (
+                "type",
+                other.job_type != self.job_type && other.job_type != name,
+            ),
+            ("quantity", other.quantity != self.quantity),
+            (
+                "due",
+                self.due.zip(other.due).is_some_and(|(own, its)| own != its),
+            ),
+            ("estimates", other.estimates.iter().any(differs)),
         ]
         .into_iter()
         .find_map(|(field, differs)| differs.then_some(field))
+    }
+
+    /// Takes in a second report that does not contradict it, and returns whether that adds anything.
+    pub fn complete_with(&mut self, other: Self) -> bool {
+        let before = (self.due, self.estimates.len());
+        if other.stamp.at < self.stamp.at {
+            self.stamp = other.stamp;
+        }
+        self.due = self.due.or(other.due);
+        self.estimates.extend(other.estimates);
+        before != (self.due, self.estimates.len())
     }
 }
 

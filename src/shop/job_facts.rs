@@ -40,10 +40,7 @@ impl Line {
     fn arrive(&mut self, name: &str, which: Which, mut arrival: Arrival) -> bool {
         let job = self.roster.job_mut(name, which);
         if let Some(known) = job.and_then(|job| job.arrival.as_mut()) {
-            if arrival.stamp.at < known.stamp.at && known.differs_in(&arrival).is_none() {
-                known.stamp = arrival.stamp;
-            }
-            return false;
+            return known.contradicted_by(&arrival, name).is_none() && known.complete_with(arrival);
         }
         self.exchange_figures(&mut arrival);
         self.roster.drop_echoes(name, &arrival.stamp);
@@ -72,14 +69,16 @@ impl Line {
         if !keep_earliest(&mut visit.started, stamp.clone(), |stamp| stamp.at) {
             return false;
         }
-        station.signal(stamp.at, Signal::Working);
+        station.signal(stamp, Signal::Working);
         let is_over = visit
             .finished
             .as_ref()
             .is_some_and(|end| end.at <= stamp.at);
         match station.taken {
             // This start came late: the stage has gone to another job since.
-            Some((taken, _)) if taken > stamp.at => visit.displaced = Some(taken),
+            Some((taken, _)) if taken > stamp.at && stamp.is_dated() => {
+                visit.displaced = Some(taken)
+            }
             // Work that took no time cannot show that a job started at that same moment is gone.
             Some((taken, _)) if taken == stamp.at && is_over => {}
             _ => {
@@ -135,7 +134,7 @@ impl Line {
             return adds_duration;
         }
         if assumes {
-            station.signal(stamp.at, Signal::Working);
+            station.signal(stamp, Signal::Working);
         }
         if visit.started.is_none() {
             visit.started = assumed.filter(|start| start.at < stamp.at);

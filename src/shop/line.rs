@@ -46,6 +46,7 @@ pub struct LineState {
     /// Counts arrivals and changes of the limit, each of which outdates the batch's forecast.
     pub(super) premises: u64,
     pub(super) limit_set: Option<Limit>,
+    pub(super) limit_dated: Option<super::Time>,
     pub(super) limit_in_settings: Option<Limit>,
     /// The job taken to be on the first stage, where starts are assumed.
     pub(super) assumed_first: Option<u64>,

@@ -47,7 +47,10 @@ pub(super) struct Stoppage {
 }
 
 impl Station {
-    pub fn signal(&mut self, at: Time, signal: Signal) {
+    pub fn signal(&mut self, stamp: &Stamp, signal: Signal) {
+        // What has no date of its own is the latest news, even after a clock that runs ahead.
+        let latest = self.marks.last().filter(|_| !stamp.is_dated());
+        let at = latest.map_or(stamp.at, |mark| mark.at.max(stamp.at));
         let place = self.marks.partition_point(|mark| mark.at <= at);
         let before = place.checked_sub(1).map(|before| self.marks[before].signal);
         let is_last = place == self.marks.len();

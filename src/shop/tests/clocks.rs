@@ -151,3 +151,20 @@ fn a_gap_is_warned_of_until_it_is_filled_and_a_reset_is_no_gap() {
         [(false, None), (false, None), (false, None)]
     );
 }
+
+#[test]
+fn an_undated_event_overrules_one_from_a_clock_that_runs_ahead() {
+    let stage = |event_name: &str| event(46.0, json!({"event": event_name, "stage": "a"}));
+    let ahead = [
+        arrived(0.0, "x", "t10"),
+        job_was(46.0, "x", "held"),
+        stage("stage_down"),
+    ];
+    let mut bench = Bench::with(rules(&["a"]), ahead);
+    for event in [job_was(0.0, "x", "released"), stage("stage_up")] {
+        bench
+            .receive(undated(event), time(1.0), Delivery::Live)
+            .unwrap();
+    }
+    assert_eq!(bench.mean(1.0), 11.0);
+}

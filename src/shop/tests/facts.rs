@@ -307,3 +307,23 @@ fn reports_on_unknown_jobs_cannot_crowd_out_arrivals() {
     );
     bench.send(arrived(0.0, "real", "t10")).unwrap();
 }
+
+#[test]
+fn a_second_arrival_may_say_less_or_add_more() {
+    let (bare, full) = (
+        arrived(0.0, "x", "x"),
+        arrived_with(1.0, "x", "a", 7.0, 0.0),
+    );
+    for (first, second, is_news) in [(full.clone(), bare.clone(), false), (bare, full, true)] {
+        let mut bench = Bench::with(rules(&["a"]), [first]);
+        assert_eq!(bench.send(second).unwrap().is_news, is_news);
+        assert_eq!(bench.mean(2.0), 2.0 + 7.0);
+    }
+}
+
+#[test]
+fn the_later_of_two_limits_holds_whichever_comes_last() {
+    let limit = |at, total| event(at, json!({"event": "limit_set", "total": total}));
+    let mut bench = Bench::with(two_stages(), [limit(5.0, 50), limit(1.0, 10)]);
+    assert_eq!(bench.plan(6.0).limit, Some(50.0));
+}
