@@ -108,7 +108,7 @@ fn check(plan: &Plan, delivered: &[Event]) {
         "an acknowledged event is missing"
     );
     let listed = [plan.in_progress.as_slice(), &plan.order, &plan.held].concat();
-    assert!(listed.iter().all_unique());
+    assert_eq!(listed.iter().collect::<BTreeSet<_>>().len(), listed.len());
     assert_eq!(
         plan.batch.counted,
         plan.batch.finished + listed.len() as u64
