@@ -63,7 +63,10 @@ impl Run {
         let mut hangups = signal(SignalKind::hangup())?;
         let settings = Settings::load(&overrides)?;
         let database = settings.database.to_string();
-        let service = Service::open(settings).await?;
+        let Some(service) = stop.run_until_cancelled(Service::open(settings)).await else {
+            return Ok(());
+        };
+        let service = service?;
         let (version, broker) = (
             env!("CARGO_PKG_VERSION"),
             service.daemon.broker().to_string(),

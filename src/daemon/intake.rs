@@ -50,6 +50,18 @@ impl Rejected {
 }
 
 impl Report {
+    /// For a whole message that changed nothing.
+    pub fn refusal(reason: String, topic: &str, payload: &[u8]) -> Self {
+        let rejection = Rejection::new(reason);
+        let item = Item {
+            event: Err(rejection.clone()),
+            text: String::from_utf8_lossy(payload).into_owned(),
+        };
+        let mut report = Self::default();
+        report.events.rejected = vec![Rejected::new(rejection, topic, &item)];
+        report
+    }
+
     pub fn count(&mut self, entry: &Entry, accepted: Accepted) {
         if accepted.is_news {
             self.events.applied += 1;

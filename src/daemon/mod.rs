@@ -1,6 +1,7 @@
 //! One task per line joins broker, state, database and search, and shares its latest plan.
 
 mod counters;
+mod crew;
 mod health;
 mod intake;
 mod keeper;
@@ -9,6 +10,7 @@ mod line_task;
 mod messages;
 mod planner;
 mod plant;
+mod reload;
 mod sharing;
 mod subscription;
 mod supervisor;

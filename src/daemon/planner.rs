@@ -34,7 +34,9 @@ pub(super) struct Planner {
     search: Search,
     /// An outdated search was adopted, and no plan shows its order yet.
     has_new_order: bool,
-    last_searched: Option<(Instant, Arc<Plan>)>,
+    last_searched: Option<Arc<Plan>>,
+    /// When that was, or the start.
+    searched_at: Instant,
     refresh_at: Instant,
     /// Whether the line is known to be behind the floor.
     pub is_behind: bool,
@@ -97,6 +99,7 @@ impl Planner {
             search: Search::Idle,
             has_new_order: false,
             last_searched: None,
+            searched_at: now,
             refresh_at: now,
             is_behind: true,
         }
@@ -137,6 +140,8 @@ impl Planner {
     pub fn abandon(&mut self) {
         self.answer = None;
         self.search = Search::Idle;
+        // Its order may not have been stored, so no refresh may take it for granted.
+        self.last_searched = None;
         self.changed(self.cause, None, false);
     }
 
@@ -228,13 +233,10 @@ impl Planner {
                 ..Outcome::default()
             };
         }
-        if let (REFRESH, Some((_, searched))) = (draft.plan.cause.as_str(), &self.last_searched) {
+        if let (REFRESH, Some(searched)) = (draft.plan.cause.as_str(), &self.last_searched) {
             draft.plan.search.done = !draft.calls_for_search(searched);
         }
-        let searched_lately = self
-            .last_searched
-            .as_ref()
-            .is_none_or(|(at, _)| at.elapsed() < LONGEST_WITHOUT_SEARCH);
+        let searched_lately = self.searched_at.elapsed() < LONGEST_WITHOUT_SEARCH;
         let must_wait = self.is_behind && searched_lately && self.owed.is_some();
         if draft.plan.search.done && !must_wait {
             return Outcome {
@@ -288,7 +290,7 @@ impl Planner {
         // The line has moved on, but the order is still the best start; the next answer shows it.
         self.has_new_order = true;
         self.owe(Duration::ZERO);
-        self.last_searched = Some((Instant::now(), Arc::new(draft.plan.clone())));
+        self.note_search(Arc::new(draft.plan.clone()));
         Outcome {
             reordered: line.adopt(&draft),
             ..Outcome::default()
@@ -302,7 +304,7 @@ impl Planner {
         let publication = line.publish(draft, true);
         self.settled = version;
         if is_search {
-            self.last_searched = Some((Instant::now(), publication.plan.clone()));
+            self.note_search(publication.plan.clone());
         }
         self.schedule_refresh(line);
         Outcome {
@@ -310,6 +312,10 @@ impl Planner {
             reordered,
             latency: None,
         }
+    }
+
+    fn note_search(&mut self, plan: Arc<Plan>) {
+        (self.last_searched, self.searched_at) = (Some(plan), Instant::now());
     }
 
     fn schedule_refresh(&mut self, line: &Line) {

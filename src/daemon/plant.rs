@@ -16,6 +16,7 @@ use super::line_task::Command;
 use super::workers::Workers;
 use super::{Counters, Posted, Rejected};
 use crate::config::LineSettings;
+use crate::mqtt::Room;
 use crate::shop::{Alert, AlertKind, Estimate, Plan, Time};
 use crate::store::Store;
 
@@ -30,6 +31,7 @@ pub struct Plant {
     /// Set once this instance knows which lines are its own.
     pub(super) has_begun: AtomicBool,
     pub(super) workers: Arc<Workers>,
+    pub(super) room: Arc<Room>,
 }
 
 /// One line of the settings, whether this instance owns it or not.
@@ -67,7 +69,7 @@ pub enum PostError {
 }
 
 impl Plant {
-    pub(super) fn new(database: String, broker: String) -> Self {
+    pub(super) fn new(database: String, broker: String, room: Arc<Room>) -> Self {
         Self {
             lines: RwLock::default(),
             store: OnceLock::new(),
@@ -75,6 +77,7 @@ impl Plant {
             broker: Troubles::new(format!("the broker {broker}")),
             has_begun: AtomicBool::new(false),
             workers: Arc::new(Workers::new()),
+            room,
         }
     }
 

@@ -20,6 +20,8 @@ pub(super) struct Subscription {
     status_topic: String,
     /// What the broker last confirmed.
     held: Option<Record>,
+    /// Asked for since, under settings that have been replaced in turn.
+    asked: Vec<String>,
 }
 
 impl Subscription {
@@ -37,12 +39,14 @@ impl Subscription {
             },
             status_topic: settings.topics.of("status"),
             held: stored.and_then(|json| serde_json::from_str(json).ok()),
+            asked: Vec::new(),
         }
     }
 
     pub fn open(&self, posting: &Posting) -> Session {
         let held = self.held.iter().flat_map(|held| &held.filters);
-        let stale = held.filter(|filter| !self.wanted.filters.contains(filter));
+        let stale =
+            (held.chain(&self.asked)).filter(|filter| !self.wanted.filters.contains(filter));
         let lease = posting.lease.clone();
         Session::open(SessionSettings {
             endpoint: posting.endpoint.clone(),
@@ -50,6 +54,7 @@ impl Subscription {
             status_topic: self.status_topic.clone(),
             filters: self.wanted.filters.clone(),
             stale_filters: stale.cloned().collect(),
+            room: posting.plant.room.clone(),
             may_speak: Box::new(move || lease.holds()),
         })
     }
@@ -57,7 +62,11 @@ impl Subscription {
     /// Takes up new settings, and returns whether they need a new connection.
     pub fn follow(&mut self, settings: &LineSettings) -> bool {
         let before = std::mem::replace(&mut self.wanted.filters, settings.decoder.filters());
-        before != self.wanted.filters
+        let has_changed = before != self.wanted.filters;
+        if has_changed {
+            self.asked.extend(before);
+        }
+        has_changed
     }
 
     /// Whether this broker should have known us, and did not.
@@ -70,6 +79,7 @@ impl Subscription {
 
     pub fn confirm(&mut self) {
         self.held = Some(self.wanted.clone());
+        self.asked.clear();
     }
 
     /// What to store, if it differs from what is stored.

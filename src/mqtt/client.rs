@@ -10,13 +10,13 @@ use rumqttc::{NetworkOptions, QoS, TlsConfiguration, Transport, v5};
 use super::{Endpoint, Protocol};
 
 pub(super) const OFFLINE: &str = "offline";
-pub(super) const KEEP_ALIVE: Duration = Duration::from_secs(5);
+const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const CONNECT_SECONDS: u64 = 5;
 /// The protocol's own limit. With a lower one, a larger message would be dropped unseen or end
 /// every connection; the line refuses it instead, and says why.
 const LARGEST_PACKET: u32 = 268_435_455;
 /// Many unacknowledged messages at once let one commit serve them all.
-const RECEIVE_WINDOW: u16 = 4_000;
+pub(super) const RECEIVE_WINDOW: u16 = 4_000;
 const SEND_WINDOW: u16 = 100;
 const QUEUED_REQUESTS: usize = 64;
 
@@ -65,6 +65,8 @@ pub(super) struct Received {
     pub topic: String,
     pub payload: Bytes,
     pub retained: bool,
+    /// The broker had sent it on an earlier connection.
+    pub is_resent: bool,
     /// None at QoS 0.
     pub id: Option<u16>,
 }
@@ -179,6 +181,14 @@ impl Client {
 }
 
 impl Poller {
+    /// An MQTT 5 broker may have set another than ours.
+    pub fn keep_alive(&self) -> Duration {
+        match self {
+            Self::V311(_) => KEEP_ALIVE,
+            Self::V5(poller) => poller.options.keep_alive().max(KEEP_ALIVE),
+        }
+    }
+
     pub async fn next(&mut self) -> Result<Packet, String> {
         match self {
             Self::V311(poller) => next_v311(poller).await,
@@ -212,6 +222,7 @@ async fn next_v311(poller: &mut rumqttc::EventLoop) -> Result<Packet, String> {
             topic: message.topic,
             payload: message.payload,
             retained: message.retain,
+            is_resent: message.dup,
         }),
         _ => Packet::Other,
     })
@@ -245,6 +256,7 @@ async fn next_v5(poller: &mut v5::EventLoop) -> Result<Packet, String> {
             topic: String::from_utf8_lossy(&message.topic).into_owned(),
             payload: message.payload,
             retained: message.retain,
+            is_resent: message.dup,
         }),
         _ => Packet::Other,
     })

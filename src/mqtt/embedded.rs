@@ -14,7 +14,8 @@ use mqtt5::protocol::v5::reason_codes::ReasonCode;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use super::{Credentials, Endpoint, Protocol, Secret};
+use super::client::RECEIVE_WINDOW;
+use super::{Credentials, Endpoint, Protocol, Room, Secret};
 
 const OWN_USER: &str = "betaflow itself";
 /// Well over a line's limit, so that the line can say why it refuses a message.
@@ -33,22 +34,26 @@ struct Doorkeeper {
     /// With none, anyone may come in.
     visitors: Option<Credentials>,
     taking: watch::Receiver<bool>,
+    room: Arc<Room>,
 }
 
 type Answer<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
 impl EmbeddedBroker {
+    /// Senders are slowed to the pace of the sessions that use `room`, so that the broker never
+    /// holds more than they can commit while they stop.
     pub async fn start(
         address: SocketAddr,
         protocol: Protocol,
         visitors: Option<Credentials>,
+        room: Arc<Room>,
     ) -> io::Result<Self> {
         // The broker's own error does not say why it could not listen.
         drop(TcpListener::bind(address)?);
         let config = BrokerConfig {
             bind_addresses: vec![address],
             max_packet_size: LARGEST_PACKET,
-            max_outbound_inflight: 1_000,
+            max_outbound_inflight: RECEIVE_WINDOW,
             topic_alias_maximum: 0,
             sys_topics_enabled: false,
             storage_config: StorageConfig {
@@ -68,6 +73,7 @@ impl EmbeddedBroker {
             own_password: own_password.clone(),
             visitors,
             taking: watching,
+            room,
         }));
         let address = broker.local_addr().unwrap_or(address);
         let handle = broker.shutdown_handle();
@@ -144,8 +150,12 @@ impl AuthProvider for Doorkeeper {
         _: &'a str,
     ) -> Answer<'a, bool> {
         Box::pin(async move {
+            if user == Some(OWN_USER) {
+                return true;
+            }
+            self.room.wait_until_nearly_empty().await;
             let mut taking = self.taking.clone();
-            if user != Some(OWN_USER) && taking.wait_for(|&taking| taking).await.is_err() {
+            if taking.wait_for(|&taking| taking).await.is_err() {
                 // Stopped for good. A refusal would reach an MQTT 3.1.1 sender as an acknowledgement.
                 std::future::pending::<()>().await;
             }

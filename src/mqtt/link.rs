@@ -5,9 +5,9 @@ use std::time::{Instant, SystemTime};
 
 use tokio::time::timeout;
 
-use super::client::{self, Client, KEEP_ALIVE, Packet, Poller, Received, Request};
-use super::outbox::{ONLINE, Outbox};
-use super::session::{Inbound, LARGEST_BY_DEFAULT, QUEUED_BYTES, Shared, Signal};
+use super::client::{self, Client, OFFLINE, Packet, Poller, Received, Request};
+use super::outbox::{Outbox, Phase};
+use super::session::{Inbound, LARGEST_BY_DEFAULT, Shared, Signal};
 
 const DEPOSED: &str = "this instance's lease on the line has run out";
 
@@ -37,6 +37,7 @@ pub(super) async fn run(shared: &Shared) -> Result<(), String> {
     shared
         .largest_packet
         .store(largest.min(LARGEST_BY_DEFAULT), Relaxed);
+    shared.was_forgotten.fetch_or(!resumed, Relaxed);
     shared.outbox().begin_connection();
     let link = Link {
         shared,
@@ -45,29 +46,19 @@ pub(super) async fn run(shared: &Shared) -> Result<(), String> {
     };
     // Only polling empties the client's queue, so sending must go on beside it.
     tokio::select! {
-        end = link.listen(&mut poller, resumed) => end,
+        end = link.listen(&mut poller) => end,
         end = link.speak(&client) => end,
     }
 }
 
 /// Pings make every live connection speak, and rumqttc has no time limit on a write.
 async fn next(poller: &mut Poller) -> Result<Packet, String> {
-    let packet = timeout(3 * KEEP_ALIVE, poller.next()).await;
-    packet
-        .map_err(|_| "the link hangs".to_owned())?
-        .map_err(|cause| {
-            let is_taken_over = cause.contains("SessionTakenOver");
-            match is_taken_over {
-                true => "another client connected under the same id; is a second betaflow running \
-                     this line? If it is another plant's, give it another mqtt.prefix"
-                    .to_owned(),
-                false => cause,
-            }
-        })
+    let packet = timeout(3 * poller.keep_alive(), poller.next()).await;
+    packet.map_err(|_| "the link hangs".to_owned())?
 }
 
 impl Link<'_> {
-    async fn listen(&self, poller: &mut Poller, resumed: bool) -> Result<(), String> {
+    async fn listen(&self, poller: &mut Poller) -> Result<(), String> {
         let mut unanswered = self.shared.settings.filters.iter();
         loop {
             match next(poller).await? {
@@ -82,6 +73,7 @@ impl Link<'_> {
                     // The last is to our own status, which is a help but no need.
                     (None, _) => {
                         self.shared.queue(Outbox::announce);
+                        let resumed = !self.shared.was_forgotten.swap(false, Relaxed);
                         self.signal(Signal::Subscribed { resumed }).await;
                     }
                 },
@@ -94,7 +86,12 @@ impl Link<'_> {
                         ));
                     }
                 }
-                Packet::Disconnected => return Ok(()),
+                Packet::Disconnected => {
+                    // Closing a socket with unread data resets it, and the broker might then
+                    // never read our last acknowledgements.
+                    while next(poller).await.is_ok() {}
+                    return Ok(());
+                }
                 Packet::Connected { .. } | Packet::Other => {}
             }
         }
@@ -103,41 +100,35 @@ impl Link<'_> {
     async fn deliver(&self, message: Received) {
         let is_echo = message.topic == self.shared.settings.status_topic;
         let (received_at, arrived) = (SystemTime::now(), Instant::now());
-        let (connection, backlog) = {
+        let (connection, backlog, phase) = {
             let mut outbox = self.shared.outbox();
-            (outbox.connection, outbox.note_arrival())
+            let backlog = outbox.backlog.arrive(arrived);
+            (outbox.connection, backlog, outbox.phase)
         };
-        if is_echo && !message.retained {
-            let is_online = message.payload == ONLINE;
-            self.shared.queue(|outbox| {
-                // A deposed owner's will, come late, must not stand.
-                if !is_online && !outbox.draining && !outbox.closing {
-                    outbox.announce();
-                }
-                outbox.draining = !is_online;
-            });
+        let is_fresh_echo = is_echo && !message.retained && !message.is_resent;
+        if is_fresh_echo {
+            self.shared
+                .queue(|outbox| outbox.hear_status(&message.payload));
         }
-        let size = (message.topic.len() + message.payload.len()).min(QUEUED_BYTES);
-        let Ok(room) = self
-            .shared
-            .room
-            .clone()
-            .acquire_many_owned(size as u32)
-            .await
-        else {
-            return;
+        let space = tokio::select! {
+            biased;
+            space = self.shared.room.take(message.topic.len() + message.payload.len()) => space,
+            () = self.shared.signals.closed() => None,
         };
+        let Some(space) = space else { return };
+        let is_last = is_fresh_echo && phase > Phase::Running && message.payload == OFFLINE;
         self.signal(Signal::Message(Inbound {
             topic: message.topic,
             payload: message.payload,
             retained: message.retained,
             backlog,
             is_echo,
+            is_last,
             received_at,
             arrived,
             connection,
             id: message.id,
-            _room: room,
+            _space: space,
         }))
         .await;
     }
@@ -162,7 +153,7 @@ impl Link<'_> {
             }
             let (request, is_closing) = {
                 let mut outbox = self.shared.outbox();
-                (outbox.pop(), outbox.closing)
+                (outbox.pop(), outbox.phase == Phase::Closing)
             };
             match request {
                 Some(request) => self.send(client, request).await?,

@@ -1,16 +1,23 @@
 //! What waits to be sent. Adding to it never blocks, and it cannot grow without bound.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use bytes::Bytes;
 
+use super::backlog::Backlog;
 use super::client::{OFFLINE, Outbound, Request};
 
 pub(super) const ONLINE: &str = "online";
-const PASSING_KEPT: usize = 10_000;
-/// A message that waited this long for its commit has held up others at the broker.
-const STALL: Duration = Duration::from_secs(1);
+const PASSING_BYTES: usize = 4 << 20;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Phase {
+    Running,
+    /// It has said `offline`, and still takes messages.
+    Leaving,
+    Closing,
+}
 
 #[derive(Debug)]
 pub(super) struct Outbox {
@@ -22,12 +29,9 @@ pub(super) struct Outbox {
     retained: BTreeMap<String, Bytes>,
     unsent: VecDeque<String>,
     passing: VecDeque<Outbound>,
-    pub closing: bool,
-    /// Whether the broker is still handing over what it had queued. That ends when our own
-    /// `online` comes back, which is queued behind it all, or else after a lull.
-    pub draining: bool,
-    unacknowledged: usize,
-    last_traffic: Instant,
+    passing_bytes: usize,
+    pub phase: Phase,
+    pub backlog: Backlog,
 }
 
 impl Outbox {
@@ -39,10 +43,9 @@ impl Outbox {
             retained: BTreeMap::new(),
             unsent: VecDeque::new(),
             passing: VecDeque::new(),
-            closing: false,
-            draining: true,
-            unacknowledged: 0,
-            last_traffic: Instant::now(),
+            passing_bytes: 0,
+            phase: Phase::Running,
+            backlog: Backlog::new(Instant::now()),
         }
     }
 
@@ -50,25 +53,47 @@ impl Outbox {
         self.connection += 1;
         self.acknowledgements.clear();
         self.unsent.clear();
-        self.retained.remove(&self.status_topic);
-        self.draining = true;
-        self.unacknowledged = 0;
-        self.last_traffic = Instant::now();
+        self.backlog = Backlog::new(Instant::now());
+        if self.phase > Phase::Running {
+            self.say_status();
+        }
     }
 
-    /// Says `online`, and sends every retained message again.
+    /// Sends every retained message again, and then the status.
     pub fn announce(&mut self) {
+        self.retained.remove(&self.status_topic);
         self.unsent = self.retained.keys().cloned().collect();
-        self.set_status(if self.closing { OFFLINE } else { ONLINE });
+        self.say_status();
     }
 
-    pub fn close(&mut self) {
-        self.closing = true;
-        self.set_status(OFFLINE);
+    pub fn enter(&mut self, phase: Phase) {
+        if std::mem::replace(&mut self.phase, phase) == Phase::Running {
+            self.say_status();
+        }
     }
 
-    fn set_status(&mut self, status: &'static str) {
+    fn say_status(&mut self) {
+        let is_running = self.phase == Phase::Running;
+        if is_running {
+            self.backlog.mark(Instant::now());
+        }
+        let status = if is_running { ONLINE } else { OFFLINE };
         self.retain(self.status_topic.clone(), status.into());
+    }
+
+    /// Takes what the broker passes on from our own status topic.
+    pub fn hear_status(&mut self, payload: &[u8]) {
+        if self.phase > Phase::Running {
+            return;
+        }
+        if payload == ONLINE.as_bytes() {
+            if self.backlog.hear_marker(Instant::now()) {
+                self.say_status();
+            }
+        } else if !self.backlog.awaits_marker() {
+            // A deposed owner's will, come late, must not stand.
+            self.announce();
+        }
     }
 
     pub fn retain(&mut self, topic: String, payload: Bytes) {
@@ -78,21 +103,17 @@ impl Outbox {
         self.retained.insert(topic, payload);
     }
 
+    /// The oldest give way if too many wait.
     pub fn pass(&mut self, message: Outbound) {
-        if self.passing.len() == PASSING_KEPT {
-            self.passing.pop_front();
-        }
+        while self.passing_bytes > PASSING_BYTES && self.pop_passing().is_some() {}
+        self.passing_bytes += message.topic.len() + message.payload.len();
         self.passing.push_back(message);
     }
 
-    /// Returns whether the message is part of a backlog.
-    pub fn note_arrival(&mut self) -> bool {
-        if self.unacknowledged == 0 && self.last_traffic.elapsed() > STALL {
-            self.draining = false;
-        }
-        self.unacknowledged += 1;
-        self.last_traffic = Instant::now();
-        self.draining
+    fn pop_passing(&mut self) -> Option<Outbound> {
+        let message = self.passing.pop_front()?;
+        self.passing_bytes -= message.topic.len() + message.payload.len();
+        Some(message)
     }
 
     pub fn acknowledge(&mut self, connection: u64, id: Option<u16>, arrived: Instant) {
@@ -100,11 +121,8 @@ impl Outbox {
             return;
         }
         self.acknowledgements.extend(id);
-        self.unacknowledged = self.unacknowledged.saturating_sub(1);
-        self.last_traffic = Instant::now();
-        if !self.draining && !self.closing && arrived.elapsed() > STALL {
-            self.draining = true;
-            self.set_status(ONLINE);
+        if self.backlog.acknowledge(arrived, Instant::now()) && self.phase == Phase::Running {
+            self.say_status();
         }
     }
 
@@ -116,7 +134,7 @@ impl Outbox {
             retain: true,
             at_least_once: true,
         });
-        let message = retained.or_else(|| self.passing.pop_front());
+        let message = retained.or_else(|| self.pop_passing());
         let acknowledgement = || self.acknowledgements.pop_front().map(Request::Acknowledge);
         message.map(Request::Publish).or_else(acknowledgement)
     }

@@ -2,24 +2,28 @@
 
 use parking_lot::{Mutex, MutexGuard};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
-use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinHandle;
 
 use super::client::Outbound;
-use super::outbox::Outbox;
-use super::{Endpoint, link};
+use super::outbox::{Outbox, Phase};
+use super::room::{Share, Space};
+use super::{Endpoint, Room, link};
 
-/// Some brokers ignore the receive window, so what waits in memory is bounded here too.
+/// The most that one commit serves.
 const QUEUED_MESSAGES: usize = 4_096;
-pub(super) const QUEUED_BYTES: usize = 8 << 20;
 /// A broker that names no limit may still have one, and 1 MB is a common default.
 pub(super) const LARGEST_BY_DEFAULT: usize = 1_000_000;
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const SLOWEST_RETRY: Duration = Duration::from_secs(3);
+/// After so many short connections in a row; few brokers say outright that a rival took ours.
+const SUSPICIOUS: u32 = 3;
+const RIVAL: &str = "is a second betaflow running this line? Instances that share a line must \
+    share a Postgres database; give another plant's another mqtt.prefix";
 
 pub struct SessionSettings {
     pub endpoint: Endpoint,
@@ -28,6 +32,8 @@ pub struct SessionSettings {
     pub filters: Vec<String>,
     /// Subscribed to under earlier settings; the broker remembers them until told otherwise.
     pub stale_filters: Vec<String>,
+    /// Some brokers ignore the receive window, so what waits in memory is bounded here too.
+    pub room: Arc<Room>,
     /// Asked before connecting and before each send, so that a deposed owner stays silent.
     pub may_speak: Box<dyn Fn() -> bool + Send + Sync>,
 }
@@ -52,11 +58,13 @@ pub struct Inbound {
     pub backlog: bool,
     /// Our own status, come back.
     pub is_echo: bool,
+    /// Our `offline`, come back: the broker has handed over all that it had when we said so.
+    pub is_last: bool,
     pub received_at: SystemTime,
     pub arrived: Instant,
     pub(super) connection: u64,
     pub(super) id: Option<u16>,
-    pub(super) _room: OwnedSemaphorePermit,
+    pub(super) _space: Space,
 }
 
 /// Dropping it cuts the connection, and the broker publishes the will.
@@ -71,7 +79,9 @@ pub(super) struct Shared {
     outbox: Mutex<Outbox>,
     pub has_work: Notify,
     pub signals: mpsc::Sender<Signal>,
-    pub room: Arc<Semaphore>,
+    pub room: Share,
+    /// The broker had no session for us, and the line has not been told yet.
+    pub was_forgotten: AtomicBool,
     pub largest_packet: AtomicUsize,
 }
 
@@ -97,10 +107,11 @@ impl Session {
         let (sender, signals) = mpsc::channel(QUEUED_MESSAGES);
         let shared = Arc::new(Shared {
             outbox: Mutex::new(Outbox::new(settings.status_topic.clone())),
+            room: Share::of(settings.room.clone()),
             settings,
             has_work: Notify::new(),
             signals: sender,
-            room: Arc::new(Semaphore::new(QUEUED_BYTES)),
+            was_forgotten: AtomicBool::new(false),
             largest_packet: LARGEST_BY_DEFAULT.into(),
         });
         let task = tokio::spawn(stay_connected(shared.clone()));
@@ -128,7 +139,7 @@ impl Session {
 
     /// Whether the broker is still handing over what it had queued.
     pub fn is_draining(&self) -> bool {
-        self.shared.outbox().draining
+        self.shared.outbox().backlog.is_draining(Instant::now())
     }
 
     /// Only the latest payload of a topic is sure to be sent.
@@ -152,11 +163,15 @@ impl Session {
         self.shared.room_for_payload(topic)
     }
 
+    /// Says `offline`. Messages keep coming, up to one that [`Inbound::is_last`] and beyond.
+    pub fn take_leave(&self) {
+        self.shared.queue(|outbox| outbox.enter(Phase::Leaving));
+    }
+
     /// Sends what is left, says `offline` and disconnects, if that can be done in time.
     pub async fn close(&mut self, patience: Duration) {
-        self.shared.queue(Outbox::close);
+        self.shared.queue(|outbox| outbox.enter(Phase::Closing));
         self.signals.close();
-        self.shared.room.close();
         let _ = tokio::time::timeout(patience, &mut self.task).await;
         self.task.abort();
     }
@@ -169,19 +184,26 @@ impl Drop for Session {
 }
 
 async fn stay_connected(shared: Arc<Shared>) {
-    let mut pause = FIRST_RETRY;
-    while !shared.outbox().closing {
+    let (mut pause, mut short_lived) = (FIRST_RETRY, 0);
+    while shared.outbox().phase < Phase::Closing {
         if (shared.settings.may_speak)() {
-            let began = Instant::now();
-            let Err(cause) = link::run(&shared).await else {
+            let (began, before) = (Instant::now(), shared.outbox().connection);
+            let Err(mut cause) = link::run(&shared).await else {
                 return;
             };
+            let had_connected = shared.outbox().connection != before;
+            // Only a connection that lasted resets the pause, or two rivals would spin.
+            let has_lasted = began.elapsed() > 2 * SLOWEST_RETRY;
+            if has_lasted {
+                pause = FIRST_RETRY;
+            }
+            let was_cut_short = had_connected && !has_lasted && !cause.contains("refused");
+            short_lived = if was_cut_short { short_lived + 1 } else { 0 };
+            if short_lived >= SUSPICIOUS || cause.contains("SessionTakenOver") {
+                cause = format!("{cause}; {RIVAL}");
+            }
             if shared.signals.send(Signal::Lost(cause)).await.is_err() {
                 return;
-            }
-            // Only a connection that lasted resets the pause, or two rivals would spin.
-            if began.elapsed() > 2 * SLOWEST_RETRY {
-                pause = FIRST_RETRY;
             }
         }
         tokio::select! {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::leases::cut_abandoned;
 use super::reading::load;
 use super::rows::values;
 use super::{Store, StoreError, Stored, writing};
@@ -48,6 +49,9 @@ impl Store {
         let name = rules.name.as_str();
         let owner = (claimant == Claimant::Daemon).then(|| self.name());
         let mut connection = self.writer().await?;
+        if connection.is_postgres() {
+            cut_abandoned(&mut connection).await?;
+        }
         connection.begin_writing().await?;
         let add = "INSERT INTO lines (name) VALUES ($1) ON CONFLICT DO NOTHING";
         connection.fetch(add, values![name]).await?;

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::connection::Connection;
+use super::open::WRITING;
 use super::rows::{Value, values};
 use super::{Store, StoreError};
 
@@ -55,11 +56,17 @@ impl Store {
         rows.iter().map(peer).collect()
     }
 
-    /// Lets another instance have a line at once.
-    pub async fn give_up(&self, line: &str) -> Result<(), StoreError> {
+    /// Lets another instance have these lines at once.
+    pub async fn give_up(&self, lines: Vec<String>) -> Result<(), StoreError> {
+        if lines.is_empty() {
+            return Ok(());
+        }
         let mut connection = self.keeper().await?;
-        let sql = "UPDATE lines SET owner = NULL, epoch = epoch + 1 WHERE name = $1 AND owner = $2";
-        connection.fetch(sql, values![line, self.name()]).await?;
+        let sql =
+            "UPDATE lines SET owner = NULL, epoch = epoch + 1 WHERE name = ANY($1) AND owner = $2";
+        connection
+            .fetch(sql, values![Value::Names(lines), self.name()])
+            .await?;
         connection.release();
         Ok(())
     }
@@ -72,6 +79,16 @@ impl Store {
         connection.release();
         Ok(())
     }
+}
+
+/// Cuts this process's own writes that it has given up on. Behind a link that hung halfway
+/// through a statement, the server would keep their locks for good.
+pub(super) async fn cut_abandoned(connection: &mut Connection) -> Result<(), StoreError> {
+    let cut = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE backend_xid IS NOT NULL \
+               AND application_name = current_setting('application_name') \
+               AND state_change < now() - make_interval(secs => $1)";
+    let patience = values![WRITING.as_secs_f64()];
+    connection.fetch(cut, patience).await.map(drop)
 }
 
 /// Removes instances and cuts their connections: one frozen halfway through sending a statement

@@ -19,6 +19,8 @@ const MIGRATIONS: [(&str, &str, &str); 1] = [(
     include_str!("../../migrations/postgres/0001_initial.sql"),
 )];
 
+/// No statement of a commit is waited for any longer.
+pub(super) const WRITING: Duration = Duration::from_secs(10);
 const CONNECTING: Duration = Duration::from_secs(5);
 const MIGRATING: Duration = Duration::from_secs(60);
 
@@ -65,7 +67,7 @@ impl Store {
             location: location.clone(),
             access,
             name: name.to_owned(),
-            writers: Lane::new(writers, Duration::from_secs(10)),
+            writers: Lane::new(writers, WRITING),
             readers: Lane::new(4, Duration::from_secs(30)),
             keeper: Lane::new(1, Duration::from_secs(3)),
             lock,

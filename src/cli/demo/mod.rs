@@ -90,6 +90,7 @@ impl Floor {
                 topics.alert(AlertKind::RiskHigh),
             ],
             stale_filters: Vec::new(),
+            room: std::sync::Arc::default(),
             may_speak: Box::new(|| true),
         });
         Self {

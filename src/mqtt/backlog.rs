@@ -1,0 +1,142 @@
+//! Tells messages that waited at the broker from those that come as they are sent.
+//!
+//! MQTT does not say which is which. So the session sends a marker, its own `online`, which the
+//! broker queues behind all else: once a marker comes back promptly, the queue is empty.
+
+use std::time::{Duration, Instant};
+
+/// What waited longer than this has held up others at the broker.
+const PROMPT: Duration = Duration::from_millis(500);
+/// Ends a backlog whose marker never comes: a full queue drops it, and access rules may.
+const LULL: Duration = Duration::from_secs(2);
+
+#[derive(Debug)]
+pub(super) struct Backlog {
+    is_draining: bool,
+    marker: Option<Marker>,
+    unacknowledged: usize,
+    last_traffic: Instant,
+}
+
+#[derive(Debug)]
+struct Marker {
+    sent: Instant,
+    /// The messages that have come since.
+    arrivals: usize,
+}
+
+impl Backlog {
+    /// For a new connection, whose first `online` is to be [`Self::mark`]ed.
+    pub fn new(now: Instant) -> Self {
+        Self {
+            is_draining: true,
+            marker: None,
+            unacknowledged: 0,
+            last_traffic: now,
+        }
+    }
+
+    pub fn is_draining(&self, now: Instant) -> bool {
+        self.is_draining && (self.unacknowledged > 0 || now - self.last_traffic < LULL)
+    }
+
+    pub fn mark(&mut self, now: Instant) {
+        (self.is_draining, self.last_traffic) = (true, now);
+        self.marker = Some(Marker {
+            sent: now,
+            arrivals: 0,
+        });
+    }
+
+    /// Returns whether the message is part of a backlog.
+    pub fn arrive(&mut self, now: Instant) -> bool {
+        self.is_draining = self.is_draining(now);
+        self.marker.take_if(|_| !self.is_draining);
+        if let Some(marker) = &mut self.marker {
+            marker.arrivals += 1;
+        }
+        self.unacknowledged += 1;
+        self.last_traffic = now;
+        self.is_draining
+    }
+
+    /// Follows the [`Self::arrive`] of an `online`. Returns whether another marker is needed,
+    /// because more has queued up behind a slow one.
+    pub fn hear_marker(&mut self, now: Instant) -> bool {
+        let Some(marker) = self.marker.take() else {
+            return false;
+        };
+        self.is_draining = marker.arrivals > 1 && now - marker.sent > PROMPT;
+        self.is_draining
+    }
+
+    pub fn awaits_marker(&self) -> bool {
+        self.marker.is_some()
+    }
+
+    /// Returns whether a marker is needed, because this message took long to commit.
+    pub fn acknowledge(&mut self, arrived: Instant, now: Instant) -> bool {
+        self.unacknowledged = self.unacknowledged.saturating_sub(1);
+        self.last_traffic = now;
+        !self.is_draining && now - arrived > PROMPT
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn marked() -> (Backlog, impl Fn(u64) -> Instant) {
+        let start = Instant::now();
+        let mut backlog = Backlog::new(start);
+        backlog.mark(start);
+        (backlog, move |ms| start + Duration::from_millis(ms))
+    }
+
+    #[test]
+    fn what_follows_a_prompt_marker_is_live() {
+        let (mut backlog, at) = marked();
+        assert!(backlog.arrive(at(5)));
+        backlog.arrive(at(6));
+        assert!(!backlog.hear_marker(at(6)));
+        assert!(!backlog.arrive(at(7)));
+    }
+
+    #[test]
+    fn what_was_sent_during_a_long_drain_is_backlog_too() {
+        let (mut backlog, at) = marked();
+        backlog.arrive(at(5));
+        backlog.arrive(at(9_000));
+        assert!(backlog.hear_marker(at(9_000)));
+        assert!(backlog.arrive(at(9_001)));
+    }
+
+    #[test]
+    fn a_slow_link_with_nothing_queued_needs_no_second_marker() {
+        let (mut backlog, at) = marked();
+        backlog.arrive(at(900));
+        assert!(!backlog.hear_marker(at(900)));
+        assert!(!backlog.arrive(at(901)));
+    }
+
+    #[test]
+    fn a_lull_ends_a_backlog_only_once_all_is_acknowledged() {
+        let (mut backlog, at) = marked();
+        backlog.arrive(at(5));
+        assert!(backlog.is_draining(at(60_000)));
+        backlog.acknowledge(at(5), at(60_000));
+        assert!(backlog.is_draining(at(60_100)));
+        assert!(!backlog.arrive(at(63_000)));
+        assert!(!backlog.awaits_marker());
+    }
+
+    #[test]
+    fn a_slow_commit_calls_for_a_marker() {
+        let (mut backlog, at) = marked();
+        backlog.arrive(at(1));
+        backlog.hear_marker(at(1));
+        assert!(!backlog.acknowledge(at(1), at(20)));
+        backlog.arrive(at(100));
+        assert!(backlog.acknowledge(at(100), at(5_000)));
+    }
+}
