@@ -10,4 +10,5 @@ mod monitoring;
 mod security;
 mod sources;
 mod structure;
+mod faults;
 pub mod support;

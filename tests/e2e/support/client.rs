@@ -72,18 +72,30 @@ impl Client {
 
     /// Returns at once.
     pub fn send(&self, topic: &str, payload: Vec<u8>, retain: bool) {
+        assert!(
+            self.try_send(topic, payload, retain),
+            "the connection ended"
+        );
+    }
+
+    /// Returns false once the connection has ended.
+    pub fn try_send(&self, topic: &str, payload: Vec<u8>, retain: bool) -> bool {
         self.sent.fetch_add(1, Ordering::SeqCst);
-        self.client
-            .publish(topic, QoS::AtLeastOnce, retain, payload)
-            .unwrap();
+        let sent = self
+            .client
+            .publish(topic, QoS::AtLeastOnce, retain, payload);
+        sent.is_ok()
+    }
+
+    /// How many subscriptions and publishes the broker has answered.
+    pub fn answers(&self) -> usize {
+        self.heard.answers.load(Ordering::SeqCst)
     }
 
     /// Waits until the broker has all that was sent.
     pub fn flush(&self) {
         let sent = self.sent.load(Ordering::SeqCst);
-        wait_until("the broker's answers", || {
-            self.heard.answers.load(Ordering::SeqCst) >= sent
-        });
+        wait_until("the broker's answers", || self.answers() >= sent);
     }
 
     /// All heard on a topic so far. A payload that is no JSON, such as `online`, is a string.

@@ -8,7 +8,9 @@ mod process;
 mod prometheus;
 mod scratch;
 pub mod shipped;
+mod proxy;
 mod site;
+mod traffic;
 
 pub use client::Client;
 pub use daemon::{Answer, Daemon};
@@ -17,7 +19,9 @@ pub use postgres::Postgres;
 pub use process::{Process, free_port, wait_for, wait_until};
 pub use prometheus::{Alertmanager, Prometheus};
 pub use scratch::Scratch;
+pub use proxy::{Proxy, Trap};
 pub use site::{Database, Outcome, Site, pipes};
+pub use traffic::Traffic;
 
 /// Makes a test on SQLite and one on Postgres of each `fn(Database)`.
 #[macro_export]

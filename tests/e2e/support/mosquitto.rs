@@ -50,6 +50,13 @@ impl Mosquitto {
         process.wait();
     }
 
+    /// A restart that keeps no session and no retained message.
+    pub fn forget_all(&mut self) {
+        self.stop();
+        fs::remove_file(self.folder.path().join("mosquitto.db")).unwrap();
+        self.resume();
+    }
+
     pub fn resume(&mut self) {
         let debian = Path::new("/usr/sbin/mosquitto");
         let mut command = Command::new(if debian.exists() {

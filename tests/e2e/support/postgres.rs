@@ -77,6 +77,15 @@ impl Postgres {
         }
     }
 
+    /// Of the server's first process.
+    pub fn id(&self) -> u32 {
+        self.process.as_ref().unwrap().id()
+    }
+
+    pub fn wait_for_end(&mut self) {
+        self.process.take().unwrap().wait();
+    }
+
     pub fn resume(&mut self) {
         let mut command = self.as_owner("postgres");
         command.args([
@@ -111,7 +120,7 @@ impl Postgres {
         newest.as_deref().unwrap_or(Path::new("")).join(name)
     }
 
-    fn as_owner(&self, program: &str) -> Command {
+    pub fn as_owner(&self, program: &str) -> Command {
         let mut command = Command::new(Self::program(program));
         command.current_dir(self.folder.path());
         if self.is_root {

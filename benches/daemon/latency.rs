@@ -1,0 +1,88 @@
+//! From publishing an event to hearing the first plan that includes it.
+
+use std::time::{Duration, Instant};
+
+use rumqttc::{Connection, Event, MqttOptions, NetworkOptions, Packet, QoS};
+use serde_json::{Value, json};
+
+use crate::plant::{DATABASES, Plant, WAITING, arrivals, line, send};
+use crate::support::Daemon;
+
+const ROUNDS: usize = 100;
+const PLAN: &str = "betaflow/shop/plan";
+
+pub fn run() {
+    println!("{WAITING} waiting jobs, {ROUNDS} events; ms as median, 90th percentile, most");
+    for (name, database) in DATABASES {
+        let plant = Plant::new(database(), &line("shop"));
+        let daemon = Daemon::start(&plant.site);
+        send(&plant.client(&[]), "shop", arrivals(WAITING));
+        daemon.plan("shop", WAITING as u64);
+
+        let mut options = MqttOptions::new("stopwatch", "127.0.0.1", plant.broker.port);
+        options.set_max_packet_size(1 << 20, 1 << 20);
+        let (client, mut connection) = rumqttc::Client::new(options, 10);
+        let mut network = NetworkOptions::new();
+        network.set_tcp_nodelay(true);
+        connection.eventloop.set_network_options(network);
+        let publish = |topic: &str, payload: &Value| {
+            let sent = client.publish(topic, QoS::AtLeastOnce, false, payload.to_string());
+            sent.map(|()| Instant::now()).unwrap()
+        };
+        for topic in ["echo", PLAN] {
+            client.subscribe(topic, QoS::AtLeastOnce).unwrap();
+        }
+        hear(&mut connection, PLAN, |_| true);
+
+        let (mut echoes, mut firsts, mut searched) = (Vec::new(), Vec::new(), Vec::new());
+        for round in 0..ROUNDS {
+            let event = change(round);
+            let sent = publish("echo", &event);
+            echoes.push(hear(&mut connection, "echo", |_| true).0 - sent);
+            let sent = publish("betaflow/shop/events", &event);
+            let is_searched = |plan: &Value| plan["search"]["done"] == true;
+            let (mut heard, plan) = hear(&mut connection, PLAN, |plan| {
+                plan["events"] == WAITING + round + 1
+            });
+            firsts.push(heard - sent);
+            if !is_searched(&plan) {
+                heard = hear(&mut connection, PLAN, is_searched).0;
+            }
+            searched.push(heard - sent);
+        }
+        println!("{name:9} first plan     {}", spread(firsts));
+        println!("{name:9} searched plan  {}", spread(searched));
+        println!("{name:9} broker alone   {}", spread(echoes));
+    }
+}
+
+/// In turn a job arrives, and the oldest is cancelled.
+fn change(round: usize) -> Value {
+    match round % 2 {
+        0 => arrivals(usize::MAX).nth(WAITING + round / 2).unwrap(),
+        _ => json!({"event": "job_cancelled", "id": format!("cancel {round}"), "job": round / 2}),
+    }
+}
+
+fn hear(
+    connection: &mut Connection,
+    topic: &str,
+    wanted: impl Fn(&Value) -> bool,
+) -> (Instant, Value) {
+    loop {
+        let event = connection.recv_timeout(Duration::from_secs(60));
+        if let Event::Incoming(Packet::Publish(message)) = event.unwrap().unwrap() {
+            let heard = Instant::now();
+            let payload = serde_json::from_slice(&message.payload).unwrap();
+            if message.topic == topic && wanted(&payload) {
+                return (heard, payload);
+            }
+        }
+    }
+}
+
+fn spread(mut times: Vec<Duration>) -> String {
+    times.sort();
+    let at = |percent: usize| times[(times.len() - 1) * percent / 100].as_secs_f64() * 1e3;
+    format!("{:7.2} {:7.2} {:7.2}", at(50), at(90), at(100))
+}

@@ -1,0 +1,89 @@
+//! Resident memory with many lines, over many events, and at rest.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use crate::plant::{
+    DATABASES, Plant, TRAFFIC, WAITING, arrivals, cpu_seconds, line, megabytes, send,
+    wait_until_applied,
+};
+use crate::support::{Daemon, Database, free_port};
+
+const LINES: usize = 200;
+const BACKLOG_A_LINE: usize = 1_000;
+const STEP: usize = 50_000;
+/// Three refreshes.
+const REST: Duration = Duration::from_secs(30);
+
+fn names() -> impl Iterator<Item = String> {
+    (0..LINES).map(|number| format!("line-{number}"))
+}
+
+pub fn many_lines() {
+    let settings: String = names().map(|name| line(&name)).collect();
+    for (database_name, database) in DATABASES {
+        let plant = Plant::new(database(), &settings);
+        let (daemon, client) = (Daemon::start(&plant.site), plant.client(&[]));
+        let began = Instant::now();
+        names().for_each(|name| send(&client, &name, arrivals(WAITING)));
+        names().for_each(|name| drop(daemon.plan(&name, WAITING as u64)));
+        let searched = began.elapsed().as_secs_f64();
+        let share = share_of_a_core(&daemon, REST / 3);
+        let peak = megabytes(&daemon, "VmHWM");
+        let began = Instant::now();
+        daemon.stop();
+        println!(
+            "{database_name}: {LINES} lines of {WAITING} jobs: all searched after {searched:.1} s, \
+             peak {peak:.0} MB, then {share:.1}% of a core; stops in {:.2} s",
+            began.elapsed().as_secs_f64()
+        );
+
+        names().for_each(|name| send(&client, &name, TRAFFIC.events(BACKLOG_A_LINE)));
+        let began = Instant::now();
+        let daemon = Daemon::launch(&plant.site, plant.site.command(&["run"]), free_port());
+        wait_until_applied(&daemon, LINES * BACKLOG_A_LINE);
+        println!(
+            "{database_name}: restart with a backlog of {BACKLOG_A_LINE} on each: drained after \
+             {:.1} s, peak {:.0} MB",
+            began.elapsed().as_secs_f64(),
+            megabytes(&daemon, "VmHWM")
+        );
+    }
+}
+
+pub fn million_events() {
+    let plant = Plant::new(Database::Sqlite, &line("shop"));
+    let (daemon, client) = (Daemon::start(&plant.site), plant.client(&[]));
+    let mut events = TRAFFIC.events(1_000_000);
+    println!("   events  resident MB  peak MB");
+    for sent in (STEP..=1_000_000).step_by(STEP) {
+        send(&client, "shop", events.by_ref().take(STEP));
+        wait_until_applied(&daemon, sent);
+        if sent % (2 * STEP) == 0 {
+            let (now, peak) = (megabytes(&daemon, "VmRSS"), megabytes(&daemon, "VmHWM"));
+            println!("{sent:9} {now:12.0} {peak:8.0}");
+        }
+    }
+    daemon.stop();
+    let file = plant.site.path("betaflow.db").metadata().unwrap();
+    println!("SQLite holds {} bytes an event", file.len() / 1_000_000);
+}
+
+pub fn idle_line() {
+    for (name, database) in DATABASES {
+        let plant = Plant::new(database(), &line("shop"));
+        let daemon = Daemon::start(&plant.site);
+        send(&plant.client(&[]), "shop", arrivals(WAITING));
+        daemon.plan("shop", WAITING as u64);
+        let share = share_of_a_core(&daemon, REST);
+        let resident = megabytes(&daemon, "VmRSS");
+        println!("{name}: {WAITING} waiting jobs: {resident:.1} MB, {share:.2}% of a core");
+    }
+}
+
+/// In percent.
+fn share_of_a_core(daemon: &Daemon, over: Duration) -> f64 {
+    let before = cpu_seconds(daemon);
+    sleep(over);
+    100.0 * (cpu_seconds(daemon) - before) / over.as_secs_f64()
+}
