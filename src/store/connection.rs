@@ -4,7 +4,8 @@
 //! takes its places for good, and it would reuse a connection whose transaction was abandoned.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use sqlx::postgres::PgConnection;
@@ -17,6 +18,8 @@ use super::rows::{Row, Value};
 
 /// SQLite is fastest with statements of about this many rows, prepared once.
 const ROWS_A_STATEMENT: usize = 50;
+/// Firewalls forget a silent connection, and its next statement would then hang.
+const LONGEST_IDLE: Duration = Duration::from_secs(230);
 
 pub(super) enum Driver {
     Sqlite(SqliteConnection),
@@ -26,14 +29,25 @@ pub(super) enum Driver {
 /// A bounded number of connections for one kind of work, handed out first come, first served.
 pub(super) struct Lane {
     places: Arc<Semaphore>,
-    idle: Arc<Mutex<Vec<Driver>>>,
+    idle: Arc<Mutex<Vec<Idle>>>,
+    failures: Failures,
     patience: Duration,
+}
+
+/// Counted over all lanes: what broke one connection has most likely broken the idle ones too.
+pub(super) type Failures = Arc<AtomicU64>;
+
+struct Idle {
+    driver: Driver,
+    since: Instant,
+    failures: u64,
 }
 
 /// Dropped without [`Self::release`], it is closed, which rolls back whatever it had begun.
 pub(super) struct Connection {
     driver: Driver,
-    idle: Arc<Mutex<Vec<Driver>>>,
+    idle: Arc<Mutex<Vec<Idle>>>,
+    failures: Failures,
     patience: Duration,
     _place: OwnedSemaphorePermit,
 }
@@ -54,10 +68,11 @@ pub(super) async fn within<T>(
 }
 
 impl Lane {
-    pub fn new(places: usize, patience: Duration) -> Self {
+    pub fn new(places: usize, patience: Duration, failures: &Failures) -> Self {
         Self {
             places: Arc::new(Semaphore::new(places)),
             idle: Arc::default(),
+            failures: failures.clone(),
             patience,
         }
     }
@@ -68,20 +83,30 @@ impl Lane {
     ) -> Result<Connection, StoreError> {
         let place = self.places.clone().acquire_owned().await;
         let place = place.map_err(|closed| StoreError::Database(closed.to_string()))?;
-        let idle = self.idle.lock().pop();
+        let idle = self.take_idle();
         Ok(Connection {
             driver: match idle {
                 Some(driver) => driver,
                 None => Box::pin(connect).await?,
             },
             idle: self.idle.clone(),
+            failures: self.failures.clone(),
             patience: self.patience,
             _place: place,
         })
     }
 
+    fn take_idle(&self) -> Option<Driver> {
+        let (mut idle, failures) = (self.idle.lock(), self.failures.load(Ordering::Relaxed));
+        idle.retain(|it| match it.driver {
+            Driver::Sqlite(_) => true,
+            Driver::Postgres(_) => it.failures == failures && it.since.elapsed() < LONGEST_IDLE,
+        });
+        idle.pop().map(|it| it.driver)
+    }
+
     pub fn drain(&self) -> Vec<Driver> {
-        std::mem::take(&mut self.idle.lock())
+        self.idle.lock().drain(..).map(|it| it.driver).collect()
     }
 }
 
@@ -101,7 +126,11 @@ macro_rules! bound {
 
 impl Connection {
     pub fn release(self) {
-        self.idle.lock().push(self.driver);
+        self.idle.lock().push(Idle {
+            driver: self.driver,
+            since: Instant::now(),
+            failures: self.failures.load(Ordering::Relaxed),
+        });
     }
 
     pub fn is_postgres(&self) -> bool {
@@ -116,9 +145,10 @@ impl Connection {
         }
     }
 
-    /// Whatever broke this connection has most likely broken the idle ones too.
     fn checked<T>(&self, outcome: Result<T, StoreError>) -> Result<T, StoreError> {
-        outcome.inspect_err(|_| self.idle.lock().clear())
+        self.failures
+            .fetch_add(outcome.is_err().into(), Ordering::Relaxed);
+        outcome
     }
 
     /// `sql` is always the program's own text; what users send goes in `values`.

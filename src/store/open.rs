@@ -9,7 +9,7 @@ use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection as _, SqlStr};
 
-use super::connection::{Connection, Driver, Lane, within};
+use super::connection::{Connection, Driver, Failures, Lane, within};
 use super::{Location, StoreError};
 
 /// Each is the SQLite and the Postgres text of one version. A released one is never edited.
@@ -63,13 +63,14 @@ impl Store {
             Location::Postgres(_) => (8, None),
             Location::Sqlite(path) => (1, prepare_file(path, access).await?),
         };
+        let failures = Failures::default();
         let store = Self(Arc::new(Lanes {
             location: location.clone(),
             access,
             name: name.to_owned(),
-            writers: Lane::new(writers, WRITING),
-            readers: Lane::new(4, Duration::from_secs(30)),
-            keeper: Lane::new(1, Duration::from_secs(3)),
+            writers: Lane::new(writers, WRITING, &failures),
+            readers: Lane::new(4, Duration::from_secs(30), &failures),
+            keeper: Lane::new(1, Duration::from_secs(3), &failures),
             lock,
         }));
         store.migrate().await?;

@@ -136,7 +136,7 @@ fn rivals_with_databases_of_their_own_are_told_so() {
         (first.process.log() + &second.process.log()).contains("is a second betaflow running")
     });
     drop(second);
-    first.ready();
+    let _first = first.ready();
     rig.wait_for_status("shop", "online");
 }
 

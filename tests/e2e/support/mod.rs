@@ -6,9 +6,9 @@ mod mosquitto;
 mod postgres;
 mod process;
 mod prometheus;
+mod proxy;
 mod scratch;
 pub mod shipped;
-mod proxy;
 mod site;
 mod traffic;
 
@@ -18,8 +18,8 @@ pub use mosquitto::Mosquitto;
 pub use postgres::Postgres;
 pub use process::{Process, free_port, wait_for, wait_until};
 pub use prometheus::{Alertmanager, Prometheus};
-pub use scratch::Scratch;
 pub use proxy::{Proxy, Trap};
+pub use scratch::Scratch;
 pub use site::{Database, Outcome, Site, pipes};
 pub use traffic::Traffic;
 
