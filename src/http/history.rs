@@ -14,7 +14,9 @@ use url::form_urlencoded;
 use super::error::ApiError;
 use super::lines::Named;
 use crate::export::{self, Tabular, Units, Writer, parse_moment};
-use crate::store::{Cursor, Filter, HistoryRow, Movement, TrackRecord};
+use crate::store::{
+    Cursor, EstimatePoint, Filter, HistoryRow, Movement, Outline, RiskPoint, TrackRecord,
+};
 
 const USUAL_PAGE: usize = 1_000;
 pub(super) const LARGEST_PAGE: usize = 10_000;
@@ -144,6 +146,31 @@ pub(super) async fn track_record(line: Named, query: Asked) -> Result<Json<Track
     Ok(Json(
         line.plant.reached_store()?.track_record(&filter).await?,
     ))
+}
+
+pub(super) async fn risk_outline(
+    line: Named,
+    query: Asked,
+) -> Result<Json<Outline<RiskPoint>>, ApiError> {
+    let Query(query) = query?;
+    let (filter, runs) = (query.filter(&line, false)?, page_size(query.limit)?);
+    let store = line.plant.reached_store()?;
+    Ok(Json(store.risk_outline(&filter, runs).await?))
+}
+
+pub(super) async fn estimate_outline(
+    line: Named,
+    query: Asked,
+) -> Result<Json<Outline<EstimatePoint>>, ApiError> {
+    let Query(query) = query?;
+    if query.job_type.is_none() || query.stage.is_none() {
+        return Err(ApiError::bad_request(
+            "an outline is of one estimate; give both `type` and `stage`",
+        ));
+    }
+    let (filter, runs) = (query.filter(&line, true)?, page_size(query.limit)?);
+    let store = line.plant.reached_store()?;
+    Ok(Json(store.estimate_outline(&filter, runs).await?))
 }
 
 fn csv(uri: &Uri, body: Body) -> Response {

@@ -6,6 +6,7 @@ mod history;
 mod lines;
 mod metrics;
 mod openapi;
+mod page;
 mod routes;
 mod stream;
 

@@ -11,7 +11,10 @@ use super::history::HistoryQuery;
 use super::lines::{EstimatesQuery, Percentiles};
 use crate::daemon::{Posted, RecentRejection};
 use crate::shop::{Estimate, Event, Plan};
-use crate::store::{BatchRow, DriftRow, EstimateRow, Movement, RiskRow, TrackRecord};
+use crate::store::{
+    BatchRow, DriftRow, EstimatePoint, EstimateRow, Movement, Outline, RiskPoint, RiskRow,
+    TrackRecord,
+};
 
 const LINE: &str = "/api/v1/lines/{line}";
 
@@ -151,6 +154,19 @@ impl Paths {
         self.of_history::<Movement>("moved", "Estimates by how far they moved", |name| {
             !["after", "first"].contains(&name)
         });
+        let in_outline = |name: &str| !["after", "first", "format"].contains(&name);
+        let risks = self.of_line::<Outline<RiskPoint>>(
+            "get",
+            "history/risk-outline",
+            "The risk for a chart: the last and the highest row of each of at most `limit` runs",
+        );
+        add_query::<HistoryQuery>(risks, |name| in_outline(name) && by_time(name));
+        let measurements = self.of_line::<Outline<EstimatePoint>>(
+            "get",
+            "history/estimate-outline",
+            "One estimate for a chart: at most `limit` rows, evenly spaced; needs `type` and `stage`",
+        );
+        add_query::<HistoryQuery>(measurements, in_outline);
         let record = self.of_line::<TrackRecord>(
             "get",
             "history/track-record",

@@ -10,7 +10,7 @@ use axum::routing::{get, post};
 
 use super::error::ApiError;
 use super::guard::{Guard, admit};
-use super::{history, lines, metrics, openapi, stream};
+use super::{history, lines, metrics, openapi, page, stream};
 use crate::config::HttpSettings;
 use crate::daemon::Plant;
 use crate::store::{BatchRow, DriftRow, EstimateRow, RiskRow};
@@ -28,9 +28,13 @@ pub fn router(plant: Arc<Plant>, settings: &HttpSettings) -> Router {
         .route("/history/risk", get(history::rows::<RiskRow>))
         .route("/history/batches", get(history::rows::<BatchRow>))
         .route("/history/drift", get(history::rows::<DriftRow>))
+        .route("/history/risk-outline", get(history::risk_outline))
+        .route("/history/estimate-outline", get(history::estimate_outline))
         .route("/history/moved", get(history::moved))
         .route("/history/track-record", get(history::track_record));
     Router::new()
+        .route("/", get(page::index))
+        .route("/page/{*asset}", get(page::asset))
         .route("/metrics", get(metrics::scrape))
         .route("/-/healthy", get(|| async { "healthy\n" }))
         .route("/-/ready", get(ready))

@@ -8,6 +8,7 @@ mod inbox;
 mod leases;
 mod location;
 mod open;
+mod outlines;
 mod reading;
 mod retention;
 mod rows;
@@ -20,6 +21,7 @@ pub use history::{BatchRow, Cursor, DriftRow, EstimateRow, Filter, HistoryRow, P
 pub use leases::{LEASE, Peer};
 pub use location::Location;
 pub use open::{Access, Store};
+pub use outlines::{EstimatePoint, Outline, RiskPoint};
 pub use reading::Stored;
 pub use retention::IMPORT_SOURCE;
 pub use summaries::{Movement, Reliability, TrackRecord};

@@ -12,4 +12,5 @@ mod security;
 mod sources;
 mod sources;
 mod structure;
+mod page;
 pub mod support;

@@ -1,5 +1,6 @@
 //! Real servers and the real binary, each on its own loopback port and in its own folder.
 
+mod browser;
 mod client;
 mod daemon;
 mod mosquitto;
@@ -12,6 +13,7 @@ pub mod shipped;
 mod site;
 mod traffic;
 
+pub use browser::Browser;
 pub use client::Client;
 pub use daemon::{Answer, Daemon};
 pub use mosquitto::Mosquitto;

@@ -1,0 +1,480 @@
+//! The live page in a real browser. Each test also fails on any error in the browser's console.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::on_each_database;
+use crate::support::{
+    Browser, Daemon, Database, Mosquitto, Outcome, Process, Site, pipes, wait_for, wait_until,
+};
+
+/// In hours, so that the seconds a test takes add next to nothing to the flow time.
+const PIPES: &str = r#"
+[lines.pipes]
+time_unit = "h"
+limit = { total = 160 }
+distribution = "normal"
+refresh = "1s"
+"#;
+const EVENTS: &str = "/api/v1/lines/pipes/events";
+const GANTT_NAMES: &str = ".order .row .name";
+
+/// The browser goes first, so that it does not see the daemon go.
+struct Scene {
+    browser: Browser,
+    daemon: Daemon,
+    site: Site,
+}
+
+impl Scene {
+    fn new(settings: &str) -> Self {
+        let site = Site::new(Database::Sqlite, settings);
+        let daemon = Daemon::start(&site);
+        Self {
+            browser: Browser::start(),
+            daemon,
+            site,
+        }
+    }
+
+    fn with_the_five_pipes() -> Self {
+        let scene = Self::new(PIPES);
+        send(&scene.daemon, pipes());
+        scene.daemon.plan("pipes", 5);
+        scene
+    }
+
+    fn open(&self, place: &str) -> &Browser {
+        self.browser.open(&self.daemon.url(&format!("/#{place}")));
+        &self.browser
+    }
+}
+
+fn send(daemon: &Daemon, events: impl IntoIterator<Item = Value>) {
+    let answer = daemon.post(EVENTS, &events.into_iter().collect());
+    assert_eq!(answer.status, 200, "{answer:?}");
+}
+
+fn measured(job_type: &str, duration: f64) -> Value {
+    json!({"event": "duration_measured", "type": job_type, "stage": "m1", "duration": duration})
+}
+
+/// Thirty measurements near 5, then ten near 9.
+fn drifting(job_type: &str) -> impl Iterator<Item = Value> {
+    let level = |index| if index < 30 { 5.0 } else { 9.0 };
+    (0..40).map(move |index| measured(job_type, level(index) + f64::from(index % 3) / 10.0))
+}
+
+fn percent(text: &str) -> u32 {
+    let digits = text.trim_matches(['<', '>', '%']);
+    digits.parse().unwrap_or_else(|_| panic!("{text:?}"))
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_page_shows_the_plan_and_follows_events() {
+    let scene = Scene::with_the_five_pipes();
+    let page = scene.open("");
+    // The true risks of the paper's two orders are 44.7% and 99.6%.
+    assert!((43..=46).contains(&percent(&page.see("#risk", "%"))));
+    assert!(percent(&page.see("#rival", "%")) >= 99);
+    assert_eq!(page.texts("#next"), ["5"]);
+    assert_eq!(page.texts(GANTT_NAMES), ["5", "4", "3", "1", "2"]);
+    page.see(".order .axis", "Time from now (h)");
+    page.see(".flow-time svg", "limit 160 h");
+    assert_eq!(page.texts(".drivers li").len(), 5);
+
+    let down = json!({"event": "stage_down", "stage": "m2", "expected": 500});
+    send(&scene.daemon, [down]);
+    page.see(".risk .badge", "High");
+    page.see(".attention", "m2 is down");
+    page.see(".causes", "A stage went down");
+    send(&scene.daemon, [json!({"event": "job_held", "job": "5"})]);
+    page.see(".next header", "4 waiting · 0 started · 1 held");
+    assert_ne!(page.texts("#next"), ["5"]);
+    let unlabelled = "document.querySelectorAll('.chart svg:not([aria-label])').length";
+    assert_eq!(page.texts(".chart svg").len(), 3);
+    assert_eq!(page.value(unlabelled), 0);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_page_says_when_it_is_stale_and_recovers_whatever_the_viewers_clock() {
+    let scene = Scene::with_the_five_pipes();
+    let a_day_ahead = "const now = Date.now; Date.now = () => now() + 864e5;";
+    scene.browser.devtools(
+        "Page.addScriptToEvaluateOnNewDocument",
+        &json!({"source": a_day_ahead}),
+    );
+    let page = scene.open("");
+    page.see("#risk", "%");
+    assert_eq!(page.texts("#pulse .badge"), ["Live"]);
+    assert!(page.texts(".notice").is_empty());
+
+    // A frozen daemon leaves requests hanging, as a cut cable does.
+    scene.daemon.process.signal("STOP");
+    page.see("[role=alert]", "Not live: these figures are old");
+    scene.daemon.process.signal("CONT");
+    page.see("#pulse", "Live");
+
+    let Scene {
+        daemon,
+        site,
+        browser: page,
+    } = scene;
+    let port = daemon.port;
+    drop(daemon);
+    page.see(".notice", "betaflow does not answer");
+    assert_eq!(page.texts("#next"), ["5"]);
+    let daemon = Daemon::launch(&site, site.command(&["run"]), port).ready();
+    send(&daemon, [json!({"event": "job_cancelled", "job": "5"})]);
+    page.see(".next header", "4 waiting");
+    wait_until("the notice to go", || page.texts(".notice").is_empty());
+    for error in page.take_errors() {
+        assert!(error.contains("Failed to load resource"), "{error}");
+    }
+    drop(page);
+}
+
+#[test]
+#[ignore = "needs Chromium and Mosquitto"]
+fn the_page_says_when_the_broker_is_lost() {
+    let broker = Mosquitto::start();
+    let site = Site::new(Database::Sqlite, PIPES).with_broker(broker.port);
+    let daemon = Daemon::start(&site);
+    let page = Browser::start();
+    page.open(&daemon.url("/"));
+    page.see("#pulse", "Live");
+    drop(broker);
+    page.see("[role=alert]", "No connection to the MQTT broker");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_what_if_shows_before_and_after_and_changes_nothing() {
+    let scene = Scene::with_the_five_pipes();
+    let page = scene.open("view=what-if");
+    page.click("[name=limit]");
+    page.press("25");
+    // What is typed and the focus both outlast a live update.
+    let shown = page.see("#pulse time", ":");
+    wait_until("an update", || page.texts("#pulse time") != [&*shown]);
+    page.press("0");
+    page.press(Browser::ENTER);
+    // 250 is nine standard deviations over the mean of 159.
+    assert_eq!(page.see(".after .huge", "%"), "0%");
+    assert!((43..=46).contains(&percent(&page.see(".before .huge", "%"))));
+
+    page.click("[name=rush]");
+    page.click("button.primary");
+    page.see("#result .lead", "Rush job is no. 1 in the order");
+    assert_eq!(page.texts(".after tbody tr").len(), 6);
+    assert_eq!(page.texts(".before tbody tr").len(), 5);
+
+    page.click("[name=length]");
+    page.press("900");
+    page.press(Browser::ENTER);
+    page.see(".after .badge", "High");
+    page.see("#result", "m1 is down");
+    assert_eq!(scene.daemon.plan("pipes", 5)["limit"], 160.0 * 3600.0);
+
+    page.press("0000");
+    page.press(Browser::ENTER);
+    page.see("#result [role=alert]", "year");
+    let errors = page.take_errors();
+    assert!(errors.len() == 1 && errors[0].contains("422"), "{errors:?}");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_drift_view_marks_a_drift_and_its_link_gives_the_measurements() {
+    let scene = Scene::new(PIPES);
+    send(&scene.daemon, (0..10).map(|_| measured("steady", 3.0)));
+    send(&scene.daemon, drifting("bent & cut"));
+    let page = scene.open("view=drift");
+    page.see(".measurements h2", "bent & cut on m1");
+    page.see(".measurements .foot", "from 5.1 h");
+    page.see(".measurements .axis", "Time per unit (h)");
+    assert_eq!(page.texts(".measurements svg .name"), ["drift"]);
+    assert_eq!(
+        page.texts(".moved td button"),
+        ["bent & cut on m1", "steady on m1"]
+    );
+
+    let lines_of_csv = || {
+        let link = page.value("document.querySelector('.measurements a[download]').href");
+        let origin = scene.daemon.url("");
+        let path = link.as_str().unwrap().strip_prefix(&origin).unwrap();
+        scene.daemon.get(path).body.lines().count()
+    };
+    assert_eq!(lines_of_csv(), 1 + 40);
+    page.click(".moved [data-type=steady]");
+    page.see(".measurements h2", "steady on m1");
+    assert_eq!(lines_of_csv(), 1 + 10);
+
+    page.open(
+        &scene
+            .daemon
+            .url("/#view=drift&type=steady&period=dates&from=2001-01-01&to=2001-12-31"),
+    );
+    page.see(".measurements", "Nothing was measured in this period");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn an_empty_line_shows_a_command_that_fills_it() {
+    let scene = Scene::new("[lines.\"o'clock\"]\nstages = [\"saw\", \"it's $HOME\"]");
+    let page = scene.open("");
+    page.see(".first-event", "mosquitto_pub");
+    let command = page.value("document.querySelector('pre').textContent");
+    let mut shell = Command::new("sh");
+    shell.args(["-c", command.as_str().unwrap()]);
+    Outcome::of(shell.env("no_proxy", "*")).succeeded();
+    page.see("#next", "WO-1");
+    page.see(".risk .badge", "No limit");
+    // Two stages of 8 s each, and what it has waited.
+    page.see("#risk", " s");
+    assert!(page.texts(".first-event").is_empty());
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn an_unknown_risk_is_not_shown_as_a_number() {
+    let scene = Scene::new(PIPES);
+    send(&scene.daemon, [json!({"event": "job_arrived", "job": "A"})]);
+    let page = scene.open("");
+    page.see(".risk .badge", "Unknown");
+    assert_eq!(page.texts("#risk"), ["?"]);
+    page.see(".attention", "supply a catalog");
+    page.see(".order table", "A A waiting");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn long_names_with_markup_stay_text_and_fit_a_phone() {
+    let name = format!("<img src=x onerror=alert(1)>\"'&amp;{}", "W".repeat(90));
+    let scene = Scene::new(&format!("{PIPES}\n[lines.'<img src=x>{}']", "M".repeat(99)));
+    let mut arrivals = pipes();
+    arrivals[4]["job"] = json!(name);
+    send(&scene.daemon, arrivals);
+    send(
+        &scene.daemon,
+        [json!({"event": "job_expedited", "job": name})],
+    );
+    send(&scene.daemon, drifting(&name));
+    assert_eq!(
+        scene.daemon.post(EVENTS, &json!({"event": name})).status,
+        422
+    );
+    let phone = json!({"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": true});
+    scene
+        .browser
+        .devtools("Emulation.setDeviceMetricsOverride", &phone);
+
+    let check = |selector: &str| {
+        let page = &scene.browser;
+        page.see(selector, "<img src=x");
+        assert_eq!(page.value("document.images.length"), 1, "only the logo");
+        let width = page.value("document.documentElement.scrollWidth");
+        assert_eq!(width, 360, "{selector}");
+    };
+    for (place, selector) in [
+        ("", ".tile h2"),
+        ("line=pipes", "#next"),
+        ("line=pipes&view=drift", ".measurements h2"),
+        ("line=pipes&view=rejected", ".rejected pre"),
+    ] {
+        scene.open(place);
+        check(selector);
+    }
+    let page = scene.open("line=pipes&view=what-if");
+    page.click("[name=rush]");
+    page.click("button.primary");
+    check(".after table");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_keyboard_reaches_a_line_its_charts_and_its_views() {
+    let scene = Scene::new(&format!("{PIPES}\n[lines.idle]"));
+    send(&scene.daemon, pipes());
+    scene.daemon.plan("pipes", 5);
+    let page = scene.open("");
+    let tab_to = |selector: &str| {
+        page.see(selector, "");
+        wait_until(selector, || {
+            page.press(Browser::TAB);
+            page.value(&format!("document.activeElement.matches({selector:?})")) == true
+        });
+    };
+    page.see(".tally", "2 lines");
+    tab_to(".tile[data-key=pipes]");
+    send(
+        &scene.daemon,
+        [json!({"event": "job_cancelled", "job": "2"})],
+    );
+    page.see(".tile:focus", "4 jobs");
+    page.press(Browser::ENTER);
+
+    tab_to(".order .chart");
+    page.press(Browser::ARROW_RIGHT);
+    page.see(".order .tip", "waiting, no. 1");
+    page.press(Browser::ARROW_RIGHT);
+    page.see(".order .tip", "waiting, no. 2");
+    tab_to(".drivers a");
+    page.press(Browser::ENTER);
+    page.see("[aria-current=page]", "Drift");
+
+    let background = || page.value("getComputedStyle(document.body).backgroundColor");
+    let before = background();
+    tab_to("#theme");
+    page.press(Browser::ENTER);
+    assert_ne!(background(), before);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_long_order_is_paged_and_searched() {
+    let scene = Scene::new(PIPES);
+    let arrival = |number: u32| {
+        let mut arrival = pipes().remove(0);
+        (arrival["job"], arrival["id"]) = (json!(format!("WO-{number}")), json!(number));
+        arrival
+    };
+    send(&scene.daemon, (100..130).map(arrival));
+    let page = scene.open("");
+    page.see(".order header", "1–12 of 30");
+    page.click("[aria-label='Later jobs']");
+    page.click("[aria-label='Later jobs']");
+    page.see(".order header", "25–30 of 30");
+    assert_eq!(page.texts(GANTT_NAMES).len(), 6);
+    page.click(".order input");
+    page.press("wo-117");
+    assert_eq!(page.texts(GANTT_NAMES), ["WO-117"]);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_token_in_the_address_opens_the_page_and_its_data() {
+    let site = Site::new(
+        Database::Sqlite,
+        &format!("[http]\ntoken = 'sesame-0123456789'\n{PIPES}"),
+    );
+    let daemon = Daemon::start(&site);
+    assert_eq!(daemon.get("/").status, 401);
+    let page = Browser::start();
+    let login = "//wall:sesame-0123456789@";
+    page.open(&daemon.url("/#view=what-if").replace("//", login));
+    page.click("[name=limit]");
+    page.press("9");
+    page.press(Browser::ENTER);
+    page.see(".after", "Limit 9 h");
+    page.click("#tabs a[href$=drift]");
+    page.see("[name=period]", "Between dates");
+    page.value("document.querySelector('[name=period]').focus()");
+    page.press("B");
+    assert_eq!(page.value("location.hash.endsWith('period=dates')"), true);
+    page.click("#tabs a");
+    assert!(!page.see(".first-event", "curl").contains("sesame"));
+}
+
+#[test]
+#[ignore = "needs Chromium, Mosquitto and Postgres"]
+fn a_line_that_another_instance_runs_is_shown_too() {
+    let site = Site::new(Database::postgres(), &format!("{PIPES}\n[lines.idle]"));
+    let broker = Mosquitto::start();
+    let site = site.with_broker(broker.port);
+    let daemons = [Daemon::start(&site), Daemon::start(&site)];
+    let owns = |daemon: &Daemon| {
+        let lines = daemon.get("/api/v1/lines").json();
+        let mut lines = lines.as_array().unwrap().iter();
+        lines.any(|line| line["line"] == "pipes" && line["owned"] == true)
+    };
+    let is_shared = |daemon: &Daemon| daemon.get("/api/v1/lines").body.contains("\"owned\":true");
+    wait_until("a line on each", || daemons.iter().all(is_shared));
+    let owner = wait_for("an owner", || daemons.iter().position(owns));
+    send(&daemons[owner], pipes());
+    let page = Browser::start();
+    page.open(&daemons[1 - owner].url("/"));
+    let tile = page.see(".tile[data-key=pipes]", "Next job 5 Unfinished 5 jobs");
+    assert!(tile.contains("Not run by this instance"), "{tile}");
+    page.click(".tile[data-key=pipes]");
+    page.see(".next header", "5 waiting");
+    send(
+        &daemons[owner],
+        [json!({"event": "job_cancelled", "job": "2"})],
+    );
+    page.see(".next header", "4 waiting");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_demo_fills_every_chart_and_finds_its_drift() {
+    let site = Site::new(Database::Sqlite, "");
+    let mut command = site.command(&["demo"]);
+    command.env_clear().env("TMPDIR", site.path(""));
+    let demo = Process::spawn(&mut command, &site.path("demo.log"));
+    demo.wait_for_log("Ctrl-C");
+    let log = demo.log();
+    let address = log.split_whitespace().find(|word| word.starts_with("http"));
+    let page = Browser::start();
+    for line in ["frames", "valves", "pipes"] {
+        for (view, charts) in [("", 3), ("drift", 2)] {
+            page.open(&format!("{}#line={line}&view={view}", address.unwrap()));
+            page.see("h1", line);
+            wait_until("every chart", || page.texts(".chart svg").len() == charts);
+        }
+        page.see(".measurements .foot", "Drift at");
+    }
+    demo.wait_for_log("Drift: elbow on bending");
+}
+
+on_each_database! {
+    an_outline_of_measurements_is_evenly_spaced_and_ends_with_the_last,
+    an_outline_of_the_risk_keeps_its_peak,
+}
+
+fn outline(daemon: &Daemon, query: &str, field: &str) -> (Value, Vec<f64>) {
+    let mut outline = daemon
+        .get(&format!("/api/v1/lines/pipes/history/{query}"))
+        .json();
+    let points = outline["points"].as_array().unwrap().iter();
+    let values = points.map(|point| point[field].as_f64().unwrap()).collect();
+    (outline["total"].take(), values)
+}
+
+fn an_outline_of_measurements_is_evenly_spaced_and_ends_with_the_last(database: Database) {
+    let site = Site::new(database, "[lines.pipes]");
+    let daemon = Daemon::start(&site);
+    send(&daemon, (1..=10).map(|n| measured("a", n.into())));
+    send(&daemon, [measured("b", 1.0)]);
+    let of = |query: &str| {
+        let query = format!("estimate-outline?stage=m1&{query}");
+        outline(&daemon, &query, "measured")
+    };
+    assert_eq!(of("type=a&limit=4"), (json!(10), vec![1.0, 4.0, 7.0, 10.0]));
+    assert_eq!(of("type=a&limit=10").1.len(), 10);
+    assert_eq!(of("type=c"), (json!(0), vec![]));
+    let vague = daemon.get("/api/v1/lines/pipes/history/estimate-outline?type=a");
+    assert_eq!(vague.status, 400);
+    assert!(vague.body.contains("`stage`"), "{vague:?}");
+}
+
+fn an_outline_of_the_risk_keeps_its_peak(database: Database) {
+    let site = Site::new(database, "[lines.pipes]\ntime_unit = 'h'");
+    let daemon = Daemon::start(&site);
+    send(&daemon, pipes());
+    // The five pipes never take 900 h, and always over 1 h.
+    for (limit, events) in [900, 901, 1, 902, 903].into_iter().zip(6..) {
+        send(&daemon, [json!({"event": "limit_set", "total": limit})]);
+        daemon.plan("pipes", events);
+    }
+    wait_until("the last plan to be stored", || {
+        let rows = daemon.get("/api/v1/lines/pipes/history/risk").body;
+        rows.contains(&format!("\"limit\":{}", 903 * 3600))
+    });
+    let (total, risks) = outline(&daemon, "risk-outline?limit=1", "risk");
+    assert!(total.as_u64().unwrap() >= 5);
+    assert_eq!(risks, [1.0, 0.0]);
+}
