@@ -164,9 +164,15 @@ impl Paths {
         let measurements = self.of_line::<Outline<EstimatePoint>>(
             "get",
             "history/estimate-outline",
-            "One estimate for a chart: at most `limit` rows, evenly spaced; needs `type` and `stage`",
+            "One estimate for a chart: at most `limit` rows, evenly spaced",
         );
         add_query::<HistoryQuery>(measurements, in_outline);
+        let parameters = measurements["parameters"].as_array_mut();
+        for parameter in parameters.into_iter().flatten() {
+            if parameter["name"] == "type" || parameter["name"] == "stage" {
+                parameter["required"] = true.into();
+            }
+        }
         let record = self.of_line::<TrackRecord>(
             "get",
             "history/track-record",

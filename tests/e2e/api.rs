@@ -250,7 +250,9 @@ fn every_documented_route_answers_as_its_schema_says() {
     assert!(paths.len() > 20);
     for (path, item) in paths.iter().filter(|(path, _)| !path.ends_with("/stream")) {
         let (method, operation) = item.as_object().unwrap().iter().next().unwrap();
-        let path = path.replace("{line}", "pipes");
+        let path = path
+            .replace("{line}", "pipes")
+            .replace("/estimate-outline", "/estimate-outline?type=5&stage=m2");
         let answer = if method == "get" {
             daemon.get(&path)
         } else {

@@ -17,7 +17,7 @@ impl Commentary {
     pub const HEADING: &str = "time      risk    if first come  order";
 
     /// Tells of drift and alerts, and passes over anything else.
-    pub fn tell(message: &Inbound) -> std::io::Result<()> {
+    pub fn tell(&self, message: &Inbound) -> std::io::Result<()> {
         let time = Local::now().format("%T");
         if let Ok(drift) = serde_json::from_slice::<DriftRecord>(&message.payload) {
             return say(&format!(
@@ -26,7 +26,8 @@ impl Commentary {
             ));
         }
         match serde_json::from_slice::<Alert>(&message.payload) {
-            Ok(alert) if !message.retained => say(&format!("{time}  Alert: {}", alert.summary)),
+            // Before the first plan, the daemon repeats the last alert of the past.
+            Ok(alert) if self.shown.is_some() => say(&format!("{time}  Alert: {}", alert.summary)),
             _ => Ok(()),
         }
     }

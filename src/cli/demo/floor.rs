@@ -107,8 +107,8 @@ impl Floor {
                 self.plan = Some(plan);
                 Ok(())
             }
-            Err(_) if self.commentary.is_some() => Commentary::tell(message),
-            _ => Ok(()),
+            Ok(_) => Ok(()),
+            Err(_) => self.commentary.iter().try_for_each(|it| it.tell(message)),
         }
     }
 }

@@ -34,6 +34,7 @@ pub async fn live_through(
     let (mut order, mut entries) = (Vec::new(), Vec::new());
     while !works.factory.is_empty() || works.factory.now() < ago(CLEARANCE) {
         let opens_batch = works.factory.is_empty();
+        let finished = works.factory.flow_times().len();
         let events = match works.factory.wants_order() {
             true => works.factory.start(&order),
             false => works.step(),
@@ -41,7 +42,8 @@ pub async fn live_through(
         let at = works.factory.now();
         let cause = events.last().map_or("", |event| event.fact.name());
         entries.extend(events.into_iter().map(|event| entry(event, at)));
-        let is_draining = works.factory.waiting().next().is_none();
+        let has_left = works.factory.flow_times().len() > finished;
+        let is_draining = has_left && works.factory.waiting().next().is_none();
         let is_telling =
             (works.factory.wants_order() || is_draining) && at > ago(BATCHES_IN_DETAIL);
         if opens_batch || is_telling || works.factory.is_empty() {
