@@ -67,14 +67,14 @@ export function riskHistoryCard(context) {
       return chart.excuse(isLoaded ? "No risk was recorded in this period." : pending(history));
     }
     const isThinned = total > points.length;
-    const rises = isThinned ? [] : largestRises(points);
+    const rises = isThinned ? highestPeaks(points) : largestRises(points);
     const flagged = rises.map(({ point }) => point);
     const thinning = `${number(points.length)} of ${number(total)} plans, with every peak.`;
     show(
       causes,
-      rises.length > 0 && html("ol", { "aria-label": "The largest rises" }, rises.map(cause)),
+      rises.length > 0 && html("ol", { "aria-label": "What moved the risk" }, rises.map(cause)),
       legend([["dashes", `alert over ${percent(line.alert_above)}`]]),
-      isThinned && note(`${thinning} Point at one for its cause.`),
+      isThinned && note(thinning),
     );
     // The history is asked for less often than the plan, and the chart must end where the plan is.
     const isAhead = points.every(({ at }) => Date.parse(at) < Date.parse(plan.at));
@@ -102,11 +102,33 @@ function largestRises(points) {
 }
 
 /**
- * @param {{ point: RiskPoint, before: number | null }} rise
+ * For a thinned history, in which the step to a point may have had many causes. Oldest first.
+ * @param {RiskPoint[]} points
+ */
+function highestPeaks(points) {
+  const highestFirst = points
+    .map((point, index) => ({ point, index, risk: point.risk ?? 0 }))
+    .filter(({ risk }) => risk >= LEAST_RISE)
+    .sort((a, b) => b.risk - a.risk);
+  /** @type {typeof highestFirst} */
+  const peaks = [];
+  for (const candidate of highestFirst) {
+    const isApart = peaks.every(
+      ({ index }) => Math.abs(index - candidate.index) > points.length / 10,
+    );
+    const isReached = candidate.risk > (points[candidate.index - 1]?.risk ?? 0);
+    if (isApart && isReached && peaks.length < FLAGS) peaks.push(candidate);
+  }
+  return peaks.sort((a, b) => a.index - b.index);
+}
+
+/**
+ * @param {{ point: RiskPoint, before?: number | null }} rise
  * @param {number} index
  */
 function cause({ point, before }, index) {
-  const change = html("strong", {}, `${percent(before)} → ${percent(point.risk)}`);
+  const from = before === undefined ? "Peak of" : `${percent(before)} →`;
+  const change = html("strong", {}, `${from} ${percent(point.risk)}`);
   const text = html("p", {}, change, ` at ${moment(point.at)}`, html("br"), causeOf(point));
   return html("li", {}, html("b", {}, index + 1), text);
 }
