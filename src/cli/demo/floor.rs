@@ -33,6 +33,7 @@ impl Floor {
                 topics.alert(AlertKind::RiskHigh),
             ],
             stale_filters: Vec::new(),
+            room: Arc::default(),
             may_speak: Box::new(|| true),
         });
         Self {
