@@ -13,6 +13,5 @@ mod page;
 mod page_demo;
 mod security;
 mod sources;
-mod sources;
 mod structure;
 pub mod support;
