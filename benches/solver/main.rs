@@ -19,12 +19,14 @@ const USAGE: &str = "cargo bench --bench solver -- NAME, where NAME is one of
   taillard           the gap to the best known totals of Taillard's instances
   kernel             the vector kernel beside its scalar twin and the CPU's peak
   budget             how closely a budget is kept
-  scale              time and memory up to 5,000 jobs";
+  scale              time and memory up to 5,000 jobs
+With --effort, a fixed effort stands in for each budget, and a busy machine changes no result.";
+const BY_EFFORT: &str = "--effort";
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args()
         .skip(1)
-        .filter(|a| a != "--bench")
+        .filter(|a| a != "--bench" && a != BY_EFFORT)
         .collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         [] => println!("{USAGE}"),
@@ -46,7 +48,12 @@ fn main() -> Result<()> {
 fn solve_within(problem: &Problem, options: &Options, budget: Duration) -> (Solution, f64) {
     let start = Instant::now();
     let used = || start.elapsed().div_duration_f64(budget);
-    let solution = solve(problem, options, Stop::Budget(&used));
+    let stop = if std::env::args().any(|argument| argument == BY_EFFORT) {
+        Stop::effort(budget.as_millis() as u64)
+    } else {
+        Stop::Budget(&used)
+    };
+    let solution = solve(problem, options, stop);
     (solution, start.elapsed().as_secs_f64() * 1e3)
 }
 
