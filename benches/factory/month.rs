@@ -21,6 +21,8 @@ enum Policy {
 }
 
 const POLICIES: [(&str, Policy); 6] = [
+    ("first come, first served", Policy::FirstCome),
+    ("shortest first", Policy::ShortestFirst),
     ("betaflow", Policy::Planned(|_| {})),
     (
         "betaflow, min_gain 0",
@@ -34,8 +36,6 @@ const POLICIES: [(&str, Policy); 6] = [
         "the paper's method",
         Policy::Planned(|rules| rules.method = Method::Constraints),
     ),
-    ("shortest first", Policy::ShortestFirst),
-    ("first come, first served", Policy::FirstCome),
 ];
 
 struct Figures {

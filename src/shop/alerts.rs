@@ -8,6 +8,7 @@ use super::Time;
 
 /// A smaller change in the risk is sampling noise.
 const NOISE: f64 = 0.01;
+const CLEAR_CHANGE: f64 = 0.05;
 /// Plans round the risk, so that 0.3 - 0.1 should count as a rise of 0.2.
 const ROUNDING: f64 = 1e-9;
 
@@ -69,9 +70,20 @@ pub(super) struct Alerts {
     /// The highest risk since `risk_rising` fired, and when it was reached.
     peak: Option<(Time, f64)>,
     last_risk: Option<f64>,
-    story: String,
+    story: Story,
     breached_since_last_plan: bool,
     breached_since_rise: bool,
+}
+
+/// The reason given for the last rise that mattered.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct Story {
+    text: String,
+    at: Time,
+    rise: f64,
+    /// The risk just after that rise.
+    risk: f64,
 }
 
 impl Default for AlertRules {
@@ -110,16 +122,7 @@ impl Alerts {
             self.pending = None;
             return Vec::new();
         };
-        if self
-            .last_risk
-            .is_none_or(|last| risk >= last + NOISE / 10.0)
-        {
-            // A creep after a jump must not replace the jump's story.
-            let is_creep = self.last_risk.is_some_and(|last| risk < last + NOISE);
-            if !(is_creep && self.pending.is_some()) {
-                story.clone_into(&mut self.story);
-            }
-        }
+        self.follow_story(rules, at, risk, story);
         let low = self.lowest_lately(rules, at, risk);
         let high = self.watch_level(rules, at, risk, low);
         let rising = self.watch_rise(rules, at, risk, low);
@@ -128,6 +131,22 @@ impl Alerts {
         self.high = high.clone().or(self.high.take());
         self.rising = rising.clone().or(self.rising.take());
         labelled([high, rising])
+    }
+
+    /// A creep after a jump must not replace the jump's story, until it has come to something itself.
+    fn follow_story(&mut self, rules: &AlertRules, at: Time, risk: f64, text: &str) {
+        let (rise, told) = (risk - self.last_risk.unwrap_or(0.0), &self.story);
+        let enough = (told.rise / 2.0).min(CLEAR_CHANGE);
+        let is_outdated = at - told.at > rules.within || (risk - told.risk).abs() >= enough;
+        if rise > 0.0 && (rise >= enough || is_outdated) {
+            let text = text.to_owned();
+            self.story = Story {
+                text,
+                at,
+                rise,
+                risk,
+            };
+        }
     }
 
     fn lowest_lately(&mut self, rules: &AlertRules, at: Time, risk: f64) -> f64 {
@@ -159,7 +178,7 @@ impl Alerts {
             self.pending = None;
             return None;
         }
-        let before = self.last_risk.filter(|&last| risk - last >= 5.0 * NOISE);
+        let before = self.last_risk.filter(|&last| risk - last >= CLEAR_CHANGE);
         let (since, before) = *self.pending.get_or_insert((at, before.unwrap_or(low)));
         if at - since < rules.lasting {
             return None;
@@ -198,7 +217,9 @@ impl Alerts {
 
     fn alert(&self, reason: AlertReason, at: Time, before: f64, risk: f64) -> Alert {
         let (state, story) = match reason {
-            AlertReason::Above | AlertReason::Rising => (AlertState::Firing, self.story.as_str()),
+            AlertReason::Above | AlertReason::Rising => {
+                (AlertState::Firing, self.story.text.as_str())
+            }
             AlertReason::Recovered => (AlertState::Resolved, "the line has recovered"),
             AlertReason::Steady => (AlertState::Resolved, "it has stopped rising"),
             AlertReason::Breached => (AlertState::Resolved, "the batch closed over its limit"),

@@ -109,3 +109,18 @@ fn an_overrun_raises_the_alert_with_no_event_and_a_breach_is_no_recovery() {
         (AlertKind::RiskHigh, AlertState::Resolved, Breached)
     );
 }
+
+#[test]
+fn the_summary_tells_of_the_jump_and_not_of_the_creep_after_it() {
+    let mut alerts = Alerts::default();
+    let steps = [
+        (0.0, 0.1, "idle"),
+        (10.0, 0.6, "saw is down"),
+        (20.0, 0.62, "time passes"),
+        (40.0, 0.63, "time passes"),
+    ];
+    let raised = steps.map(|(at, risk, story)| {
+        alerts.observe(&AlertRules::default(), time(at), Some(risk), story)
+    });
+    assert_eq!(raised[3][0].1.summary, "Risk 10% → 63%: saw is down.");
+}
