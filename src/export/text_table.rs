@@ -39,5 +39,6 @@ pub fn printable(text: &str) -> String {
 }
 
 pub fn percent(share: f64) -> String {
-    format!("{:.1}%", 100.0 * share)
+    // Adding zero turns -0 into 0.
+    format!("{:.1}%", (1_000.0 * share).round() / 10.0 + 0.0)
 }

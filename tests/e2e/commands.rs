@@ -79,6 +79,14 @@ fn people_read_the_tables_unit_and_programs_read_seconds() {
 }
 
 #[test]
+fn a_table_with_no_jobs_gives_an_empty_plan() {
+    let site = site("");
+    site.write("pipes.csv", PIPES.lines().next().unwrap());
+    let plan = solve(&site, "");
+    assert_eq!((&plan["order"], &plan["risk"]), (&json!([]), &json!(0.0)));
+}
+
+#[test]
 fn a_dash_reads_standard_input() {
     let site = site("");
     let mut command = site.command(&["solve", "-", "--json"]);

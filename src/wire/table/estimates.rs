@@ -69,9 +69,6 @@ pub fn read_batch(
         });
         Ok(())
     })?;
-    if rows.is_empty() {
-        return Err(TableError::new("there are no jobs below the header").on_line(header.line));
-    }
     let stages = stages.into_iter().map(|columns| columns.stage).collect();
     Ok(BatchTable { stages, rows })
 }

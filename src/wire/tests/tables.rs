@@ -120,7 +120,6 @@ fn an_error_names_the_real_line_the_column_and_the_cause() {
         ("job,a_mean (kg)\nx,1", "not a unit of time"),
         ("order,a_mean\nx,1", r#"no column is titled "job""#),
         ("job,a\nx,1", "<stage>_mean"),
-        ("job,a_mean\n", "no jobs"),
         ("\n\n", "empty"),
         ("PK\x03\x04 and no more", "xlsx"),
     ] {
