@@ -10,6 +10,7 @@ use std::io::{Write, stdout};
 
 use chrono::{SubsecRound, Utc};
 use futures_util::future::try_join_all;
+use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
 use self::commentary::Commentary;
@@ -34,11 +35,19 @@ impl Demo {
         let now = || Utc::now().trunc_subsecs(3);
 
         let store = Store::open(&settings.database, Access::Write, &instance_name()).await?;
-        let mut lines = Vec::new();
+        let mut pasts = Vec::new();
         for shop in shops::all() {
-            let line = settings.line(Some(shop.line))?.clone();
-            let events = past::live_through(&store, line.clone(), &shop, now()).await?;
-            lines.push((shop, line, events));
+            let (store, line) = (store.clone(), settings.line(Some(shop.line))?.clone());
+            // A thread each, since planning would hold up the runtime's own.
+            pasts.push(tokio::task::spawn_blocking(move || {
+                let past = past::live_through(&store, line.clone(), &shop, now());
+                let events = Handle::current().block_on(past)?;
+                anyhow::Ok((shop, line, events))
+            }));
+        }
+        let mut lines = Vec::new();
+        for past in pasts {
+            lines.push(past.await??);
         }
         store.close().await;
 
