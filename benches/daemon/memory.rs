@@ -7,10 +7,11 @@ use crate::plant::{
     DATABASES, Plant, TRAFFIC, WAITING, arrivals, cpu_seconds, line, megabytes, send,
     wait_until_applied,
 };
-use crate::support::{Daemon, Database, free_port};
+use crate::support::{Daemon, Database, free_port, wait_until};
 
 const LINES: usize = 200;
 const BACKLOG_A_LINE: usize = 1_000;
+const SCRAPES: u32 = 10;
 const STEP: usize = 50_000;
 /// Three refreshes.
 const REST: Duration = Duration::from_secs(30);
@@ -41,11 +42,24 @@ pub fn many_lines() {
         names().for_each(|name| send(&client, &name, TRAFFIC.events(BACKLOG_A_LINE)));
         let began = Instant::now();
         let daemon = Daemon::launch(&plant.site, plant.site.command(&["run"]), free_port());
-        wait_until_applied(&daemon, LINES * BACKLOG_A_LINE);
+        let all = (LINES * (WAITING + BACKLOG_A_LINE)).to_string();
+        wait_until("the backlogs to drain", || {
+            sleep(Duration::from_millis(200));
+            plant.site.sql("SELECT max(id) FROM events") == all
+        });
         println!(
             "{database_name}: restart with a backlog of {BACKLOG_A_LINE} on each: drained after \
              {:.1} s, peak {:.0} MB",
             began.elapsed().as_secs_f64(),
+            megabytes(&daemon, "VmHWM")
+        );
+
+        let began = Instant::now();
+        let series = (0..SCRAPES).map(|_| daemon.get("/metrics").body.lines().count());
+        println!(
+            "{database_name}: {SCRAPES} scrapes of {} rows: {:.2} s each, peak {:.0} MB",
+            series.max().unwrap_or_default(),
+            began.elapsed().as_secs_f64() / f64::from(SCRAPES),
             megabytes(&daemon, "VmHWM")
         );
     }

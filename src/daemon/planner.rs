@@ -11,14 +11,16 @@ use chrono::{SubsecRound, Utc};
 use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep_until};
 
-use super::workers::{Drafting, Reins, Turn, Workers};
+use super::workers::{Behind, Drafting, Reins, Turn, Workers};
 use crate::shop::{Draft, Line, Plan, Publication, REFRESH, Snapshot, Time};
 
-/// While a backlog drains, planning waits for a pause this long, but for a second at most.
+/// In a flood of events, planning waits for a pause this long, but for a second at most.
 const LULL: Duration = Duration::from_millis(50);
 const LONGEST_HOLD: Duration = Duration::from_secs(1);
-/// Searches, and the alerts that follow them, wait this long at most for a backlog's end.
-const LONGEST_WITHOUT_SEARCH: Duration = Duration::from_secs(10);
+/// The more lines have a backlog, the more seldom each is answered, so that the cores go to intake.
+const HOLD_FOR_EACH_BEHIND: Duration = Duration::from_millis(100);
+/// Searches, and the alerts that follow them, wait so many holds at most for a backlog's end.
+const HOLDS_WITHOUT_SEARCH: u32 = 10;
 /// Between first answers when events come faster than they can be answered.
 const BREATHER: Duration = Duration::from_millis(20);
 
@@ -38,8 +40,8 @@ pub(super) struct Planner {
     /// When that was, or the start.
     searched_at: Instant,
     refresh_at: Instant,
-    /// Whether the line is known to be behind the floor.
-    pub is_behind: bool,
+    /// While the line is known to be behind the floor.
+    behind: Option<Behind>,
 }
 
 /// A first answer that has not begun.
@@ -86,6 +88,7 @@ impl Planner {
     pub fn new(workers: Arc<Workers>) -> Self {
         let now = Instant::now();
         Self {
+            behind: Some(workers.fall_behind()),
             workers,
             version: 1,
             settled: 0,
@@ -101,7 +104,6 @@ impl Planner {
             last_searched: None,
             searched_at: now,
             refresh_at: now,
-            is_behind: true,
         }
     }
 
@@ -116,21 +118,32 @@ impl Planner {
         if let Search::Running { reins, .. } = &self.search {
             reins.outdate();
         }
+        let is_behind = self.behind.is_some();
         let pause = match (more_to_come, &self.answer) {
+            _ if is_behind => LONGEST_HOLD,
             (true, _) => LULL,
             (false, Some(_)) => BREATHER,
             (false, None) => Duration::ZERO,
         };
         let owed = self.owe(pause);
         owed.received = owed.received.or(received.map(Instant::from_std));
-        if more_to_come {
+        if more_to_come && !is_behind {
             owed.not_before = (Instant::now() + LULL).min(owed.since + LONGEST_HOLD);
         }
     }
 
+    pub fn fall_behind(&mut self) {
+        self.behind
+            .get_or_insert_with(|| self.workers.fall_behind());
+    }
+
+    fn hold(&self) -> Duration {
+        LONGEST_HOLD.max(HOLD_FOR_EACH_BEHIND * self.workers.lines_behind())
+    }
+
     /// The backlog has ended, or there is no broker to bring one.
     pub fn caught_up(&mut self) {
-        let was_behind = std::mem::take(&mut self.is_behind);
+        let was_behind = self.behind.take().is_some();
         if was_behind && self.settled < self.version {
             self.owe(Duration::ZERO).not_before = Instant::now();
         }
@@ -201,13 +214,20 @@ impl Planner {
     }
 
     fn begin_answer(&mut self, line: &mut Line) {
+        let hold = self.behind.as_ref().map(|_| self.hold());
+        if let Some((owed, hold)) = self.owed.as_mut().zip(hold)
+            && owed.since.elapsed() < hold
+        {
+            owed.not_before = (Instant::now() + LONGEST_HOLD).min(owed.since + hold);
+            return;
+        }
         let now = now();
         let owed = self.owed.take();
         let mut work: fn(&Snapshot, &_) -> Draft = Snapshot::repair;
         if owed.is_none() {
             self.version += 1;
             // A shift must not be closed on events that are still on their way.
-            if !self.is_behind && line.advance(now) {
+            if self.behind.is_none() && line.advance(now) {
                 self.cause = "shift_end";
             } else if self.settled + 1 == self.version {
                 (self.cause, work) = (REFRESH, Snapshot::evaluate);
@@ -236,8 +256,11 @@ impl Planner {
         if let (REFRESH, Some(searched)) = (draft.plan.cause.as_str(), &self.last_searched) {
             draft.plan.search.done = !draft.calls_for_search(searched);
         }
-        let searched_lately = self.searched_at.elapsed() < LONGEST_WITHOUT_SEARCH;
-        let must_wait = self.is_behind && searched_lately && self.owed.is_some();
+        let searched_lately = self.searched_at.elapsed() < HOLDS_WITHOUT_SEARCH * self.hold();
+        let must_wait = self.behind.is_some() && searched_lately;
+        if must_wait {
+            self.owe(LONGEST_HOLD);
+        }
         if draft.plan.search.done && !must_wait {
             return Outcome {
                 latency,

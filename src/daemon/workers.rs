@@ -21,7 +21,11 @@ pub(super) struct Workers {
     cores: usize,
     answers: Arc<Semaphore>,
     searches: Arc<Semaphore>,
+    behind: Arc<()>,
 }
+
+/// Held by each line that has a backlog, so that they can be counted.
+pub(super) type Behind = Arc<()>;
 
 pub(super) struct Turn(OwnedSemaphorePermit);
 
@@ -55,7 +59,16 @@ impl Workers {
             cores,
             answers: Arc::new(Semaphore::new(2 * cores)),
             searches: Arc::new(Semaphore::new(2 * cores)),
+            behind: Arc::default(),
         }
+    }
+
+    pub fn fall_behind(&self) -> Behind {
+        self.behind.clone()
+    }
+
+    pub fn lines_behind(&self) -> u32 {
+        Arc::strong_count(&self.behind) as u32 - 1
     }
 
     /// A first answer or a refresh, which never waits behind a search.

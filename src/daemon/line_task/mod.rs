@@ -85,7 +85,9 @@ pub(super) async fn run(
             () = std::future::ready(()), if task.has_imports => task.on_import().await?,
             step = task.planner.next() => {
                 // A backlog may end in silence.
-                task.planner.is_behind &= task.session.is_draining();
+                if !task.session.is_draining() {
+                    task.planner.caught_up();
+                }
                 let outcome = task.planner.take(step, &mut task.keeper.line);
                 task.on_plan(outcome).await?;
             }
@@ -156,14 +158,14 @@ impl LineTask {
             .collect();
         // The session may be further along than these messages, so the last of them decides.
         let is_draining = messages.last().is_some_and(|it| it.backlog && !it.is_echo);
+        if is_draining {
+            self.planner.fall_behind();
+        }
         if let Some(arrived) = arrived {
-            let more_to_come = is_draining || posts.len() >= FLOOD;
-            self.take_in(&posts, arrived, more_to_come).await?;
+            self.take_in(&posts, arrived, posts.len() >= FLOOD).await?;
         }
         self.session.acknowledge(messages);
-        if is_draining {
-            self.planner.is_behind = true;
-        } else if !messages.is_empty() && !self.session.is_draining() {
+        if !is_draining && !messages.is_empty() && !self.session.is_draining() {
             self.planner.caught_up();
         }
         Ok(())
