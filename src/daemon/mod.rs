@@ -3,6 +3,7 @@
 mod counters;
 mod crew;
 mod health;
+mod heap;
 mod intake;
 mod keeper;
 mod lease;

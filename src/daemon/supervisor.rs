@@ -18,7 +18,7 @@ use super::lease::{Lease, Moment};
 use super::line_task::{Command, Posting};
 use super::reload::{check_fit, list_lines, reload};
 use super::sharing::share_of;
-use super::{Live, Plant};
+use super::{Live, Plant, heap};
 use crate::config::{Broker, Settings};
 use crate::mqtt::{EmbeddedBroker, Endpoint, Room};
 use crate::store::{Access, Location, Store, StoreError};
@@ -136,6 +136,7 @@ impl Daemon {
         });
         loop {
             (control.on_round)();
+            heap::trim();
             self.crew.reap().await?;
             match self.round(&store, &control.seat).await {
                 Ok(()) => self.plant.database.clear(""),
