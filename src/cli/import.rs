@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::bail;
+use chrono::{TimeDelta, Utc};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::common::{BadInput, SettingsFile, progress_bar, read_input};
@@ -15,7 +16,7 @@ use crate::daemon::{Keeper, instance_name};
 use crate::export::printable;
 use crate::shop::{Event, Fact, Fingerprinted};
 use crate::store::{Access, Claimant, IMPORT_SOURCE, Store, StoreError};
-use crate::wire::{Measurement, read_measurements};
+use crate::wire::{Measurement, TableError, read_measurements};
 
 const ROWS_A_COMMIT: usize = 2_000;
 const POLL: Duration = Duration::from_millis(100);
@@ -52,7 +53,7 @@ impl Import {
         let rows = read_measurements(&read_input(&self.file)?, &line.dialect);
         let (mut measurements, mut bad) = (Vec::new(), 0);
         for row in rows.map_err(|error| BadInput::in_file(&self.file, error))? {
-            match row {
+            match row.and_then(in_the_past) {
                 Ok(measurement) => measurements.push(measurement),
                 Err(error) => {
                     bad += 1;
@@ -81,6 +82,18 @@ impl Import {
             ));
         }
         Ok(())
+    }
+}
+
+/// A day's grace allows for a wrong time zone.
+fn in_the_past(row: Measurement) -> Result<Measurement, TableError> {
+    match row.at.filter(|&at| at - Utc::now() > TimeDelta::days(1)) {
+        None => Ok(row),
+        Some(at) => Err(TableError {
+            line: Some(row.line),
+            column: Some("at".to_owned()),
+            reason: format!("{} is in the future", at.date_naive()),
+        }),
     }
 }
 

@@ -71,10 +71,14 @@ impl Line {
             return;
         };
         let batch = &mut self.state.batch;
+        // It was carried over only because its finish was still on the way.
+        let was_done = batch.unscored == Some(Unscored::Carried) && batch.opened > Some(at);
         let exit = Exit {
             at,
             flow_time: finished.then(|| self.rules.worked(arrival.stamp.at, at)),
-            batch: job.exit.map_or(batch.id, |exit| exit.batch),
+            batch: job
+                .exit
+                .map_or(batch.id - u64::from(was_done), |exit| exit.batch),
         };
         let before = job.exit.replace(exit);
         let counts = exit.batch == batch.id && batch.opened.is_some();

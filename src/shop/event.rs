@@ -156,6 +156,16 @@ impl Fact {
         }
     }
 
+    /// The type it names, if any.
+    pub fn job_type(&self) -> Option<&str> {
+        match self {
+            Self::JobArrived { job_type, .. } | Self::DurationMeasured { job_type, .. } => {
+                Some(job_type)
+            }
+            _ => None,
+        }
+    }
+
     /// The job it is about, if any.
     pub fn job(&self) -> Option<&str> {
         match self {

@@ -36,7 +36,8 @@ impl Line {
         self.drop_expired_strays(receipt.at);
         let stage = self.admit(&event.fact, &stamp)?;
 
-        self.close_ended_shifts(stamp.at);
+        self.close_ended_shifts(stamp.at.min(receipt.at));
+        self.state.last_receipt = self.state.last_receipt.max(Some(receipt.at));
         let is_news = match event.fact.job() {
             Some(name) => self.apply_to_job(name, &event.fact, stage, &stamp, receipt.at),
             None => self.apply_to_line(&event.fact, stage, &stamp),
@@ -116,6 +117,8 @@ impl Line {
             }
             Fact::StageUp { .. } => self.state.stations[stage].signal(stamp, Signal::Up),
             &Fact::LimitSet(limit) => self.set_limit(limit, stamp),
+            // One that is dated before the batch opened was meant for an earlier batch.
+            Fact::BatchClosed if stamp.is_dated() && self.state.batch.opened > Some(stamp.at) => {}
             Fact::BatchClosed => self.close_batch(stamp.at),
             _ => {}
         }

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::clock::Stamp;
-use super::{Fact, Rules, Time};
+use super::succession::Doubt;
+use super::{Fact, Rules, Starts, Time};
 use crate::estimate::Moments;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -26,6 +27,11 @@ pub(super) struct Job {
     /// Set once it has left the line.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit: Option<Exit>,
+    /// The latest dated start on any stage, a repeated one too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_start: Option<Time>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub doubts: Vec<Doubt>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -56,6 +62,9 @@ pub(super) struct Visit {
     /// When another job took the stage with no finish reported for this one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub displaced: Option<Time>,
+    /// Where starts are assumed: the stage's finish before this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub vacated: Option<Stamp>,
     pub taught: bool,
 }
 
@@ -93,6 +102,8 @@ impl Job {
             hold: None,
             expedited: None,
             exit: None,
+            last_start: None,
+            doubts: Vec::new(),
         }
     }
 
@@ -116,9 +127,34 @@ impl Job {
 
     /// A start after the hold shows that the floor has released it.
     pub fn is_held(&self) -> bool {
-        let mut starts = self.visits.values().filter_map(|v| v.started.as_ref());
-        self.hold
-            .is_some_and(|hold| hold.held && !starts.any(|start| start.at > hold.at))
+        let stands = |hold: Hold| hold.held && self.last_start.is_none_or(|start| start <= hold.at);
+        self.hold.is_some_and(stands)
+    }
+
+    /// Returns whether this start releases it.
+    pub fn note_start(&mut self, stamp: &Stamp) -> bool {
+        let was_held = self.is_held();
+        if stamp.is_dated() {
+            self.last_start = self.last_start.max(Some(stamp.at));
+        } else if was_held {
+            self.set_hold(false, stamp);
+        }
+        was_held && !self.is_held()
+    }
+
+    /// When it began on a stage: as reported, or else as soon as both it and the stage were free.
+    pub fn start(&self, stage: usize, rules: &Rules) -> Option<&Stamp> {
+        let visit = self.visits.get(&rules.stages[stage].name)?;
+        if visit.started.is_some() || rules.starts == Starts::Reported {
+            return visit.started.as_ref();
+        }
+        let ready = self.ready(stage, rules)?;
+        let vacated = visit.vacated.as_ref().filter(|end| end.at >= ready.at);
+        let (start, end) = (vacated.unwrap_or(ready), visit.finished.as_ref()?);
+        let was_held = self
+            .hold
+            .is_some_and(|hold| (start.at..end.at).contains(&hold.at));
+        (start.at < end.at && !was_held).then_some(start)
     }
 
     pub fn is_waiting(&self, rules: &Rules) -> bool {
@@ -140,7 +176,7 @@ impl Job {
     }
 
     /// The reported moment from which it could start this stage.
-    pub fn ready(&self, stage: usize, rules: &Rules) -> Option<&Stamp> {
+    fn ready(&self, stage: usize, rules: &Rules) -> Option<&Stamp> {
         match stage.checked_sub(1) {
             None => self.arrival.as_ref().map(|arrival| &arrival.stamp),
             Some(before) => self
@@ -154,6 +190,7 @@ impl Job {
     /// Returns whether this is news.
     pub fn set_hold(&mut self, held: bool, stamp: &Stamp) -> bool {
         let was_held = self.is_held();
+        self.last_start.take_if(|_| !stamp.is_dated());
         let Some(known) = self.hold else {
             self.hold = Some(Hold { at: stamp.at, held });
             return true;
@@ -201,7 +238,10 @@ impl Arrival {
                 "type",
                 other.job_type != self.job_type && other.job_type != name,
             ),
-            ("quantity", other.quantity != self.quantity),
+            (
+                "quantity",
+                other.quantity != self.quantity && other.quantity != 1.0,
+            ),
             (
                 "due",
                 self.due.zip(other.due).is_some_and(|(own, its)| own != its),

@@ -31,9 +31,13 @@ impl Line {
                 None => self.flag(name, which, fact, stamp),
             },
         };
+        if let Some(job) = self.roster.job_mut(name, which) {
+            job.doubt(fact, stamp, is_news);
+        }
         self.learn_from(name, which);
         self.roster.file(name);
         self.settle(name, which);
+        self.resolve_doubts(name, now);
         is_news
     }
 
@@ -43,7 +47,7 @@ impl Line {
             return known.contradicted_by(&arrival, name).is_none() && known.complete_with(arrival);
         }
         self.exchange_figures(&mut arrival);
-        self.roster.drop_echoes(name, &arrival.stamp);
+        self.drop_predecessors_facts(name, &arrival.stamp);
         self.open_batch(arrival.stamp.at);
         self.outdate_forecast();
         if let Some(job) = self.roster.job_mut(name, which) {
@@ -65,9 +69,15 @@ impl Line {
             return false;
         };
         let (serial, station) = (job.serial, &mut self.state.stations[stage]);
+        let is_past = job.progress(&self.rules).stage > stage || job.exit.is_some();
+        let releases = (stamp.is_dated() || !is_past) && job.note_start(stamp);
         let visit = job.visit_mut(&self.rules.stages[stage].name);
         if !keep_earliest(&mut visit.started, stamp.clone(), |stamp| stamp.at) {
-            return false;
+            return releases;
+        }
+        // With no date, the start of work that is over says nothing of who has the stage now.
+        if is_past && !stamp.is_dated() {
+            return true;
         }
         station.signal(stamp, Signal::Working);
         let is_over = visit
@@ -124,20 +134,17 @@ impl Line {
             return false;
         };
         let station = &mut self.state.stations[stage];
-        let assumes = self.rules.starts == Starts::Assumed;
-        let ready = job.ready(stage, &self.rules).filter(|_| assumes);
-        let assumed = ready.map(|ready| station.earliest_start(ready).clone());
         let visit = job.visit_mut(&self.rules.stages[stage].name);
         let adds_duration = visit.duration.is_none() && duration.is_some();
         visit.duration = visit.duration.or(duration);
         if !keep_earliest(&mut visit.finished, stamp.clone(), |stamp| stamp.at) {
             return adds_duration;
         }
-        if assumes {
+        if self.rules.starts == Starts::Assumed {
             station.signal(stamp, Signal::Working);
-        }
-        if visit.started.is_none() {
-            visit.started = assumed.filter(|start| start.at < stamp.at);
+            station.abandoned.take_if(|guess| *guess >= stamp.at);
+            visit.vacated = station.vacated();
+            station.abandoned = None;
         }
         if station.freed.as_ref().is_none_or(|end| end.at <= stamp.at) {
             station.freed = Some(stamp.clone());

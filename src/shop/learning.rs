@@ -98,6 +98,7 @@ impl Line {
             let Some(job) = self.roster.job_mut(name, which) else {
                 return;
             };
+            let start = job.start(index, &rules).cloned();
             let (Some(arrival), Some(visit)) = (&job.arrival, job.visits.get_mut(&stage.name))
             else {
                 continue;
@@ -106,10 +107,7 @@ impl Line {
                 continue;
             };
             let by_the_clock = || {
-                let start = visit
-                    .started
-                    .as_ref()
-                    .filter(|s| s.can_measure_to(finish))?;
+                let start = start.filter(|start| start.can_measure_to(finish))?;
                 let worked = self.state.stations[index].uptime(start.at, finish.at, &rules);
                 // Work done wholly off shift took some time, but the calendar cannot say how much.
                 (worked > 0.0 || start.at == finish.at).then_some(worked)

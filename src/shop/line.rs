@@ -39,6 +39,7 @@ pub struct Line {
 pub struct LineState {
     pub(super) events: u64,
     pub(super) serial: u64,
+    pub(super) last_receipt: Option<super::Time>,
     /// The names that `stations` belongs to.
     pub(super) stages: Vec<String>,
     pub(super) stations: Vec<Station>,
@@ -174,6 +175,11 @@ impl Line {
         self.state.events
     }
 
+    /// When its latest event was received.
+    pub fn last_receipt(&self) -> Option<super::Time> {
+        self.state.last_receipt
+    }
+
     pub(super) fn limit(&self) -> Option<Limit> {
         self.state.limit_set.or(self.rules.limit)
     }
@@ -200,14 +206,11 @@ impl Line {
     pub fn types_to_recall<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> BTreeSet<String> {
         let mut wanted = BTreeSet::new();
         for fact in facts {
-            let named = match fact {
-                Fact::JobArrived { job_type, .. } | Fact::DurationMeasured { job_type, .. } => {
-                    Some(job_type.as_str())
-                }
-                _ => None,
-            };
             let jobs = fact.job().and_then(|name| self.roster.namesakes(name));
-            let types = jobs.into_iter().flat_map(Namesakes::types).chain(named);
+            let types = jobs
+                .into_iter()
+                .flat_map(Namesakes::types)
+                .chain(fact.job_type());
             wanted.extend(
                 types
                     .filter(|name| !self.types.knows(name))

@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::clock::{Clock, Stamp};
 use super::job::{Arrival, Job, Progress};
 use super::{Line, Starts, Time};
 
@@ -123,13 +122,12 @@ impl Line {
                 continue;
             };
             if !head.progress.running {
-                let ready = self.queued_since(head).unwrap_or(head.arrival.stamp.at);
-                head.since = Some(
-                    station
-                        .freed
-                        .as_ref()
-                        .map_or(ready, |end| end.at.max(ready)),
-                );
+                let queued = self.queued_since(head).unwrap_or(head.arrival.stamp.at);
+                let ready = head
+                    .job
+                    .hold
+                    .map_or(queued, |release| release.at.max(queued));
+                head.since = Some(station.vacated().map_or(ready, |end| end.at.max(ready)));
                 head.progress.running = true;
             }
         }
@@ -160,10 +158,7 @@ impl Line {
         }
         // It left with no finish here, so nothing says exactly when the stage fell free.
         if assumed.is_some() && station.freed.as_ref().is_none_or(|end| end.at < now) {
-            self.state.stations[0].freed = Some(Stamp {
-                at: now,
-                clock: Clock::Unsure,
-            });
+            self.state.stations[0].abandoned = Some(now);
         }
         self.state.assumed_first = None;
         if !is_busy && self.state.stations[0].stopped().is_none() {

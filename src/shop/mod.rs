@@ -25,6 +25,7 @@ mod snapshot;
 pub mod spelling;
 mod station;
 mod story;
+mod succession;
 #[cfg(test)]
 mod tests;
 mod unit;

@@ -1,11 +1,12 @@
-//! The line's jobs by name, and which job of a reused name an event is about.
+//! The line's jobs by name.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
 use super::clock::Stamp;
-use super::job::{Arrival, Job, Visit};
+use super::job::{Arrival, Job};
+use super::succession::is_late_fact;
 use super::{Fact, Rules, Time};
 
 /// The latest job under a name, and the one before it, about which late facts may still come.
@@ -41,7 +42,14 @@ impl Namesakes {
 
     pub(super) fn types(&self) -> impl Iterator<Item = &str> {
         let jobs = std::iter::once(&self.latest).chain(self.previous.as_deref());
-        jobs.filter_map(|job| Some(job.arrival.as_ref()?.job_type.as_str()))
+        jobs.flat_map(|job| {
+            let own = job
+                .arrival
+                .as_ref()
+                .map(|arrival| arrival.job_type.as_str());
+            own.into_iter()
+                .chain(job.doubts.iter().filter_map(|doubt| doubt.fact.job_type()))
+        })
     }
 
     fn which(&self, fact: &Fact, stamp: &Stamp, rules: &Rules) -> Which {
@@ -55,32 +63,6 @@ impl Namesakes {
             _ => Which::Latest,
         }
     }
-}
-
-/// Whether a fact is about this job, which has left, rather than about the next of its name.
-fn is_late_fact(job: &Job, fact: &Fact, stamp: &Stamp, rules: &Rules) -> bool {
-    let Some(exit) = job.exit else { return true };
-    if !stamp.is_after(exit.at) {
-        return true;
-    }
-    let (stage, is_finish) = match fact {
-        Fact::JobArrived { .. } => return false,
-        Fact::StageStarted { stage, .. } => (stage, false),
-        Fact::StageFinished { stage, .. } => (stage, true),
-        _ => return true,
-    };
-    let is_missing = job.visits.get(stage).is_none_or(|visit| match is_finish {
-        true => visit.finished.is_none(),
-        false => visit.started.is_none(),
-    });
-    let last = rules.stages.last().map(|stage| &stage.name);
-    let last_finish = last.and_then(|last| job.visits.get(last)?.finished.as_ref());
-    // Only a finish on the same clock proves that the job was gone by then.
-    let was_gone = stamp.is_dated()
-        && exit.flow_time.is_some()
-        && last_finish.is_some_and(|finish| finish.clock == stamp.clock);
-    let is_echo = is_finish && !stamp.is_dated() && last == Some(stage);
-    (is_missing && !was_gone) || is_echo
 }
 
 impl Roster {
@@ -117,23 +99,6 @@ impl Roster {
         let previous = self.names.remove(name).map(|old| Box::new(old.latest));
         self.names
             .insert(name.to_owned(), Namesakes { latest, previous });
-    }
-
-    /// Drops what reached a reused name before its arrival and can only be an echo of the old job.
-    pub fn drop_echoes(&mut self, name: &str, arrival: &Stamp) {
-        let Some(known) = self.names.get_mut(name) else {
-            return;
-        };
-        if known.previous.is_none() {
-            return;
-        }
-        let is_earlier = |stamp: &Option<Stamp>, undated_too: bool| {
-            let stamp = stamp.as_ref();
-            stamp.is_some_and(|stamp| stamp.at < arrival.at && (undated_too || stamp.is_dated()))
-        };
-        known.latest.visits.retain(|_, visit: &mut Visit| {
-            !is_earlier(&visit.finished, true) && !is_earlier(&visit.started, false)
-        });
     }
 
     /// Notes a change under this name.

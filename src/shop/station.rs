@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::clock::Stamp;
+use super::clock::{Clock, Stamp};
 use super::{Rules, Time};
 use crate::estimate::Pool;
 
@@ -16,6 +16,8 @@ pub(super) struct Station {
     pub taken: Option<(Time, u64)>,
     /// The latest finish.
     pub freed: Option<Stamp>,
+    /// When its assumed job was found to be gone, with no finish here.
+    pub abandoned: Option<Time>,
     pub pool: Pool,
     /// In order of time, whatever the order they came in.
     marks: Vec<Mark>,
@@ -58,6 +60,14 @@ impl Station {
             return;
         }
         self.marks.insert(place, Mark { at, signal });
+        // A stop that is reported late is over if work has started since.
+        let resumed = self
+            .taken
+            .filter(|&(taken, _)| taken > at && is_last && stamp.is_dated());
+        if let (Signal::Down { .. }, Some((at, _))) = (signal, resumed) {
+            let signal = Signal::Working;
+            self.marks.push(Mark { at, signal });
+        }
         // A device that repeats its state must not push the stop's beginning out of the list.
         if is_last && self.marks.len() > MARKS_KEPT {
             let is_down = |mark: &Mark| matches!(mark.signal, Signal::Down { .. });
@@ -78,7 +88,10 @@ impl Station {
             let was_down = matches!(before, Signal::Down { .. });
             match (signal, stoppages.last_mut()) {
                 (Signal::Down { expected }, Some(stop)) if was_down => {
-                    stop.expected = expected.map(|span| (at, span)).or(stop.expected);
+                    // A device that repeats its state has not made a new guess.
+                    let guess =
+                        expected.filter(|&span| stop.expected.is_none_or(|(_, old)| old != span));
+                    stop.expected = guess.map(|span| (at, span)).or(stop.expected);
                 }
                 (Signal::Down { expected }, _) => stoppages.push(Stoppage {
                     from: at,
@@ -94,10 +107,11 @@ impl Station {
         stoppages
     }
 
-    /// The soonest it could have started a job that was ready then.
-    pub fn earliest_start<'a>(&'a self, ready: &'a Stamp) -> &'a Stamp {
-        let freed = self.freed.as_ref();
-        freed.filter(|freed| freed.at >= ready.at).unwrap_or(ready)
+    /// When it last fell free. After an abandoned job that is only a guess.
+    pub fn vacated(&self) -> Option<Stamp> {
+        let clock = Clock::Unsure;
+        let guess = self.abandoned.map(|at| Stamp { at, clock });
+        guess.or_else(|| self.freed.clone())
     }
 
     /// The stop it is in now.

@@ -91,10 +91,11 @@ impl Replay {
                 .with_ymd_and_hms(2000, 1, 1, 0, 0, 0)
                 .single()
                 .unwrap_or_default();
-            let start = player::first_time(line, &recording)
+            let first = player::first_time(line, &recording)
                 .into_iter()
                 .chain(until)
                 .min();
+            let start = first.max(keeper.line.last_receipt());
             let manner = Manner {
                 until,
                 only_last: self.last,

@@ -10,8 +10,10 @@ use crate::export::printable;
 use crate::shop::{Delivery, Event, Publication, REFRESH, Receipt, Time};
 use crate::wire::{Memory, Message, Recorded};
 
-/// However long a pause in the recording, the risk is looked at about this often within it.
-const LOOKS_A_PAUSE: i32 = 12;
+/// However long a pause in the recording, the risk is looked at about this often within it, and
+/// more often wherever it would otherwise move by more than the largest step.
+const LOOKS_A_PAUSE: i64 = 6;
+const LARGEST_STEP: f64 = 0.05;
 const MESSAGES_A_COMMIT: usize = 500;
 
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +32,8 @@ pub struct Player {
     is_past_end: bool,
     /// The last event that no plan has answered.
     unanswered: Option<&'static str>,
-    planned_at: Option<Time>,
+    has_planned: bool,
+    risk: Option<f64>,
     uncommitted: usize,
     drifts_printed: usize,
 }
@@ -95,7 +98,8 @@ impl Player {
             clock: start,
             is_past_end: false,
             unanswered: None,
-            planned_at: None,
+            has_planned: false,
+            risk: None,
             uncommitted: 0,
             drifts_printed: 0,
         }
@@ -211,7 +215,7 @@ impl Player {
             self.is_past_end = true;
             return Ok(false);
         }
-        if self.planned_at.is_some() && self.unanswered.is_none() {
+        if self.has_planned && self.unanswered.is_none() {
             self.watch_until(to)?;
         }
         self.clock = self.clock.max(to);
@@ -221,26 +225,35 @@ impl Player {
     /// Risk climbs in a pause too. Its alerts are printed, but not the refreshes that raise them.
     fn watch_until(&mut self, end: Time) -> io::Result<()> {
         let refresh = TimeDelta::from_std(self.keeper.settings.rules.refresh).unwrap_or_default();
-        let step = refresh.max((end - self.clock) / LOOKS_A_PAUSE);
+        let longest = TimeDelta::seconds((end - self.clock).num_seconds() / LOOKS_A_PAUSE);
+        let mut step = refresh.max(longest);
         loop {
             let (line, clock) = (&mut self.keeper.line, self.clock);
-            let deadline = line
-                .next_deadline()
-                .filter(|&at| at >= clock)
-                .map(|at| at + TimeDelta::milliseconds(1));
+            let deadline = line.next_deadline().filter(|&at| at >= clock);
+            let deadline = deadline.map(|at| at + TimeDelta::milliseconds(1));
             let routine = line.risk_moves_with_time().then(|| clock + step);
-            let Some(at) = deadline
-                .into_iter()
-                .chain(routine)
-                .min()
-                .filter(|&at| at < end)
+            let next = deadline.into_iter().chain(routine).min();
+            let Some(at) =
+                next.filter(|_| end - clock > refresh || deadline.is_some_and(|at| at < end))
             else {
                 return Ok(());
             };
-            self.clock = at;
-            line.advance(at);
+            let at = at.min(end - TimeDelta::milliseconds(1));
             let snapshot = line.snapshot(at, REFRESH);
             let draft = snapshot.evaluate(&snapshot.options());
+            let risks = draft.plan.risk.zip(self.risk);
+            if at - clock > refresh
+                && risks.is_some_and(|(now, then)| (now - then).abs() > LARGEST_STEP)
+            {
+                step = refresh.max(TimeDelta::seconds((at - clock).num_seconds() / 2));
+                continue;
+            }
+            (self.clock, self.risk) = (at, draft.plan.risk);
+            step = refresh.max(longest.min(step * 2));
+            if line.advance(at) {
+                self.plan("shift_end")?;
+                continue;
+            }
             line.adopt(&draft);
             let Publication { next, alerts, .. } = line.publish(draft, true);
             print(for_signals(
@@ -255,7 +268,7 @@ impl Player {
         let (line, settings) = (&mut self.keeper.line, &self.keeper.settings);
         line.advance(self.clock);
         let publication = line.replan(self.clock, cause, settings.rules.budget.as_millis() as u64);
-        self.planned_at = Some(self.clock);
+        (self.has_planned, self.risk) = (true, publication.plan.risk);
         // The plan comes last, so that the output ends with one.
         print(for_signals(
             &settings.topics,
@@ -267,7 +280,7 @@ impl Player {
 
     pub async fn finish(&mut self) -> anyhow::Result<()> {
         self.move_clock(self.manner.until)?;
-        if self.planned_at.is_none() || self.manner.until.is_some() {
+        if !self.has_planned || self.manner.until.is_some() {
             let cause = self.unanswered.take().unwrap_or(REFRESH);
             self.plan(cause)?;
         }

@@ -191,49 +191,6 @@ fn a_stage_event_waits_a_day_for_its_arrival() {
 }
 
 #[test]
-fn a_name_is_a_new_job_only_if_it_arrives_after_the_old_ones_end() {
-    let mut bench = Bench::with(
-        rules(&["a"]),
-        [arrived(0.0, "x", "t10"), finished(10.0, "x", "a")],
-    );
-    assert!(!bench.send(arrived(9.0, "x", "t10")).unwrap().is_news);
-    assert!(bench.plan(11.0).order.is_empty());
-    bench.send(finished(12.0, "x", "a")).unwrap();
-    assert!(bench.send(arrived(20.0, "x", "t20")).unwrap().is_news);
-    assert_eq!(
-        bench.plan(20.0).order,
-        ["x"],
-        "the second finish was an echo of the first job's"
-    );
-}
-
-#[test]
-fn a_second_job_of_a_name_may_also_report_before_its_arrival() {
-    let first = [
-        arrived(0.0, "x", "t10"),
-        started(0.0, "x", "a"),
-        finished(10.0, "x", "a"),
-    ];
-    let second = [
-        arrived(20.0, "x", "t10"),
-        started(21.0, "x", "a"),
-        finished(29.0, "x", "a"),
-    ];
-    for events in second.into_iter().permutations(3) {
-        let bench = Bench::with(rules(&["a"]), first.iter().cloned().chain(events));
-        assert_eq!(bench.measurements(), [("a", 10.0), ("a", 8.0)]);
-        assert_eq!(
-            bench
-                .batches()
-                .iter()
-                .map(|batch| batch.total)
-                .collect_vec(),
-            [10.0, 9.0]
-        );
-    }
-}
-
-#[test]
 fn an_id_on_other_content_is_rejected_unless_the_source_differs() {
     let with_id = |source: &str, event: Event| Event {
         id: Some("7".to_owned()),
@@ -326,4 +283,45 @@ fn the_later_of_two_limits_holds_whichever_comes_last() {
     let limit = |at, total| event(at, json!({"event": "limit_set", "total": total}));
     let mut bench = Bench::with(two_stages(), [limit(5.0, 50), limit(1.0, 10)]);
     assert_eq!(bench.plan(6.0).limit, Some(50.0));
+}
+
+#[test]
+fn an_undated_start_that_comes_after_its_finish_ends_no_other_job() {
+    let mut bench = Bench::with(
+        two_stages(),
+        [arrived(0.0, "x", "t10"), arrived(0.0, "y", "t10")],
+    );
+    for (at, event) in [
+        (10.0, finished(0.0, "x", "b")),
+        (11.0, started(0.0, "y", "b")),
+        (12.0, started(0.0, "x", "b")),
+    ] {
+        bench
+            .receive(undated(event), time(at), Delivery::Live)
+            .unwrap();
+    }
+    assert_eq!(bench.plan(12.0).in_progress, ["y"]);
+}
+
+#[test]
+fn a_held_job_that_is_started_again_is_released() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(0.0, "x", "a"),
+        job_was(5.0, "x", "held"),
+        started(9.0, "x", "a"),
+    ];
+    for events in events.iter().cloned().permutations(4) {
+        assert_eq!(
+            Bench::with(two_stages(), events).plan(9.0).in_progress,
+            ["x"]
+        );
+    }
+    let mut bench = Bench::new(two_stages());
+    for event in events {
+        bench
+            .receive(undated(event), time(0.0), Delivery::Live)
+            .unwrap();
+    }
+    assert_eq!(bench.plan(0.0).in_progress, ["x"]);
 }

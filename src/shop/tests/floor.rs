@@ -253,3 +253,66 @@ fn each_job_with_a_due_date_gets_its_chance_of_being_on_time() {
     assert_eq!(plan.jobs[2].on_time, None);
     assert_near(plan.expected_late_jobs().unwrap(), 0.1587 + 0.5, 0.03);
 }
+
+#[test]
+fn assumed_starts_teach_the_same_in_any_order() {
+    use itertools::Itertools;
+    let story = [
+        arrived(0.0, "x", "t10"),
+        finished(10.0, "x", "a"),
+        finished(25.0, "x", "b"),
+    ];
+    for events in story.into_iter().permutations(3) {
+        let bench = Bench::with(
+            Rules {
+                starts: Starts::Assumed,
+                ..rules(&["a", "b"])
+            },
+            events,
+        );
+        let taught: Vec<_> = bench
+            .measurements()
+            .into_iter()
+            .sorted_by_key(|it| it.0)
+            .collect();
+        assert_eq!(taught, [("a", 10.0), ("b", 15.0)]);
+    }
+}
+
+#[test]
+fn a_stop_that_is_reported_after_a_later_start_is_over() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(10.0, "x", "a"),
+        down(5.0, None),
+    ];
+    assert_eq!(Bench::with(rules(&["a"]), events).mean(10.0), 20.0);
+}
+
+#[test]
+fn neither_a_fast_clock_nor_a_late_finish_moves_a_job_into_the_next_shift() {
+    let by_shift = Rules {
+        scope: Scope::Shift,
+        ..day_shift(rules(&["a"]))
+    };
+    let end = 8.0 * HOUR;
+    let mut bench = Bench::with(
+        by_shift,
+        [
+            arrived(end - 600.0, "x", "t10"),
+            arrived(end - 50.0, "y", "t10"),
+        ],
+    );
+    bench
+        .receive(
+            measured(end + 50.0, "t20", "a", 20.0),
+            time(end - 40.0),
+            Delivery::Live,
+        )
+        .unwrap();
+    assert!(bench.batches().is_empty());
+    bench.plan(end + 5.0);
+    bench.send(finished(end - 10.0, "x", "a")).unwrap();
+    let batch = bench.plan(end + 6.0).batch;
+    assert_eq!((batch.counted, batch.accrued), (1, 50.0));
+}

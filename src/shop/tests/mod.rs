@@ -7,6 +7,7 @@ mod clocks;
 mod estimates;
 mod facts;
 mod floor;
+mod names;
 mod simulation;
 mod storage;
 
