@@ -24,6 +24,12 @@ pub(super) const WRITING: Duration = Duration::from_secs(10);
 const CONNECTING: Duration = Duration::from_secs(5);
 const MIGRATING: Duration = Duration::from_secs(60);
 
+/// Random ids touch a page of the index each. With SQLite's defaults a large commit writes those
+/// pages more than once, and then copies them all into the file. A negative size is in KiB.
+const WRITER_CACHE: &str = "-20000";
+const SMALL_CACHE: &str = "-2000";
+const PAGES_A_CHECKPOINT: &str = "12000";
+
 /// A frozen instance must not hold its locks, and no commit may be answered before it is on disk.
 /// Tables grow from nothing faster than their statistics, so a scan that looks cheap is not.
 const POSTGRES_SESSION: &str = "SET idle_in_transaction_session_timeout = '5s'; \
@@ -86,15 +92,15 @@ impl Store {
     }
 
     pub(super) async fn writer(&self) -> Result<Connection, StoreError> {
-        self.0.writers.take(self.connect()).await
+        self.0.writers.take(self.connect(WRITER_CACHE)).await
     }
 
     pub(super) async fn reader(&self) -> Result<Connection, StoreError> {
-        self.0.readers.take(self.connect()).await
+        self.0.readers.take(self.connect(SMALL_CACHE)).await
     }
 
     pub(super) async fn keeper(&self) -> Result<Connection, StoreError> {
-        self.0.keeper.take(self.connect()).await
+        self.0.keeper.take(self.connect(SMALL_CACHE)).await
     }
 
     /// Whether some other process runs a daemon on this SQLite file.
@@ -115,7 +121,7 @@ impl Store {
         }
     }
 
-    async fn connect(&self) -> Result<Driver, StoreError> {
+    async fn connect(&self, cache: &'static str) -> Result<Driver, StoreError> {
         let may_write = self.0.access != Access::Read;
         let connecting = async {
             match &self.0.location {
@@ -125,6 +131,8 @@ impl Store {
                         .create_if_missing(may_write)
                         .synchronous(SqliteSynchronous::Full)
                         .busy_timeout(Duration::from_secs(5))
+                        .pragma("cache_size", cache)
+                        .pragma("wal_autocheckpoint", PAGES_A_CHECKPOINT)
                         .pragma("journal_size_limit", "67108864")
                         .disable_statement_logging();
                     options.connect().await.map(Driver::Sqlite)
@@ -169,7 +177,7 @@ impl Store {
             Err(error) => return Err(error),
         }
         self.use_write_ahead_log().await?;
-        let mut driver = self.connect().await?;
+        let mut driver = self.connect(SMALL_CACHE).await?;
         let migrating = async {
             let outcome = match &mut driver {
                 Driver::Sqlite(connection) => {
