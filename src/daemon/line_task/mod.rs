@@ -25,12 +25,13 @@ use committing::Work;
 /// So many messages at once mean that more are behind them.
 const FLOOD: usize = 100;
 /// On stopping, intake goes on until the broker has no more, but no longer than this.
-const LONGEST_DRAIN: Duration = Duration::from_millis(2_500);
-/// An outside broker keeps what is left, so its silence is not waited out.
-const QUIET: Duration = Duration::from_millis(250);
+const DRAIN_OF_EMBEDDED: Duration = Duration::from_millis(2_800);
+/// An outside broker keeps what is left.
+const DRAIN_OF_OUTSIDE: Duration = Duration::from_millis(400);
 /// For a publish that the embedded broker had just let in when it shut its door.
 const STRAGGLERS: Duration = Duration::from_millis(100);
-const GOODBYE: Duration = Duration::from_millis(800);
+/// The broker's answer may be behind all that it has sent.
+const GOODBYE: Duration = Duration::from_secs(3);
 
 pub(super) enum Command {
     Post(Bytes, oneshot::Sender<Posted>),
@@ -215,13 +216,17 @@ impl LineTask {
         self.planner.abandon();
         self.session.take_leave();
         let (began, is_ours) = (Instant::now(), self.posting.broker_is_ours);
+        let longest = if is_ours {
+            DRAIN_OF_EMBEDDED
+        } else {
+            DRAIN_OF_OUTSIDE
+        };
         let mut has_all = false;
-        while let Some(left) = LONGEST_DRAIN.checked_sub(began.elapsed()) {
-            let patience = match (is_ours, has_all) {
-                (true, false) => left,
+        while let Some(left) = longest.checked_sub(began.elapsed()) {
+            let patience = match (has_all, is_ours) {
+                (false, _) => left,
                 (true, true) => STRAGGLERS,
-                (false, false) => QUIET,
-                (false, true) => break,
+                (true, false) => break,
             };
             let Ok(signals) = timeout(patience, self.session.receive()).await else {
                 break;

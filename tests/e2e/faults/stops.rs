@@ -63,12 +63,13 @@ fn a_clean_stop_doubles_not_even_events_with_no_id(protocol: &str) {
     let send = |count| {
         (0..count).for_each(|_| client.send(EVENTS, bare_measurement().to_string().into(), false));
     };
+    let burst = if is_soak() { 30_000 } else { 300 };
     for _ in 0..3 {
         let mut daemon = rig.start();
-        send(300);
+        send(burst);
         client.flush();
         daemon.process.signal("TERM");
-        send(300);
+        send(burst);
         assert!(daemon.process.wait().success());
         rig.wait_for_status("shop", "offline");
     }
@@ -78,7 +79,7 @@ fn a_clean_stop_doubles_not_even_events_with_no_id(protocol: &str) {
         daemon.get("/api/v1/lines/shop/plan").json()["order"] == json!(["last"])
     });
     let measurements = rig.site.sql("SELECT count(*) FROM estimate_history");
-    assert_eq!(measurements, "1800");
+    assert_eq!(measurements, (6 * burst).to_string());
 }
 
 #[test]
