@@ -21,7 +21,7 @@ const IMPURE: [&str; 9] = [
     "rand::rng(",
 ];
 
-/// Each file's name and its text, without tests.
+/// Each file's name and its text, without tests and comments.
 fn sources(path: &Path) -> Vec<(String, String)> {
     if path.file_stem().is_some_and(|name| name == "tests") {
         return Vec::new();
@@ -37,7 +37,10 @@ fn sources(path: &Path) -> Vec<(String, String)> {
     }
     let text = fs::read_to_string(path).unwrap();
     let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-    vec![(path.display().to_string(), code.to_owned())]
+    let lines = code
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("//"));
+    vec![(path.display().to_string(), lines.collect())]
 }
 
 #[test]

@@ -91,11 +91,8 @@ impl Replay {
                 .with_ymd_and_hms(2000, 1, 1, 0, 0, 0)
                 .single()
                 .unwrap_or_default();
-            let first = player::first_time(line, &recording)
-                .into_iter()
-                .chain(until)
-                .min();
-            let start = first.max(keeper.line.last_receipt());
+            let first = player::first_time(line, &recording).or(keeper.line.last_receipt());
+            let start = first.into_iter().chain(until).min();
             let manner = Manner {
                 until,
                 only_last: self.last,
