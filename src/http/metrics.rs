@@ -1,21 +1,22 @@
 //! `/metrics`. Gauges are made anew for each scrape, so none outlives what it measures.
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use prometheus::{GaugeVec, Opts, Registry, Result, TextEncoder};
+use prometheus::proto::{Gauge, LabelPair, Metric, MetricFamily, MetricType};
+use prometheus::{Registry, Result, TextEncoder};
 
 use super::error::ApiError;
 use crate::daemon::{Live, Plant};
 use crate::shop::{AlertKind, AlertState, Plan};
 
+/// Plain samples: a `GaugeVec` takes ten times the memory, and a plant may have 100,000 series.
+#[derive(Default)]
 struct Scrape {
-    registry: Registry,
-    gauges: HashMap<&'static str, GaugeVec>,
+    gauges: BTreeMap<&'static str, MetricFamily>,
 }
 
 pub(super) async fn scrape(
@@ -37,23 +38,20 @@ pub(super) async fn scrape(
 }
 
 fn render(plant: &Plant) -> Result<String> {
-    let mut scrape = Scrape {
-        registry: Registry::new(),
-        gauges: HashMap::new(),
-    };
+    let (mut scrape, counters) = (Scrape::default(), Registry::new());
     let version = [("version", env!("CARGO_PKG_VERSION"))];
     scrape.set(
         "build_info",
         "Always 1; the label is the running release.",
         &version,
         1.0,
-    )?;
+    );
     scrape.set(
         "database_up",
         "Whether the database answers and takes commits.",
         &[],
         plant.is_database_up().into(),
-    )?;
+    );
     for handle in plant.lines() {
         let (rules, live) = (handle.settings().rules.clone(), handle.live());
         let line = [("line", rules.name.as_str())];
@@ -62,52 +60,59 @@ fn render(plant: &Plant) -> Result<String> {
             "Whether this instance runs the line.",
             &line,
             live.is_some().into(),
-        )?;
+        );
         scrape.set(
             "refresh_seconds",
             "The most time between two plans.",
             &line,
             rules.refresh.as_secs_f64(),
-        )?;
+        );
         for collector in handle.counters.collectors() {
-            scrape.registry.register(collector)?;
+            counters.register(collector)?;
         }
         if let Some(live) = live {
-            scrape.add_line(&rules.name, &live)?;
+            scrape.add_line(&rules.name, &live);
         }
     }
-    TextEncoder::new().encode_to_string(&scrape.registry.gather())
+    let families: Vec<_> = scrape
+        .gauges
+        .into_values()
+        .chain(counters.gather())
+        .collect();
+    TextEncoder::new().encode_to_string(&families)
 }
 
 impl Scrape {
-    fn set(
-        &mut self,
-        name: &'static str,
-        help: &str,
-        labels: &[(&str, &str)],
-        value: f64,
-    ) -> Result<()> {
-        let (names, values): (Vec<&str>, Vec<&str>) = labels.iter().copied().unzip();
-        let gauge = match self.gauges.entry(name) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => {
-                let gauge = GaugeVec::new(Opts::new(name, help).namespace("betaflow"), &names)?;
-                self.registry.register(Box::new(gauge.clone()))?;
-                new.insert(gauge)
-            }
+    fn set(&mut self, name: &'static str, help: &str, labels: &[(&str, &str)], value: f64) {
+        let family = self.gauges.entry(name).or_insert_with(|| {
+            let mut family = MetricFamily::default();
+            family.set_name(format!("betaflow_{name}"));
+            family.set_help(help.to_owned());
+            family.set_field_type(MetricType::GAUGE);
+            family
+        });
+        let pair = |&(name, value): &(&str, &str)| {
+            let mut pair = LabelPair::default();
+            pair.set_name(name.to_owned());
+            pair.set_value(value.to_owned());
+            pair
         };
-        gauge.get_metric_with_label_values(&values)?.set(value);
-        Ok(())
+        let mut labels: Vec<_> = labels.iter().map(pair).collect();
+        labels.sort();
+        let (mut sample, mut gauge) = (Metric::from_label(labels), Gauge::default());
+        gauge.set_value(value);
+        sample.set_gauge(gauge);
+        family.mut_metric().push(sample);
     }
 
-    fn add_line(&mut self, name: &str, live: &Live) -> Result<()> {
+    fn add_line(&mut self, name: &str, live: &Live) {
         let line = ("line", name);
         self.set(
             "mqtt_connected",
             "Whether the line's session is connected and subscribed.",
             &[line],
             live.connected.into(),
-        )?;
+        );
         for kind in AlertKind::ALL {
             let is_firing = live
                 .alerts
@@ -118,7 +123,7 @@ impl Scrape {
                 "Whether the alert is firing on MQTT.",
                 &[line, ("alert", kind.name())],
                 is_firing.into(),
-            )?;
+            );
         }
         for estimate in live.estimates.iter() {
             let labels = [
@@ -131,20 +136,20 @@ impl Scrape {
                 "The estimated mean time per unit.",
                 &labels,
                 estimate.mean,
-            )?;
+            );
             self.set(
                 "estimate_stddev_seconds",
                 "The estimated standard deviation of the time per unit.",
                 &labels,
                 estimate.sd,
-            )?;
+            );
         }
-        live.plan
-            .as_ref()
-            .map_or(Ok(()), |plan| self.add_plan(plan))
+        if let Some(plan) = &live.plan {
+            self.add_plan(plan);
+        }
     }
 
-    fn add_plan(&mut self, plan: &Plan) -> Result<()> {
+    fn add_plan(&mut self, plan: &Plan) {
         let line = ("line", plan.line.as_str());
         let analytic = plan.analytic.and_then(|figures| figures.probability);
         for (name, help, value) in [
@@ -180,7 +185,7 @@ impl Scrape {
             ),
         ] {
             if let Some(value) = value {
-                self.set(name, help, &[line], value)?;
+                self.set(name, help, &[line], value);
             }
         }
         for (state, jobs) in [
@@ -193,8 +198,7 @@ impl Scrape {
                 "Unfinished jobs.",
                 &[line, ("state", state)],
                 jobs.len() as f64,
-            )?;
+            );
         }
-        Ok(())
     }
 }
