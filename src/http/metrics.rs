@@ -3,17 +3,18 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use axum::body::Body;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
+use futures_util::stream;
 use prometheus::proto::{Gauge, LabelPair, Metric, MetricFamily, MetricType};
 use prometheus::{Registry, Result, TextEncoder};
 
 use super::error::ApiError;
-use crate::daemon::{Live, Plant};
-use crate::shop::{AlertKind, AlertState, Plan};
+use crate::daemon::{LineHandle, Live, Plant};
+use crate::shop::{AlertKind, AlertState, Estimate, Plan};
 
-/// Plain samples: a `GaugeVec` takes ten times the memory, and a plant may have 100,000 series.
 #[derive(Default)]
 struct Scrape {
     gauges: BTreeMap<&'static str, MetricFamily>,
@@ -24,17 +25,51 @@ pub(super) async fn scrape(
 ) -> std::result::Result<impl IntoResponse, ApiError> {
     let failed =
         |error: &dyn ToString| ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string());
-    let text = tokio::task::spawn_blocking(move || render(&plant)).await;
-    let text = text
+    let mean = "The estimated mean time per unit.";
+    let sd = "The estimated standard deviation of the time per unit.";
+    let means = estimates(&plant, "estimate_mean_seconds", mean, |it| it.mean);
+    let spreads = estimates(&plant, "estimate_stddev_seconds", sd, |it| it.sd);
+    let rest = tokio::task::spawn_blocking(move || render(&plant)).await;
+    let rest = rest
         .map_err(|error| failed(&error))?
         .map_err(|error| failed(&error))?;
+    let parts = std::iter::once(Ok(rest)).chain(means).chain(spreads);
+    let media_type = "text/plain; version=0.0.4; charset=utf-8";
     Ok((
-        [(
-            header::CONTENT_TYPE,
-            "text/plain; version=0.0.4; charset=utf-8",
-        )],
-        text,
+        [(header::CONTENT_TYPE, media_type)],
+        Body::from_stream(stream::iter(parts)),
     ))
+}
+
+/// One metric, written a line of the plant at a time, since it may have 100,000 series.
+fn estimates(
+    plant: &Plant,
+    name: &'static str,
+    help: &'static str,
+    value: fn(&Estimate) -> f64,
+) -> impl Iterator<Item = Result<String>> + use<> {
+    let of_line = |handle: Arc<LineHandle>| Some((handle.settings(), handle.live()?.estimates));
+    let lines = plant.lines().into_iter().filter_map(of_line);
+    let lines = lines.filter(|(_, estimates)| !estimates.is_empty());
+    lines
+        .enumerate()
+        .map(move |(index, (settings, estimates))| {
+            let mut part = Scrape::default();
+            for estimate in estimates.iter() {
+                let line = ("line", settings.rules.name.as_str());
+                let labels = [
+                    line,
+                    ("type", &estimate.job_type),
+                    ("stage", &estimate.stage),
+                ];
+                part.set(name, help, &labels, value(estimate));
+            }
+            let text = TextEncoder::new()
+                .encode_to_string(&part.gauges.into_values().collect::<Vec<_>>())?;
+            // HELP and TYPE may stand only once.
+            let is_wanted = |row: &&str| index == 0 || !row.starts_with('#');
+            Ok(text.split_inclusive('\n').filter(is_wanted).collect())
+        })
 }
 
 fn render(plant: &Plant) -> Result<String> {
@@ -123,25 +158,6 @@ impl Scrape {
                 "Whether the alert is firing on MQTT.",
                 &[line, ("alert", kind.name())],
                 is_firing.into(),
-            );
-        }
-        for estimate in live.estimates.iter() {
-            let labels = [
-                line,
-                ("type", &estimate.job_type),
-                ("stage", &estimate.stage),
-            ];
-            self.set(
-                "estimate_mean_seconds",
-                "The estimated mean time per unit.",
-                &labels,
-                estimate.mean,
-            );
-            self.set(
-                "estimate_stddev_seconds",
-                "The estimated standard deviation of the time per unit.",
-                &labels,
-                estimate.sd,
             );
         }
         if let Some(plan) = &live.plan {

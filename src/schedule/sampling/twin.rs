@@ -57,7 +57,7 @@ impl<const STAGES: usize> Twins<STAGES> {
         let mut totals = Vec::with_capacity(self.rows.len() / self.jobs);
         for durations in self.blocks.chunks_exact(self.jobs * STAGES) {
             let total = advance(simd, durations, &jobs, &[Block::ZERO; STAGES], &mut scratch);
-            totals.extend(total.block().0);
+            totals.extend_from_slice(&total.block().0);
         }
         totals
     }
