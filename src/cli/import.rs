@@ -69,6 +69,7 @@ impl Import {
         let store = Store::open(&settings.database, Access::Write, &instance_name()).await?;
         let new = hand_in(&store, &line.rules.name, measurements).await?;
         see_through(&store, line).await?;
+        store.note_import().await?;
         store.close().await;
         let (name, known) = (printable(&line.rules.name), total - new);
         writeln!(

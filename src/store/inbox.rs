@@ -24,6 +24,16 @@ impl Store {
             .transpose()
     }
 
+    /// After a large import Postgres plans badly until it has looked at the table again.
+    pub async fn note_import(&self) -> Result<(), StoreError> {
+        let mut connection = self.reader().await?;
+        if connection.is_postgres() {
+            connection.run("ANALYZE estimate_log").await?;
+        }
+        connection.release();
+        Ok(())
+    }
+
     /// The lines that have rows waiting, and how many.
     pub async fn inbox_sizes(&self) -> Result<Vec<(String, u64)>, StoreError> {
         let mut connection = self.keeper().await?;

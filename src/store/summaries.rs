@@ -88,10 +88,9 @@ impl Store {
             EstimateRow::TABLE
         );
         let sql = format!(
-            "SELECT span.line, span.type, span.stage, measurements, opening.mean AS first_mean, \
-             closing.mean AS last_mean FROM ({sql}) AS span \
-             JOIN estimate_log AS opening ON opening.id = span.first \
-             JOIN estimate_log AS closing ON closing.id = span.last"
+            "SELECT line, type, stage, measurements, \
+             (SELECT mean FROM estimate_log WHERE id = span.first) AS first_mean, \
+             (SELECT mean FROM estimate_log WHERE id = span.last) AS last_mean FROM ({sql}) AS span"
         );
         let mut connection = self.reader().await?;
         let rows = connection.fetch(&sql, values).await?;
