@@ -54,11 +54,13 @@ impl<const STAGES: usize> Twins<STAGES> {
     pub fn on<S: pulp::Simd>(&self, simd: S, order: &[usize]) -> Vec<f32> {
         let jobs: Vec<u32> = order.iter().map(|job| (job * STAGES) as u32).collect();
         let mut scratch = Scratch::new(STAGES, jobs.len());
-        let mut totals = Vec::with_capacity(self.rows.len() / self.jobs);
-        for durations in self.blocks.chunks_exact(self.jobs * STAGES) {
-            let total = advance(simd, durations, &jobs, &[Block::ZERO; STAGES], &mut scratch);
-            totals.extend_from_slice(&total.block().0);
+        let blocks = self.blocks.chunks_exact(self.jobs * STAGES);
+        // Copied straight into plain floats, the running total would live on the stack, unaligned.
+        let mut totals = vec![Block::ZERO; blocks.len()];
+        for (durations, total) in blocks.zip(&mut totals) {
+            *total = advance(simd, durations, &jobs, &[Block::ZERO; STAGES], &mut scratch).block();
         }
-        totals
+        let totals: Vec<[f32; LANES]> = totals.iter().map(|total| total.0).collect();
+        totals.into_flattened()
     }
 }
