@@ -26,6 +26,7 @@ const BIRTHS: usize = 4;
 on_each_database! {
     #[ignore = "needs Mosquitto"]
     sparkplug_aliases_outlast_a_kill_between_birth_and_data,
+    #[ignore = "needs Mosquitto"]
     a_kill_amid_a_tag_stream_fires_no_change_twice,
 }
 
