@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use betaflow::internal::shop::TimeUnit;
 use betaflow::internal::wire::{
-    Decoder, Dialect, MappingSettings, Memory, Message, read_measurements,
+    Decoder, DecoderState, Dialect, MappingSettings, Message, read_measurements,
 };
 
 const MESSAGES: usize = 50_000;
@@ -57,7 +57,7 @@ fn example(settings: &str, dialect: &Dialect) -> anyhow::Result<Decoder> {
 fn messages(name: &str, decoder: &Decoder, topic: &str, payload: impl Fn(usize) -> String) {
     let payloads: Vec<String> = (0..MESSAGES).map(payload).collect();
     let decoding = best_of_three(|| {
-        let mut memory = Memory::default();
+        let mut memory = DecoderState::default();
         let events = payloads.iter().flat_map(|payload| {
             let message = Message {
                 topic,

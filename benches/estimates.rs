@@ -11,7 +11,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use anyhow::Context;
-use betaflow::internal::estimate::{Belief, Drift, Learner, Lesson, Moments, Pool, Tuning};
+use betaflow::internal::estimate::{Belief, Drift, Learner, Moments, Observation, Pool, Tuning};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use trials::{Batch, Estimator, Given, Outcome, Shape, changes, reports_per_run, share, steady};
@@ -40,7 +40,7 @@ impl Naive {
 }
 
 impl Estimator for Naive {
-    fn learn(&mut self, measured: f64, _: Option<Moments>, _: &mut Pool) -> Lesson {
+    fn learn(&mut self, measured: f64, _: Option<Moments>, _: &mut Pool) -> Observation {
         let before = self.moments();
         let outlier =
             self.count >= 10.0 && (measured - before.mean).powi(2) > 9.0 * before.variance;
@@ -48,7 +48,7 @@ impl Estimator for Naive {
         self.sum += measured;
         self.squares += measured * measured;
         let after = self.moments();
-        Lesson {
+        Observation {
             outlier,
             drift: outlier.then_some(Drift { before, after }),
         }

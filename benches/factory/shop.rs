@@ -60,7 +60,7 @@ impl Planner {
             applied.expect("the factory sends good events");
         }
         let batches = self.line.take_changes().history.batches;
-        self.line.forget_idle();
+        self.line.evict_idle();
         batches
     }
 

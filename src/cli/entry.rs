@@ -64,10 +64,10 @@ pub fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     cli.log.report(&printable(&format!("{error:#}")));
-    let is_misfit = matches!(error.downcast_ref(), Some(StoreError::Misfit(_)))
+    let is_misfit = matches!(error.downcast_ref(), Some(StoreError::StageMismatch(_)))
         || matches!(
             error.downcast_ref(),
-            Some(DaemonError::Store(StoreError::Misfit(_)))
+            Some(DaemonError::Store(StoreError::StageMismatch(_)))
         );
     let is_bad_input = is_misfit || error.is::<BadInput>() || error.is::<SettingsError>();
     ExitCode::from(if is_bad_input { 2 } else { 1 })

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::{Entry, Keeper};
 use crate::shop::{Accepted, Delivery, Incident, Receipt, Rejection, Time};
 use crate::store::{Store, StoreError};
-use crate::wire::{Decoded, Item, Message};
+use crate::wire::{Decoded, DecodedEvent, Message};
 
 /// The answer to an event that changed nothing.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -39,7 +39,7 @@ pub(super) struct Report {
 }
 
 impl Rejected {
-    pub fn new(rejection: Rejection, topic: &str, item: &Item) -> Self {
+    pub fn new(rejection: Rejection, topic: &str, item: &DecodedEvent) -> Self {
         Self {
             reason: rejection.reason,
             field: rejection.field,
@@ -53,7 +53,7 @@ impl Report {
     /// For a whole message that changed nothing.
     pub fn refusal(reason: String, topic: &str, payload: &[u8]) -> Self {
         let rejection = Rejection::new(reason);
-        let item = Item {
+        let item = DecodedEvent {
             event: Err(rejection.clone()),
             text: String::from_utf8_lossy(payload).into_owned(),
         };

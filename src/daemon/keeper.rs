@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::config::LineSettings;
 use crate::shop::{Accepted, Event, Fingerprinted, History, Line, Receipt, Rejection};
 use crate::store::{Book, Claimant, Extras, Store, StoreError};
-use crate::wire::{Decoded, Item, Memory, Message};
+use crate::wire::{Decoded, DecodedEvent, DecoderState, Message};
 
 /// A bug that one message sets off must not stop the line, since that message would come again.
 const BUG: &str = "betaflow failed on this input; please report it with the log";
@@ -20,7 +20,7 @@ pub struct Keeper {
     pub session: Option<String>,
     /// The mark of the last commit before the claim.
     pub last_commit: i64,
-    tags: Memory,
+    tags: DecoderState,
     book: Option<Book>,
 }
 
@@ -51,7 +51,7 @@ impl Keeper {
             extras: Extras::default(),
             session: None,
             last_commit: 0,
-            tags: Memory::default(),
+            tags: DecoderState::default(),
             book: None,
         }
     }
@@ -81,7 +81,7 @@ impl Keeper {
     pub fn decode(&mut self, message: &Message) -> Decoded {
         let decoding = AssertUnwindSafe(|| self.settings.decoder.decode(message, &mut self.tags));
         catch_unwind(decoding).unwrap_or_else(|_| Decoded {
-            events: vec![Item {
+            events: vec![DecodedEvent {
                 event: Err(Rejection::new(BUG)),
                 text: String::new(),
             }],
@@ -103,7 +103,7 @@ impl Keeper {
                 .iter()
                 .map(|entry| (&entry.event, entry.receipt.delivery));
             book.store()
-                .recall(&mut self.line, &events.collect::<Vec<_>>())
+                .load(&mut self.line, &events.collect::<Vec<_>>())
                 .await?;
         }
         let apply = |entry: &Entry| {
@@ -138,7 +138,7 @@ impl Keeper {
             }
         }
         if self.book.is_some() {
-            self.line.forget_idle();
+            self.line.evict_idle();
         }
         (history, Ok(()))
     }

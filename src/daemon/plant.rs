@@ -16,7 +16,7 @@ use super::line_task::Command;
 use super::workers::Workers;
 use super::{Counters, Posted, Rejected};
 use crate::config::LineSettings;
-use crate::mqtt::Room;
+use crate::mqtt::InboundBudget;
 use crate::shop::{Alert, AlertKind, Estimate, Plan, Time};
 use crate::store::Store;
 
@@ -31,7 +31,7 @@ pub struct Plant {
     /// Set once this instance knows which lines are its own.
     pub(super) has_begun: AtomicBool,
     pub(super) workers: Arc<Workers>,
-    pub(super) room: Arc<Room>,
+    pub(super) room: Arc<InboundBudget>,
 }
 
 /// One line of the settings, whether this instance owns it or not.
@@ -69,7 +69,7 @@ pub enum PostError {
 }
 
 impl Plant {
-    pub(super) fn new(database: String, broker: String, room: Arc<Room>) -> Self {
+    pub(super) fn new(database: String, broker: String, room: Arc<InboundBudget>) -> Self {
         Self {
             lines: RwLock::default(),
             store: OnceLock::new(),

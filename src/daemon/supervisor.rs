@@ -20,7 +20,7 @@ use super::reload::{check_fit, list_lines, reload};
 use super::sharing::share_of;
 use super::{Live, Plant, heap};
 use crate::config::{Broker, Settings};
-use crate::mqtt::{EmbeddedBroker, Endpoint, Room};
+use crate::mqtt::{EmbeddedBroker, Endpoint, InboundBudget};
 use crate::store::{Access, Location, Store, StoreError};
 
 const TICK: Duration = Duration::from_secs(1);
@@ -75,7 +75,7 @@ impl Daemon {
             },
             Location::Postgres(_) => None,
         };
-        let room = Arc::new(Room::default());
+        let room = Arc::new(InboundBudget::default());
         let (endpoint, embedded) = match settings.broker.clone() {
             Broker::Outside(endpoint) => (endpoint, None),
             Broker::Embedded {

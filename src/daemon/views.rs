@@ -9,7 +9,7 @@ use super::planner::now;
 use super::{LineHandle, Live, Plant, Rejected};
 use crate::shop::{Delivery, Fingerprinted, Plan, REFRESH, Receipt, Snapshot};
 use crate::store::{Store, StoreError};
-use crate::wire::{Memory, Message};
+use crate::wire::{DecoderState, Message};
 
 const FIRST_PLAN: Duration = Duration::from_secs(3);
 
@@ -65,7 +65,7 @@ impl Plant {
         };
         let items = settings
             .decoder
-            .decode(&message, &mut Memory::default())
+            .decode(&message, &mut DecoderState::default())
             .events;
         let events: Vec<_> = items
             .iter()
@@ -80,9 +80,7 @@ impl Plant {
             .iter()
             .flatten()
             .map(|event| (event, receipt.delivery));
-        store
-            .recall(&mut line, &readable.collect::<Vec<_>>())
-            .await?;
+        store.load(&mut line, &readable.collect::<Vec<_>>()).await?;
         let mut rejected = Vec::new();
         for (event, item) in events.into_iter().zip(&items) {
             let outcome = event.and_then(|event| line.apply(&event, receipt));

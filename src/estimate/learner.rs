@@ -7,7 +7,7 @@ use super::drift::{self, Evidence, Roots};
 use super::fence::{self, Fence, Strays, root};
 use super::pool::{Pool, Share};
 use super::tally::Tally;
-use super::{Drift, Lesson, Moments, Tuning, usable, within};
+use super::{Drift, Moments, Observation, Tuning, usable, within};
 
 /// How many measurements are kept as they came, so that they can be judged again.
 const WINDOW: usize = 16;
@@ -66,7 +66,7 @@ impl Learner {
         given: Option<Moments>,
         pool: &mut Pool,
         tuning: Tuning,
-    ) -> Lesson {
+    ) -> Observation {
         self.count = self.count.saturating_add(1);
         self.recent.push(usable(measured));
         let prior = self.prior(given, tuning);
@@ -86,7 +86,7 @@ impl Learner {
         if !measured.is_empty() {
             self.pool_share = Some(pool.update(self.pool_share, &measured));
         }
-        Lesson { outlier, drift }
+        Observation { outlier, drift }
     }
 
     /// `given` is the catalog's or an arrival's figure. None only if nothing is known of the stage.

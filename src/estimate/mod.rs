@@ -40,7 +40,7 @@ pub struct Tuning {
 
 /// What one measurement turned out to be.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Lesson {
+pub struct Observation {
     /// It lies too far from the others to count, unless more like it follow.
     pub outlier: bool,
     pub drift: Option<Drift>,

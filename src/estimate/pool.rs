@@ -118,7 +118,7 @@ impl Sums {
 
 impl Pool {
     /// An arrival brought a figure for a type that had none, or another one.
-    pub fn note_given(&mut self, given: Moments) {
+    pub fn add_given(&mut self, given: Moments) {
         self.admit_type();
         self.sums = self.sums.plus(Share::given(given).sums(), 1.0);
     }

@@ -15,7 +15,7 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::client::RECEIVE_WINDOW;
-use super::{Credentials, Endpoint, Protocol, Room, Secret};
+use super::{Credentials, Endpoint, InboundBudget, Protocol, Secret};
 
 const OWN_USER: &str = "betaflow itself";
 /// Well over a line's limit, so that the line can say why it refuses a message.
@@ -34,7 +34,7 @@ struct Doorkeeper {
     /// With none, anyone may come in.
     visitors: Option<Credentials>,
     taking: watch::Receiver<bool>,
-    room: Arc<Room>,
+    room: Arc<InboundBudget>,
 }
 
 type Answer<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
@@ -46,7 +46,7 @@ impl EmbeddedBroker {
         address: SocketAddr,
         protocol: Protocol,
         visitors: Option<Credentials>,
-        room: Arc<Room>,
+        room: Arc<InboundBudget>,
     ) -> io::Result<Self> {
         // The broker's own error does not say why it could not listen.
         drop(TcpListener::bind(address)?);

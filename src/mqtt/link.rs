@@ -7,7 +7,7 @@ use tokio::time::timeout;
 
 use super::client::{self, Client, OFFLINE, Packet, Poller, Received, Request};
 use super::outbox::{Outbox, Phase};
-use super::session::{Inbound, LARGEST_BY_DEFAULT, Shared, Signal};
+use super::session::{Inbound, LARGEST_BY_DEFAULT, SessionEvent, Shared};
 
 const DEPOSED: &str = "this instance's lease on the line has run out";
 
@@ -74,7 +74,7 @@ impl Link<'_> {
                     (None, _) => {
                         self.shared.queue(Outbox::announce);
                         let resumed = !self.shared.was_forgotten.swap(false, Relaxed);
-                        self.signal(Signal::Subscribed { resumed }).await;
+                        self.signal(SessionEvent::Subscribed { resumed }).await;
                     }
                 },
                 Packet::Published(refusal) => {
@@ -117,7 +117,7 @@ impl Link<'_> {
         };
         let Some(space) = space else { return };
         let is_last = is_fresh_echo && phase > Phase::Running && message.payload == OFFLINE;
-        self.signal(Signal::Message(Inbound {
+        self.signal(SessionEvent::Message(Inbound {
             topic: message.topic,
             payload: message.payload,
             retained: message.retained,
@@ -134,7 +134,7 @@ impl Link<'_> {
     }
 
     /// Once the session is closing nobody listens, and the broker keeps what is unacknowledged.
-    async fn signal(&self, signal: Signal) {
+    async fn signal(&self, signal: SessionEvent) {
         let _ = self.shared.signals.send(signal).await;
     }
 

@@ -11,5 +11,5 @@ mod session;
 
 pub use embedded::EmbeddedBroker;
 pub use endpoint::{Credentials, Endpoint, Protocol, Secret, tls_settings};
-pub use room::Room;
-pub use session::{Inbound, Session, SessionSettings, Signal};
+pub use room::InboundBudget;
+pub use session::{Inbound, Session, SessionEvent, SessionSettings};

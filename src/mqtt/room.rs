@@ -13,25 +13,25 @@ const LITTLE: usize = 1 << 20;
 const OVERHEAD: usize = 256;
 
 #[derive(Debug)]
-pub struct Room {
+pub struct InboundBudget {
     free: Semaphore,
     freed: Notify,
 }
 
 /// One session's part of the room, so that no line can fill it alone.
 pub(super) struct Share {
-    room: Arc<Room>,
+    room: Arc<InboundBudget>,
     free: Arc<Semaphore>,
 }
 
 /// Given back when dropped.
 #[derive(Debug)]
 pub(super) struct Space {
-    room: Arc<Room>,
+    room: Arc<InboundBudget>,
     own: OwnedSemaphorePermit,
 }
 
-impl Default for Room {
+impl Default for InboundBudget {
     fn default() -> Self {
         Self {
             free: Semaphore::new(FOR_ALL),
@@ -40,7 +40,7 @@ impl Default for Room {
     }
 }
 
-impl Room {
+impl InboundBudget {
     pub(super) async fn wait_until_nearly_empty(&self) {
         loop {
             let freed = self.freed.notified();
@@ -53,7 +53,7 @@ impl Room {
 }
 
 impl Share {
-    pub fn of(room: Arc<Room>) -> Self {
+    pub fn of(room: Arc<InboundBudget>) -> Self {
         let free = Arc::new(Semaphore::new(FOR_ONE));
         Self { room, free }
     }
@@ -87,7 +87,7 @@ mod tests {
 
     #[test]
     fn a_stuck_line_leaves_room_for_others_and_all_together_are_bounded() {
-        let room = Arc::new(Room::default());
+        let room = Arc::new(InboundBudget::default());
         let held: Vec<_> = (0..7).map(|_| fill(&Share::of(room.clone()))).collect();
         let messages: Vec<_> = held.iter().map(Vec::len).collect();
         assert_eq!(messages, [2, 2, 2, 2, 2, 1, 0]);

@@ -12,7 +12,7 @@ use tokio::task::JoinHandle;
 use super::client::Outbound;
 use super::outbox::{Outbox, Phase};
 use super::room::{Share, Space};
-use super::{Endpoint, Room, link};
+use super::{Endpoint, InboundBudget, link};
 
 /// The most that one commit serves.
 const QUEUED_MESSAGES: usize = 4_096;
@@ -33,13 +33,13 @@ pub struct SessionSettings {
     /// Subscribed to under earlier settings; the broker remembers them until told otherwise.
     pub stale_filters: Vec<String>,
     /// Some brokers ignore the receive window, so what waits in memory is bounded here too.
-    pub room: Arc<Room>,
+    pub room: Arc<InboundBudget>,
     /// Asked before connecting and before each send, so that a deposed owner stays silent.
     pub may_speak: Box<dyn Fn() -> bool + Send + Sync>,
 }
 
 #[derive(Debug)]
-pub enum Signal {
+pub enum SessionEvent {
     /// `resumed` is false if the broker had no session for us.
     Subscribed {
         resumed: bool,
@@ -70,7 +70,7 @@ pub struct Inbound {
 /// Dropping it cuts the connection, and the broker publishes the will.
 pub struct Session {
     shared: Arc<Shared>,
-    signals: mpsc::Receiver<Signal>,
+    signals: mpsc::Receiver<SessionEvent>,
     task: JoinHandle<()>,
 }
 
@@ -78,7 +78,7 @@ pub(super) struct Shared {
     pub settings: SessionSettings,
     outbox: Mutex<Outbox>,
     pub has_work: Notify,
-    pub signals: mpsc::Sender<Signal>,
+    pub signals: mpsc::Sender<SessionEvent>,
     pub room: Share,
     /// The broker had no session for us, and the line has not been told yet.
     pub was_forgotten: AtomicBool,
@@ -123,7 +123,7 @@ impl Session {
     }
 
     /// Waits for a signal, and takes all that have come. Cancelling it loses none.
-    pub async fn receive(&mut self) -> Vec<Signal> {
+    pub async fn receive(&mut self) -> Vec<SessionEvent> {
         let mut signals = Vec::new();
         self.signals.recv_many(&mut signals, QUEUED_MESSAGES).await;
         signals
@@ -202,7 +202,12 @@ async fn stay_connected(shared: Arc<Shared>) {
             if short_lived >= SUSPICIOUS || cause.contains("SessionTakenOver") {
                 cause = format!("{cause}; {RIVAL}");
             }
-            if shared.signals.send(Signal::Lost(cause)).await.is_err() {
+            if shared
+                .signals
+                .send(SessionEvent::Lost(cause))
+                .await
+                .is_err()
+            {
                 return;
             }
         }

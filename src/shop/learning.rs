@@ -14,7 +14,7 @@ pub const RECENT_ESTIMATES: usize = 1_000;
 
 /// What is stored of one type.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct TypeEstimates {
+pub struct StoredType {
     /// The line's count of events when it was last used.
     pub used: u64,
     stages: BTreeMap<String, Knowledge>,
@@ -32,7 +32,7 @@ struct Knowledge {
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Types {
-    known: HashMap<String, TypeEstimates>,
+    known: HashMap<String, StoredType>,
     changed: BTreeSet<String>,
 }
 
@@ -41,7 +41,7 @@ impl Types {
         self.known.get(job_type)?.stages.get(stage)
     }
 
-    fn touch(&mut self, job_type: &str, used: u64) -> &mut TypeEstimates {
+    fn touch(&mut self, job_type: &str, used: u64) -> &mut StoredType {
         if !self.changed.contains(job_type) {
             self.changed.insert(job_type.to_owned());
         }
@@ -54,11 +54,11 @@ impl Types {
         self.known.contains_key(job_type)
     }
 
-    pub fn recall(&mut self, job_type: String, estimates: TypeEstimates) {
+    pub fn load(&mut self, job_type: String, estimates: StoredType) {
         self.known.entry(job_type).or_insert(estimates);
     }
 
-    pub fn take_changes(&mut self) -> Vec<(String, TypeEstimates)> {
+    pub fn take_changes(&mut self) -> Vec<(String, StoredType)> {
         let changed = std::mem::take(&mut self.changed).into_iter();
         changed
             .filter_map(|name| self.known.get(&name).cloned().map(|known| (name, known)))
@@ -80,7 +80,7 @@ impl Line {
             let before = known.stages.get(&stage.name).and_then(|known| known.given);
             match (arrival.estimates.get(&stage.name), before) {
                 (Some(&own), _) if before != Some(own) => {
-                    station.pool.note_given(own);
+                    station.pool.add_given(own);
                     known.stages.entry(stage.name.clone()).or_default().given = Some(own);
                 }
                 (None, Some(before)) => {
@@ -139,8 +139,8 @@ impl Line {
         let knowledge = known.stages.entry(stage_name.clone()).or_default();
         let pool = &mut self.state.stations[stage].pool;
         let learner = knowledge.learned.get_or_insert_default();
-        let lesson = learner.observe(measured, given, pool, self.rules.tuning);
-        if let Some(drift) = lesson.drift {
+        let observation = learner.observe(measured, given, pool, self.rules.tuning);
+        if let Some(drift) = observation.drift {
             self.history.drifts.push(DriftRecord {
                 at,
                 job_type: job_type.to_owned(),
@@ -153,7 +153,7 @@ impl Line {
             self.history.estimates.push(EstimateRecord {
                 at,
                 measured,
-                outlier: lesson.outlier,
+                outlier: observation.outlier,
                 estimate,
             });
         }
@@ -227,7 +227,7 @@ impl Line {
         estimates.take(RECENT_ESTIMATES).collect()
     }
 
-    pub(super) fn forget_idle_types(&mut self) {
+    pub(super) fn evict_idle_types(&mut self) {
         // The slack spares most commits the sorting.
         if self.types.known.len() <= 2 * RECENT_ESTIMATES + self.roster.unfinished_count() {
             return;

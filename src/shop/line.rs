@@ -15,7 +15,7 @@ use super::senders::Senders;
 use super::station::Station;
 use super::warnings::Incidents;
 use super::{
-    Changes, Delivery, Fact, Fingerprinted, History, Limit, Namesakes, Rules, Scope, TypeEstimates,
+    Changes, Delivery, Fact, Fingerprinted, History, Limit, Rules, Scope, StoredJobs, StoredType,
 };
 
 /// One line. Unfinished jobs are always in memory; a caller with a database recalls the rest
@@ -23,7 +23,7 @@ use super::{
 #[derive(Debug, Clone)]
 pub struct Line {
     pub(super) rules: Arc<Rules>,
-    pub(super) state: LineState,
+    pub(super) state: StoredLine,
     pub(super) roster: Roster,
     pub(super) types: Types,
     pub(super) repeats: Repeats,
@@ -36,7 +36,7 @@ pub struct Line {
 /// The part of a line that is stored as one value.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct LineState {
+pub struct StoredLine {
     pub(super) events: u64,
     pub(super) serial: u64,
     pub(super) last_receipt: Option<super::Time>,
@@ -59,10 +59,10 @@ pub struct LineState {
 
 /// Rows read back from storage.
 #[derive(Debug, Clone, Default)]
-pub struct Recalled {
+pub struct StoredRows {
     pub keys: Vec<(String, i64)>,
-    pub jobs: Vec<(String, Namesakes)>,
-    pub types: Vec<(String, TypeEstimates)>,
+    pub jobs: Vec<(String, StoredJobs)>,
+    pub types: Vec<(String, StoredType)>,
 }
 
 /// The stages in the settings cannot hold a stored job.
@@ -72,7 +72,7 @@ pub struct Recalled {
      fit {wanted:?}. Put the old stages back and let the unfinished jobs finish or cancel them, \
      or give the new line another name"
 )]
-pub struct Misfit {
+pub struct StageMismatch {
     line: String,
     job: String,
     stored: Vec<String>,
@@ -81,7 +81,7 @@ pub struct Misfit {
 
 impl Line {
     pub fn new(rules: Arc<Rules>) -> Self {
-        let mut line = Self::unfitted(rules, LineState::default());
+        let mut line = Self::unfitted(rules, StoredLine::default());
         line.take_up_rules();
         line
     }
@@ -89,17 +89,17 @@ impl Line {
     /// `recalled` must hold every job that has not left. [`Self::types_missing`] are to follow.
     pub fn restore(
         rules: Arc<Rules>,
-        state: LineState,
-        recalled: Recalled,
-    ) -> Result<Self, Misfit> {
+        state: StoredLine,
+        recalled: StoredRows,
+    ) -> Result<Self, StageMismatch> {
         let mut line = Self::unfitted(rules, state);
-        line.recall(recalled);
+        line.load(recalled);
         line.check_fit()?;
         line.take_up_rules();
         Ok(line)
     }
 
-    fn unfitted(rules: Arc<Rules>, state: LineState) -> Self {
+    fn unfitted(rules: Arc<Rules>, state: StoredLine) -> Self {
         Self {
             rules,
             revision: state.published.revisions_reserved,
@@ -115,7 +115,7 @@ impl Line {
 
     /// A job fits if the stages it has reached come first, as they did, and those it has figures
     /// for are still there.
-    fn check_fit(&self) -> Result<(), Misfit> {
+    fn check_fit(&self) -> Result<(), StageMismatch> {
         let (stored, wanted) = (&self.state.stages, self.rules.stage_names());
         let shared = stored.iter().zip(&wanted).take_while(|(a, b)| a == b);
         let shared = &wanted[..shared.count()];
@@ -128,7 +128,7 @@ impl Line {
                 || arrival.estimates.keys().any(|name| !wanted.contains(name))
         });
         misfit.map_or(Ok(()), |(job, ..)| {
-            Err(Misfit {
+            Err(StageMismatch {
                 line: self.rules.name.clone(),
                 job: job.to_owned(),
                 stored: stored.clone(),
@@ -185,7 +185,7 @@ impl Line {
     }
 
     /// The keys that storage may know of these events.
-    pub fn keys_to_recall<'a>(
+    pub fn keys_to_load<'a>(
         &self,
         events: impl Iterator<Item = (&'a Fingerprinted, Delivery)>,
     ) -> BTreeSet<String> {
@@ -196,20 +196,20 @@ impl Line {
             .collect()
     }
 
-    pub fn names_to_recall<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> BTreeSet<String> {
+    pub fn names_to_load<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> BTreeSet<String> {
         let names = facts.filter_map(Fact::job);
         let absent = names.filter(|name| self.roster.namesakes(name).is_none());
         absent.map(str::to_owned).collect()
     }
 
     /// Ask once the names are recalled, since their jobs have types too.
-    pub fn types_to_recall<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> BTreeSet<String> {
+    pub fn types_to_load<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> BTreeSet<String> {
         let mut wanted = BTreeSet::new();
         for fact in facts {
             let jobs = fact.job().and_then(|name| self.roster.namesakes(name));
             let types = jobs
                 .into_iter()
-                .flat_map(Namesakes::types)
+                .flat_map(StoredJobs::types)
                 .chain(fact.job_type());
             wanted.extend(
                 types
@@ -232,15 +232,15 @@ impl Line {
             .collect()
     }
 
-    pub fn recall(&mut self, recalled: Recalled) {
+    pub fn load(&mut self, recalled: StoredRows) {
         for (key, digest) in recalled.keys {
             self.repeats.remember(key, digest);
         }
         for (name, namesakes) in recalled.jobs {
-            self.roster.recall(name, namesakes);
+            self.roster.load(name, namesakes);
         }
         for (job_type, estimates) in recalled.types {
-            self.types.recall(job_type, estimates);
+            self.types.load(job_type, estimates);
         }
     }
 
@@ -268,9 +268,9 @@ impl Line {
     }
 
     /// Frees what storage can give back. Call it only once the changes are committed.
-    pub fn forget_idle(&mut self) {
+    pub fn evict_idle(&mut self) {
         self.repeats = Repeats::default();
         self.roster.forget_departed();
-        self.forget_idle_types();
+        self.evict_idle_types();
     }
 }

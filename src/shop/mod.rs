@@ -29,6 +29,7 @@ mod succession;
 #[cfg(test)]
 mod tests;
 mod unit;
+mod version;
 mod warnings;
 
 pub use alerts::{Alert, AlertKind, AlertReason, AlertRules, AlertState};
@@ -37,8 +38,8 @@ pub use clock::{Delivery, Receipt};
 pub use draft::Draft;
 pub use event::{Event, Fact, Limit, Rejection, Time};
 pub use intake::Accepted;
-pub use learning::{RECENT_ESTIMATES, TypeEstimates};
-pub use line::{Line, LineState, Misfit, Recalled};
+pub use learning::{RECENT_ESTIMATES, StoredType};
+pub use line::{Line, StageMismatch, StoredLine, StoredRows};
 pub use plan::{
     AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, Next, Plan, PlannedJob,
     PlannedVisit, RiskDriver, SearchReport, Warning,
@@ -49,8 +50,9 @@ pub use records::{
     History, RiskRecord, Spread, Unscored,
 };
 pub use repeats::Fingerprinted;
-pub use roster::Namesakes;
+pub use roster::StoredJobs;
 pub use rules::{ClockRule, Rules, Scope, Stage, Starts};
 pub use snapshot::Snapshot;
 pub use unit::TimeUnit;
+pub use version::FormatVersion;
 pub use warnings::Incident;

@@ -3,15 +3,15 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{LineState, Namesakes, Time, TypeEstimates};
+use super::{StoredJobs, StoredLine, StoredType, Time};
 
 /// Everything that changed since the last commit. It is stored whole or not at all.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Changes {
-    pub state: LineState,
+    pub state: StoredLine,
     /// A name with no jobs is to be deleted.
-    pub jobs: Vec<(String, Option<Namesakes>)>,
-    pub types: Vec<(String, TypeEstimates)>,
+    pub jobs: Vec<(String, Option<StoredJobs>)>,
+    pub types: Vec<(String, StoredType)>,
     pub history: History,
 }
 

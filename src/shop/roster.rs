@@ -11,7 +11,7 @@ use super::{Fact, Rules, Time};
 
 /// The latest job under a name, and the one before it, about which late facts may still come.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Namesakes {
+pub struct StoredJobs {
     pub(super) latest: Job,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) previous: Option<Box<Job>>,
@@ -26,7 +26,7 @@ pub(super) enum Which {
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Roster {
-    names: HashMap<String, Namesakes>,
+    names: HashMap<String, StoredJobs>,
     /// Arrived and not yet left, by serial.
     unfinished: BTreeMap<u64, String>,
     /// Spoken of but not yet arrived, by serial.
@@ -34,7 +34,7 @@ pub(super) struct Roster {
     changed: BTreeSet<String>,
 }
 
-impl Namesakes {
+impl StoredJobs {
     /// None for as long as the line needs it in memory.
     pub fn left_at(&self) -> Option<Time> {
         self.latest.exit.map(|exit| exit.at)
@@ -71,7 +71,7 @@ impl Roster {
         known.map_or(Which::New, |known| known.which(fact, stamp, rules))
     }
 
-    pub fn namesakes(&self, name: &str) -> Option<&Namesakes> {
+    pub fn namesakes(&self, name: &str) -> Option<&StoredJobs> {
         self.names.get(name)
     }
 
@@ -98,7 +98,7 @@ impl Roster {
     pub fn begin(&mut self, name: &str, latest: Job) {
         let previous = self.names.remove(name).map(|old| Box::new(old.latest));
         self.names
-            .insert(name.to_owned(), Namesakes { latest, previous });
+            .insert(name.to_owned(), StoredJobs { latest, previous });
     }
 
     /// Notes a change under this name.
@@ -164,7 +164,7 @@ impl Roster {
     }
 
     /// Takes a name from storage, unless memory holds newer news of it.
-    pub fn recall(&mut self, name: String, namesakes: Namesakes) {
+    pub fn load(&mut self, name: String, namesakes: StoredJobs) {
         if !self.names.contains_key(&name) && !self.changed.contains(&name) {
             self.names.insert(name.clone(), namesakes);
             self.index(&name);
@@ -176,7 +176,7 @@ impl Roster {
     }
 
     /// Each changed name, with nothing if it is to be deleted.
-    pub fn take_changes(&mut self) -> Vec<(String, Option<Namesakes>)> {
+    pub fn take_changes(&mut self) -> Vec<(String, Option<StoredJobs>)> {
         let with_jobs = |name: String| {
             let jobs = self.names.get(&name).cloned();
             (name, jobs)

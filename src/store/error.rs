@@ -3,7 +3,7 @@
 use sqlx::error::DatabaseError;
 use sqlx::sqlite::SqliteError;
 
-use crate::shop::Misfit;
+use crate::shop::StageMismatch;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
@@ -20,7 +20,7 @@ pub enum StoreError {
     #[error("{0}")]
     Unusable(String),
     #[error(transparent)]
-    Misfit(Box<Misfit>),
+    StageMismatch(Box<StageMismatch>),
 }
 
 impl StoreError {
@@ -33,7 +33,7 @@ impl StoreError {
     }
 
     pub fn is_lasting(&self) -> bool {
-        matches!(self, Self::Unusable(_) | Self::Misfit(_))
+        matches!(self, Self::Unusable(_) | Self::StageMismatch(_))
     }
 }
 
@@ -69,8 +69,8 @@ impl From<serde_json::Error> for StoreError {
     }
 }
 
-impl From<Misfit> for StoreError {
-    fn from(misfit: Misfit) -> Self {
-        Self::Misfit(Box::new(misfit))
+impl From<StageMismatch> for StoreError {
+    fn from(misfit: StageMismatch) -> Self {
+        Self::StageMismatch(Box::new(misfit))
     }
 }

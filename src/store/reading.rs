@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use super::connection::Connection;
 use super::rows::{Row, Value, values};
 use super::{Store, StoreError};
-use crate::shop::{Delivery, Estimate, Fingerprinted, Line, RECENT_ESTIMATES, Recalled, Rules};
+use crate::shop::{Delivery, Estimate, Fingerprinted, Line, RECENT_ESTIMATES, Rules, StoredRows};
 
 /// A line as of its last commit.
 pub struct Stored {
@@ -31,7 +31,7 @@ impl Store {
     }
 
     /// Gives a line the stored keys, jobs and types that these events may refer to.
-    pub async fn recall(
+    pub async fn load(
         &self,
         line: &mut Line,
         events: &[(&Fingerprinted, Delivery)],
@@ -43,23 +43,17 @@ impl Store {
         let keys = stored_keys(
             &mut connection,
             &name,
-            line.keys_to_recall(events.iter().copied()),
+            line.keys_to_load(events.iter().copied()),
         )
         .await?;
-        let jobs = by_name(
-            &mut connection,
-            "jobs",
-            &name,
-            line.names_to_recall(facts()),
-        )
-        .await?;
-        line.recall(Recalled {
+        let jobs = by_name(&mut connection, "jobs", &name, line.names_to_load(facts())).await?;
+        line.load(StoredRows {
             keys,
             jobs,
             types: Vec::new(),
         });
-        let types = line.types_to_recall(facts());
-        recall_types(&mut connection, line, types).await?;
+        let types = line.types_to_load(facts());
+        load_types(&mut connection, line, types).await?;
         connection.release();
         Ok(())
     }
@@ -107,7 +101,7 @@ impl Store {
         }
         let has_more = names.len() > most;
         let names: BTreeSet<String> = names.into_iter().take(most).collect();
-        recall_types(&mut connection, &mut line, names.clone()).await?;
+        load_types(&mut connection, &mut line, names.clone()).await?;
         connection.commit().await?;
         let estimates = names
             .iter()
@@ -134,7 +128,7 @@ pub(super) async fn load(
     };
     let open = "SELECT name, state FROM jobs WHERE left_at IS NULL AND line = $1";
     let recent = "SELECT name, state FROM types WHERE line = $1 ORDER BY used DESC LIMIT $2";
-    let recalled = Recalled {
+    let recalled = StoredRows {
         keys: Vec::new(),
         jobs: named(connection.fetch(open, values![name]).await?)?,
         types: named(
@@ -145,7 +139,7 @@ pub(super) async fn load(
     };
     let mut line = Line::restore(rules.clone(), row.json("state")?, recalled)?;
     let types = line.types_missing();
-    recall_types(connection, &mut line, types).await?;
+    load_types(connection, &mut line, types).await?;
     Ok(Stored {
         line,
         tags: row.get("tags")?,
@@ -154,15 +148,15 @@ pub(super) async fn load(
     })
 }
 
-async fn recall_types(
+async fn load_types(
     connection: &mut Connection,
     line: &mut Line,
     names: BTreeSet<String>,
 ) -> Result<(), StoreError> {
     let types = by_name(connection, "types", &line.rules().name, names).await?;
-    line.recall(Recalled {
+    line.load(StoredRows {
         types,
-        ..Recalled::default()
+        ..StoredRows::default()
     });
     Ok(())
 }

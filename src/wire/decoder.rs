@@ -4,7 +4,7 @@ use serde_json::value::RawValue;
 
 use super::event::read_event;
 use super::mapping::{MappingError, MappingSettings, Mappings};
-use super::memory::Memory;
+use super::memory::DecoderState;
 use super::payload::{check_depth, documents, text_of};
 use super::text::printable;
 use super::values::Dialect;
@@ -31,7 +31,7 @@ pub struct Message<'a> {
     pub received_at: Option<Time>,
 }
 
-/// Reads one line's messages. What must be remembered between them is in [`Memory`].
+/// Reads one line's messages. What must be remembered between them is in [`DecoderState`].
 #[derive(Debug)]
 pub struct Decoder {
     dialect: Dialect,
@@ -41,7 +41,7 @@ pub struct Decoder {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Decoded {
-    pub events: Vec<Item>,
+    pub events: Vec<DecodedEvent>,
     /// Topics and payloads to publish: Sparkplug rebirth requests.
     pub replies: Vec<(String, Vec<u8>)>,
     /// No mapping had a use for the message.
@@ -51,13 +51,13 @@ pub struct Decoded {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Item {
+pub struct DecodedEvent {
     pub event: Result<Event, Rejection>,
     /// The start of the input it was read from, as it came.
     pub text: String,
 }
 
-impl Item {
+impl DecodedEvent {
     pub(super) fn new(event: Result<Event, Rejection>, text: &str) -> Self {
         let text = text[..text.floor_char_boundary(4 * EXCERPT_CHARACTERS + 4)].to_owned();
         Self { event, text }
@@ -93,19 +93,19 @@ impl Decoder {
         self.mappings.filters(&self.events_topic)
     }
 
-    pub fn decode(&self, message: &Message, memory: &mut Memory) -> Decoded {
+    pub fn decode(&self, message: &Message, memory: &mut DecoderState) -> Decoded {
         self.read(message, memory, false).0
     }
 
     /// [`Self::decode`], with sentences on what each mapping did or why it did nothing.
-    pub fn explain(&self, message: &Message, memory: &mut Memory) -> (Decoded, Vec<String>) {
+    pub fn explain(&self, message: &Message, memory: &mut DecoderState) -> (Decoded, Vec<String>) {
         self.read(message, memory, true)
     }
 
     fn read(
         &self,
         message: &Message,
-        memory: &mut Memory,
+        memory: &mut DecoderState,
         explain: bool,
     ) -> (Decoded, Vec<String>) {
         let mut decoded = Decoded::default();
@@ -138,16 +138,21 @@ impl Decoder {
             })
     }
 
-    fn native(&self, message: &Message) -> Vec<Item> {
+    fn native(&self, message: &Message) -> Vec<DecodedEvent> {
         let text = match text_of(message.payload) {
             Ok(text) => text,
-            Err(reason) => return vec![Item::unreadable(Rejection::new(reason), message.payload)],
+            Err(reason) => {
+                return vec![DecodedEvent::unreadable(
+                    Rejection::new(reason),
+                    message.payload,
+                )];
+            }
         };
         let read = |json: &str, outer: usize| {
             let event = check_depth(json, outer)
                 .map_err(Rejection::new)
                 .and_then(|()| read_event(json, &self.dialect, message.received_at));
-            Item::new(event, json)
+            DecodedEvent::new(event, json)
         };
         let mut items = Items::default();
         for document in documents(&text) {
@@ -161,7 +166,9 @@ impl Decoder {
                     }
                 }
                 Ok(json) => items.push(read(json, 0)),
-                Err(bad) => items.push(Item::new(Err(Rejection::new(bad.reason)), bad.text)),
+                Err(bad) => {
+                    items.push(DecodedEvent::new(Err(Rejection::new(bad.reason)), bad.text))
+                }
             }
         }
         items.finish()
@@ -171,22 +178,23 @@ impl Decoder {
 /// A message's items, with only so many rejections.
 #[derive(Default)]
 pub(super) struct Items {
-    kept: Vec<Item>,
+    kept: Vec<DecodedEvent>,
     rejected: usize,
 }
 
 impl Items {
-    pub fn push(&mut self, item: Item) {
+    pub fn push(&mut self, item: DecodedEvent) {
         self.rejected += usize::from(item.event.is_err());
         if item.event.is_ok() || self.rejected <= REJECTIONS_A_MESSAGE {
             self.kept.push(item);
         }
     }
 
-    pub fn finish(mut self) -> Vec<Item> {
+    pub fn finish(mut self) -> Vec<DecodedEvent> {
         if let more @ 1.. = self.rejected.saturating_sub(REJECTIONS_A_MESSAGE) {
             let reason = format!("{more} more events of this message were rejected");
-            self.kept.push(Item::new(Err(Rejection::new(reason)), ""));
+            self.kept
+                .push(DecodedEvent::new(Err(Rejection::new(reason)), ""));
         }
         self.kept
     }

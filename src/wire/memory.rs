@@ -16,7 +16,7 @@ const SEEN_MESSAGES: usize = 1_024;
 /// the next real one, so that a stream of repeated values writes nothing.
 #[derive(Default, Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Memory {
+pub struct DecoderState {
     pub(super) tags: Recent<Tag>,
     /// What each mapping with `once` last made.
     pub(super) made: Recent<Made>,
@@ -28,7 +28,7 @@ pub struct Memory {
     pub(super) changed: bool,
 }
 
-impl Memory {
+impl DecoderState {
     /// Whether it must be stored again, since this was last asked.
     pub fn take_changed(&mut self) -> bool {
         std::mem::take(&mut self.changed)

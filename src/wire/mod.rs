@@ -17,10 +17,10 @@ mod text;
 mod time;
 mod values;
 
-pub use decoder::{Decoded, Decoder, Item, Message};
+pub use decoder::{Decoded, DecodedEvent, Decoder, Message};
 pub use duration::parse_duration;
 pub use mapping::{MappingError, MappingSettings};
-pub use memory::Memory;
+pub use memory::DecoderState;
 pub use recording::{Recorded, read_recording};
 pub use table::{
     BatchRow, BatchTable, Measurement, TableError, read_batch, read_catalog, read_measurements,

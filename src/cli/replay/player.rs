@@ -8,7 +8,7 @@ use crate::config::LineSettings;
 use crate::daemon::{Entry, Keeper, Outgoing, Rejected, for_drift, for_plan, for_signals};
 use crate::export::printable;
 use crate::shop::{Delivery, Event, Publication, REFRESH, Receipt, Time};
-use crate::wire::{Memory, Message, Recorded};
+use crate::wire::{DecoderState, Message, Recorded};
 
 /// However long a pause in the recording, the risk is looked at about this often within it, and
 /// more often wherever it would otherwise move by more than the largest step.
@@ -49,7 +49,7 @@ fn as_message<'a>(recorded: &'a Recorded, events_topic: &'a str) -> Message<'a> 
 
 /// Where the clock starts, so that events before the first dated one are not decades old.
 pub fn first_time(line: &LineSettings, recording: &[Recorded]) -> Option<Time> {
-    let (topic, mut memory) = (line.topics.events(), Memory::default());
+    let (topic, mut memory) = (line.topics.events(), DecoderState::default());
     recording.iter().find_map(|recorded| {
         recorded.received_at.or_else(|| {
             let decoded = line

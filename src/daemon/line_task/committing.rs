@@ -160,7 +160,7 @@ impl LineTask {
         self.planner.abandon();
         self.keeper = match self.posting.claim(&mut self.backoff).await {
             // A job has come between the reload's own check and now.
-            Err(StoreError::Misfit(misfit)) => {
+            Err(StoreError::StageMismatch(misfit)) => {
                 tracing::error!("reload refused, keeping the old settings: {misfit}");
                 *self.posting.handle.settings.write() = self.keeper.settings.clone();
                 self.posting.claim(&mut self.backoff).await?

@@ -17,7 +17,7 @@ use super::lease::Lease;
 use super::planner::{Planner, now};
 use super::subscription::Subscription;
 use super::{Keeper, LineHandle, Plant, Posted};
-use crate::mqtt::{Endpoint, Inbound, Session, Signal};
+use crate::mqtt::{Endpoint, Inbound, Session, SessionEvent};
 use crate::shop::{Delivery, Incident, Receipt};
 use crate::store::{Store, StoreError};
 use committing::Work;
@@ -112,13 +112,13 @@ impl LineTask {
         }
     }
 
-    async fn on_signals(&mut self, signals: Vec<Signal>) -> Result<(), StoreError> {
+    async fn on_signals(&mut self, signals: Vec<SessionEvent>) -> Result<(), StoreError> {
         let mut messages = Vec::new();
         for signal in signals {
             match signal {
-                Signal::Message(message) => messages.push(message),
-                Signal::Subscribed { resumed } => self.on_subscribed(resumed).await?,
-                Signal::Lost(cause) => {
+                SessionEvent::Message(message) => messages.push(message),
+                SessionEvent::Subscribed { resumed } => self.on_subscribed(resumed).await?,
+                SessionEvent::Lost(cause) => {
                     self.posting.plant.broker.report(&self.name, &cause);
                     self.posting.handle.update(|live| live.connected = false);
                     self.planner.caught_up();
@@ -231,7 +231,8 @@ impl LineTask {
             let Ok(signals) = timeout(patience, self.session.receive()).await else {
                 break;
             };
-            let is_last = |signal: &Signal| matches!(signal, Signal::Message(it) if it.is_last);
+            let is_last =
+                |signal: &SessionEvent| matches!(signal, SessionEvent::Message(it) if it.is_last);
             has_all |= signals.iter().any(is_last);
             self.on_signals(signals).await?;
         }

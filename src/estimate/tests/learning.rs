@@ -73,7 +73,11 @@ fn a_given_variance_of_zero_is_a_fixed_time_until_measurements_scatter() {
 
     let mut bench = Bench::given(100.0, 0.0);
     let lessons = bench.feed(&sample(1, 60, 100.0, 0.2));
-    assert!(lessons.iter().all(|lesson| *lesson == Lesson::default()));
+    assert!(
+        lessons
+            .iter()
+            .all(|observation| *observation == Observation::default())
+    );
     assert_near(bench.belief().variance.sqrt(), 20.0, 4.0);
 }
 
@@ -122,7 +126,11 @@ fn zero_durations_are_ordinary() {
 
     let mut bench = Bench::default();
     let lessons = bench.feed(&[10.0, 11.0, 9.0, 0.0].repeat(25));
-    assert!(lessons.iter().all(|lesson| *lesson == Lesson::default()));
+    assert!(
+        lessons
+            .iter()
+            .all(|observation| *observation == Observation::default())
+    );
     assert_near(bench.belief().mean, 7.5, 0.05);
 }
 
@@ -147,7 +155,7 @@ fn given_figures_can_be_borrowed_and_a_new_catalog_replaces_the_old() {
     bench.pool.set_catalog([figure(500.0)].into_iter());
     bench.pool.set_catalog([10.0, 20.0].map(figure).into_iter());
     assert_near(bench.belief().mean, 15.0, 1e-9);
-    bench.pool.note_given(figure(30.0));
+    bench.pool.add_given(figure(30.0));
     assert_near(bench.belief().mean, 20.0, 1e-9);
 }
 

@@ -7,7 +7,7 @@ mod trials;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-use super::{Belief, Drift, Learner, Lesson, Moments, Pool, Tuning};
+use super::{Belief, Drift, Learner, Moments, Observation, Pool, Tuning};
 
 /// One type on a stage.
 #[derive(Debug, Default)]
@@ -32,7 +32,7 @@ impl Bench {
         bench
     }
 
-    fn feed(&mut self, values: &[f64]) -> Vec<Lesson> {
+    fn feed(&mut self, values: &[f64]) -> Vec<Observation> {
         let Self {
             learner,
             pool,
@@ -47,7 +47,7 @@ impl Bench {
     fn drifts(&mut self, values: &[f64]) -> Vec<(usize, Drift)> {
         let lessons = (1..).zip(self.feed(values));
         lessons
-            .filter_map(|(number, lesson)| Some((number, lesson.drift?)))
+            .filter_map(|(number, observation)| Some((number, observation.drift?)))
             .collect()
     }
 

@@ -77,7 +77,7 @@ proptest! {
             tuning: Tuning { prior_weight, half_life },
             ..Bench::default()
         };
-        bench.pool.note_given(bench.given.unwrap_or(Moments { mean: 0.0, variance: 0.0 }));
+        bench.pool.add_given(bench.given.unwrap_or(Moments { mean: 0.0, variance: 0.0 }));
         for (value, repeats, next) in runs {
             let mut figures = Vec::new();
             for (_, Drift { before, after }) in bench.drifts(&vec![value; repeats]) {

@@ -6,8 +6,8 @@ use super::*;
 fn a_forgotten_timer_is_marked_and_counted_but_changes_nothing() {
     let mut bench = Bench::measured(&sample(1, 40, 100.0, 0.15));
     let before = bench.belief();
-    let lesson = bench.feed(&[10_000.0])[0];
-    assert_eq!((lesson.outlier, lesson.drift), (true, None));
+    let observation = bench.feed(&[10_000.0])[0];
+    assert_eq!((observation.outlier, observation.drift), (true, None));
     assert_eq!(bench.learner.count(), 41);
     assert_near(bench.belief().mean, before.mean, 1e-9);
     assert_near(bench.belief().variance, before.variance, 1e-9);

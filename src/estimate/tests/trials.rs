@@ -5,15 +5,15 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-use super::{Belief, Learner, Lesson, Moments, Pool, Tuning};
+use super::{Belief, Learner, Moments, Observation, Pool, Tuning};
 
 pub trait Estimator: Default {
-    fn learn(&mut self, measured: f64, given: Option<Moments>, pool: &mut Pool) -> Lesson;
+    fn learn(&mut self, measured: f64, given: Option<Moments>, pool: &mut Pool) -> Observation;
     fn expect(&self, given: Option<Moments>, pool: &Pool) -> Belief;
 }
 
 impl Estimator for Learner {
-    fn learn(&mut self, measured: f64, given: Option<Moments>, pool: &mut Pool) -> Lesson {
+    fn learn(&mut self, measured: f64, given: Option<Moments>, pool: &mut Pool) -> Observation {
         self.observe(measured, given, pool, Tuning::default())
     }
 

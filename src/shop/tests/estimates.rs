@@ -97,7 +97,7 @@ fn idle_types_leave_memory_but_those_of_unfinished_jobs_stay() {
     let first = [measured(0.0, "old", "a", 7.0), arrived(0.0, "x", "old")];
     let mut bench = Bench::with(rules(&["a"]), first.into_iter().chain(others));
     bench.line.take_changes();
-    bench.line.forget_idle();
+    bench.line.evict_idle();
     let knows = |name| bench.line.types.knows(name);
     assert!(knows("old") && knows("type 2999") && !knows("type 0"));
     assert_eq!(bench.line.recent_estimates().len(), 1_000);

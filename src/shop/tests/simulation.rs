@@ -73,7 +73,7 @@ fn deliver(events: &[Event], crashes: f64, luck: &mut Xoshiro256PlusPlus) -> (Di
         for event in window {
             now = now.max(event.at.unwrap());
             let event = Fingerprinted::new(event.clone());
-            disk.recall(&mut line, &event);
+            disk.load(&mut line, &event);
             let delivery = Delivery::Backlog;
             line.apply(&event, Receipt { at: now, delivery }).unwrap();
         }

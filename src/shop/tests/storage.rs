@@ -8,10 +8,10 @@ use super::*;
 /// Holds what a database would, through JSON as a database does.
 #[derive(Default)]
 pub(super) struct Disk {
-    state: LineState,
+    state: StoredLine,
     keys: BTreeMap<String, i64>,
-    jobs: BTreeMap<String, Namesakes>,
-    types: BTreeMap<String, TypeEstimates>,
+    jobs: BTreeMap<String, StoredJobs>,
+    types: BTreeMap<String, StoredType>,
     pub history: Vec<History>,
 }
 
@@ -50,46 +50,46 @@ impl Disk {
         }
         self.types.extend(through_json(&types));
         self.history.push(history);
-        line.forget_idle();
+        line.evict_idle();
     }
 
-    pub fn restore(&self, rules: Rules) -> Result<Line, Misfit> {
+    pub fn restore(&self, rules: Rules) -> Result<Line, StageMismatch> {
         let open = self
             .jobs
             .iter()
             .filter(|(_, jobs)| jobs.left_at().is_none());
-        let recalled = Recalled {
+        let recalled = StoredRows {
             jobs: open
                 .map(|(name, jobs)| (name.clone(), jobs.clone()))
                 .collect(),
-            ..Recalled::default()
+            ..StoredRows::default()
         };
         let mut line = Line::restore(Arc::new(rules), self.state.clone(), recalled)?;
-        line.recall(Recalled {
+        line.load(StoredRows {
             types: picked(&self.types, line.types_missing()),
-            ..Recalled::default()
+            ..StoredRows::default()
         });
         Ok(line)
     }
 
-    pub fn recall(&self, line: &mut Line, event: &Fingerprinted) {
+    pub fn load(&self, line: &mut Line, event: &Fingerprinted) {
         let fact = || std::iter::once(&event.event.fact);
-        line.recall(Recalled {
+        line.load(StoredRows {
             keys: picked(
                 &self.keys,
-                line.keys_to_recall([(event, Delivery::Live)].into_iter()),
+                line.keys_to_load([(event, Delivery::Live)].into_iter()),
             ),
-            jobs: picked(&self.jobs, line.names_to_recall(fact())),
+            jobs: picked(&self.jobs, line.names_to_load(fact())),
             types: Vec::new(),
         });
-        line.recall(Recalled {
-            types: picked(&self.types, line.types_to_recall(fact())),
-            ..Recalled::default()
+        line.load(StoredRows {
+            types: picked(&self.types, line.types_to_load(fact())),
+            ..StoredRows::default()
         });
     }
 }
 
-fn restarted(mut bench: Bench, rules: Rules) -> Result<Bench, Misfit> {
+fn restarted(mut bench: Bench, rules: Rules) -> Result<Bench, StageMismatch> {
     let mut disk = Disk::default();
     disk.commit(&mut bench.line);
     disk.restore(rules).map(|line| Bench { line })

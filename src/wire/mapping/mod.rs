@@ -21,7 +21,7 @@ pub use self::settings::{MappingError, MappingSettings};
 pub(super) use self::tags::{Age, Reading, Tag, plain_value};
 use self::watch::WatchMapping;
 use super::decoder::{Decoded, Message};
-use super::memory::Memory;
+use super::memory::DecoderState;
 use super::sparkplug::{Host, Subscription};
 use super::text::quote;
 use super::values::Dialect;
@@ -107,7 +107,7 @@ impl Mappings {
         &self,
         message: &Message,
         dialect: &Dialect,
-        memory: &mut Memory,
+        memory: &mut DecoderState,
         explain: bool,
     ) -> (Decoded, Vec<String>) {
         let mut run = Run::new(message, dialect, memory, explain);

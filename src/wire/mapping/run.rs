@@ -11,9 +11,9 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use super::recipe::{Filled, Recipe};
 use crate::shop::limits::NAME_BYTES;
 use crate::shop::{Event, Rejection, Time};
-use crate::wire::decoder::{Decoded, Item, Items, Message};
+use crate::wire::decoder::{Decoded, DecodedEvent, Items, Message};
 use crate::wire::event::read_event;
-use crate::wire::memory::Memory;
+use crate::wire::memory::DecoderState;
 use crate::wire::text::printable;
 use crate::wire::values::Dialect;
 
@@ -23,7 +23,7 @@ const NOTES: usize = 200;
 pub(in crate::wire) struct Run<'a> {
     pub message: &'a Message<'a>,
     pub dialect: &'a Dialect,
-    pub memory: &'a mut Memory,
+    pub memory: &'a mut DecoderState,
     /// All but its events, which gather in `items`.
     pub decoded: Decoded,
     items: Items,
@@ -52,7 +52,7 @@ impl<'a> Run<'a> {
     pub(super) fn new(
         message: &'a Message,
         dialect: &'a Dialect,
-        memory: &'a mut Memory,
+        memory: &'a mut DecoderState,
         explain: bool,
     ) -> Self {
         let hash = xxh3_64_with_seed(message.payload, xxh3_64(message.topic.as_bytes()));
@@ -113,7 +113,7 @@ impl<'a> Run<'a> {
     /// Rejects, with the message itself as the excerpt.
     pub fn reject(&mut self, rejection: Rejection) {
         self.note(|| format!("rejected: {}", rejection.reason));
-        let item = Item::unreadable(rejection, self.message.payload);
+        let item = DecodedEvent::unreadable(rejection, self.message.payload);
         self.items.push(item);
     }
 
@@ -178,7 +178,7 @@ impl<'a> Run<'a> {
         for ((event, json), fresh) in made.into_iter().zip(fresh) {
             if fresh {
                 self.note(|| format!("mapping {number}: made {json}"));
-                self.items.push(Item::new(Ok(event), &json));
+                self.items.push(DecodedEvent::new(Ok(event), &json));
             } else {
                 self.note(|| format!("mapping {number}: `once` drops the repeat {json}"));
             }

@@ -32,7 +32,7 @@ fn dialect(time_unit: TimeUnit) -> Dialect {
 /// A decoder with its memory, as a line holds them.
 struct Bench {
     decoder: Decoder,
-    memory: Memory,
+    memory: DecoderState,
     stored: String,
     now: Time,
 }
@@ -56,7 +56,7 @@ impl Bench {
     fn of(decoder: Decoder) -> Self {
         Self {
             decoder,
-            memory: Memory::default(),
+            memory: DecoderState::default(),
             stored: "{}".into(),
             now: after(1_000),
         }
@@ -107,7 +107,7 @@ impl Bench {
 
 /// `start 17 saw @10`, in seconds after [`MORNING`], or `! reason`.
 fn brief(decoded: &Decoded) -> Vec<String> {
-    let of_item = |item: &Item| {
+    let of_item = |item: &DecodedEvent| {
         let event = match &item.event {
             Ok(event) => event,
             Err(rejection) => return format!("! {rejection}"),
