@@ -1,6 +1,6 @@
 //! Why an event that reads well may still be refused by the line.
 
-use super::clock::Stamp;
+use super::events::Stamp;
 use super::job::Arrival;
 use super::{Fact, Limit, Line, Rejection, Scope, limits};
 

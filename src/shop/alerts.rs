@@ -1,10 +1,10 @@
 //! Raises and resolves `risk_high` and `risk_rising`.
 
 use chrono::TimeDelta;
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Time;
+use super::payloads::{Alert, AlertKind, AlertReason, AlertState};
+use super::time::Time;
 
 /// A smaller change in the risk is sampling noise.
 const NOISE: f64 = 0.01;
@@ -19,43 +19,6 @@ pub struct AlertRules {
     pub lasting: TimeDelta,
     pub rise: f64,
     pub within: TimeDelta,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum AlertKind {
-    RiskHigh,
-    RiskRising,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Alert {
-    pub state: AlertState,
-    pub at: Time,
-    pub risk: f64,
-    pub summary: String,
-    pub reason: AlertReason,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum AlertState {
-    Firing,
-    Resolved,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum AlertReason {
-    /// `risk_high` fires.
-    Above,
-    /// `risk_rising` fires.
-    Rising,
-    /// The risk came down.
-    Recovered,
-    /// The risk stopped rising, but has not come down.
-    Steady,
-    /// The risk is gone only because the batch closed over its limit.
-    Breached,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -94,17 +57,6 @@ impl Default for AlertRules {
             lasting: TimeDelta::seconds(30),
             rise: 0.2,
             within: TimeDelta::minutes(10),
-        }
-    }
-}
-
-impl AlertKind {
-    pub const ALL: [Self; 2] = [Self::RiskHigh, Self::RiskRising];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::RiskHigh => "risk_high",
-            Self::RiskRising => "risk_rising",
         }
     }
 }

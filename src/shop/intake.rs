@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 
-use super::clock::Stamp;
+use super::events::Stamp;
 use super::job::Job;
 use super::station::Signal;
 use super::warnings::Incident;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::clock::Stamp;
+use super::events::Stamp;
 use super::succession::Doubt;
 use super::{Fact, Rules, Starts, Time};
 use crate::estimate::Moments;

@@ -1,6 +1,6 @@
 //! What each event about a job does to it, and to the stage it names.
 
-use super::clock::Stamp;
+use super::events::Stamp;
 use super::job::{Arrival, Job, keep_earliest};
 use super::roster::Which;
 use super::station::Signal;

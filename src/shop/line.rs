@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::alerts::Alerts;
 use super::batch::Batch;
+use super::events::Repeats;
 use super::learning::Types;
 use super::publishing::Published;
-use super::repeats::Repeats;
 use super::roster::Roster;
 use super::senders::Senders;
 use super::station::Station;

@@ -4,9 +4,8 @@ mod admission;
 mod alerts;
 mod batch;
 mod calendar;
-mod clock;
 mod draft;
-mod event;
+mod events;
 mod intake;
 mod job;
 mod job_facts;
@@ -14,45 +13,41 @@ mod learning;
 pub mod limits;
 mod line;
 mod lineup;
-mod plan;
+mod payloads;
 mod publishing;
 mod records;
-mod repeats;
 mod roster;
 mod rules;
 mod senders;
 mod snapshot;
-pub mod spelling;
 mod station;
 mod story;
 mod succession;
 #[cfg(test)]
 mod tests;
-mod unit;
+mod time;
 mod version;
 mod warnings;
 
-pub use alerts::{Alert, AlertKind, AlertReason, AlertRules, AlertState};
+pub use alerts::AlertRules;
 pub use calendar::{Calendar, CalendarError, CalendarSettings};
-pub use clock::{Delivery, Receipt};
 pub use draft::Draft;
-pub use event::{Event, Fact, Limit, Rejection, Time};
+pub use events::{ClockRule, Delivery, Event, Fact, Fingerprinted, Limit, Receipt, Rejection};
 pub use intake::Accepted;
 pub use learning::{RECENT_ESTIMATES, StoredType};
 pub use line::{Line, StageMismatch, StoredLine, StoredRows};
-pub use plan::{
-    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, Next, Plan, PlannedJob,
-    PlannedVisit, RiskDriver, SearchReport, Warning,
+pub use payloads::{
+    Alert, AlertKind, AlertReason, AlertState, AnalyticFigures, ArrivalOrder, BatchSoFar, Finish,
+    FlowTime, JobState, Next, Plan, PlannedJob, PlannedVisit, RiskDriver, SearchReport, Warning,
 };
 pub use publishing::{Publication, REFRESH};
 pub use records::{
     BatchForecast, BatchRecord, Changes, DriftRecord, Estimate, EstimateRecord, EventRecord,
     History, RiskRecord, Spread, Unscored,
 };
-pub use repeats::Fingerprinted;
 pub use roster::StoredJobs;
-pub use rules::{ClockRule, Rules, Scope, Stage, Starts};
+pub use rules::{Rules, Scope, Stage, Starts};
 pub use snapshot::Snapshot;
-pub use unit::TimeUnit;
+pub use time::{Time, TimeUnit};
 pub use version::FormatVersion;
 pub use warnings::Incident;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
-use super::clock::Stamp;
+use super::events::Stamp;
 use super::job::{Arrival, Job};
 use super::succession::is_late_fact;
 use super::{Fact, Rules, Time};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::{AlertRules, Calendar, Limit, TimeUnit};
+use super::{AlertRules, Calendar, ClockRule, Limit, TimeUnit};
 use crate::estimate::{Moments, Tuning};
 use crate::schedule::{Distribution, Method};
 
@@ -48,14 +48,6 @@ pub enum Scope {
     Batch,
     Shift,
     Open,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ClockRule {
-    #[default]
-    Event,
-    Receipt,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::clock::{Clock, Stamp};
+use super::events::{Clock, Stamp};
 use super::{Rules, Time};
 use crate::estimate::Pool;
 

@@ -4,7 +4,7 @@
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
-use super::clock::Stamp;
+use super::events::Stamp;
 use super::job::Job;
 use super::roster::Which;
 use super::{Fact, Line, Rules, Time};

@@ -1,22 +1,21 @@
 //! Working time: when a line's shifts run, and arithmetic that skips the rest.
 //!
-//! All of time is cut once into stretches, at holidays and clock changes. Each knows the work done
-//! before it, so a question costs a few binary searches however long its span.
+//! Time is divided once into periods, at holidays and clock changes. Each period records the working
+//! time before it, so any query takes a few binary searches, however long its span.
 
-mod clock;
 mod settings;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod wall_clock;
 mod week;
 
 use std::sync::Arc;
 
-use super::Time;
+use super::time::Time;
 pub use settings::{CalendarError, CalendarSettings};
 use timeline::Timeline;
 
-const DAY: i64 = 86_400;
 const NANOS: i128 = 1_000_000_000;
 /// 0001-01-01 and 9999-01-01: every answer can be written in RFC 3339, in any time zone.
 const EARLIEST: i64 = -62_135_596_800;
@@ -38,7 +37,7 @@ impl Calendar {
         let timeline = Timeline::new(
             week::Week::new(settings.shifts()?),
             settings.holidays()?,
-            clock::Clock::new(zone),
+            wall_clock::WallClock::new(zone),
         );
         Ok(Self {
             timeline: Some(Arc::new(timeline)),

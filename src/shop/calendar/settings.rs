@@ -6,8 +6,7 @@ use chrono::{Datelike, NaiveDate, NaiveTime, Timelike, Weekday};
 use serde::Deserialize;
 use toml::Value;
 
-use super::DAY;
-use super::week::{Shift, without};
+use super::week::{DAY, Shift, without};
 
 /// Days, times and dates stay TOML values until they are checked, since each may be written in
 /// several ways and an error should say which were possible.

@@ -2,33 +2,32 @@
 
 use std::ops::Range;
 
-use super::DAY;
-use super::clock::Clock;
-use super::week::{Week, union};
+use super::wall_clock::WallClock;
+use super::week::{DAY, Week, union};
 
 /// Before any time that chrono can hold.
-const DAWN: i64 = -(1 << 44);
+const BEGINNING: i64 = -(1 << 44);
 
 #[derive(Debug, PartialEq)]
 pub struct Timeline {
     week: Week,
     /// Days since 1970, sorted and apart.
     holidays: Vec<Range<i64>>,
-    clock: Clock,
-    /// From [`DAWN`] on. The first and the last follow the week.
-    stretches: Vec<Stretch>,
+    clock: WallClock,
+    /// From [`BEGINNING`] on. The first and the last follow the week.
+    periods: Vec<Period>,
 }
 
 /// Time with no clock change and no edge of a holiday in it. It lasts until the next one starts.
 #[derive(Debug, PartialEq)]
-struct Stretch {
+struct Period {
     start: i64,
     worked_before: i64,
-    pace: Pace,
+    pattern: Pattern,
 }
 
 #[derive(Debug, PartialEq)]
-enum Pace {
+enum Pattern {
     /// The week's pattern, at `offset` from UTC. `lead` is how far the work really done is ahead
     /// of the pattern's own count.
     Weekly {
@@ -40,21 +39,21 @@ enum Pace {
     Idle,
 }
 
-impl Stretch {
+impl Period {
     fn worked_by(&self, instant: i64, week: &Week) -> (i64, bool) {
-        match self.pace {
-            Pace::Weekly { offset, lead } => {
+        match self.pattern {
+            Pattern::Weekly { offset, lead } => {
                 let (worked, working) = week.worked_by(instant + offset);
                 (worked + lead, working)
             }
-            Pace::Working => (self.worked_before + instant - self.start, true),
-            Pace::Idle => (self.worked_before, false),
+            Pattern::Working => (self.worked_before + instant - self.start, true),
+            Pattern::Idle => (self.worked_before, false),
         }
     }
 }
 
 impl Timeline {
-    pub fn new(week: Week, holidays: Vec<Range<i64>>, clock: Clock) -> Self {
+    pub fn new(week: Week, holidays: Vec<Range<i64>>, clock: WallClock) -> Self {
         let holidays = union(holidays);
         let closures = union(
             holidays
@@ -66,51 +65,51 @@ impl Timeline {
             .iter()
             .flat_map(|closure| [clock.reaches(closure.start), clock.reaches(closure.end)])
             .chain(clock.irregularities())
-            .chain([DAWN])
+            .chain([BEGINNING])
             .collect();
         starts.sort_unstable();
         starts.dedup();
 
-        let mut stretches: Vec<Stretch> = Vec::with_capacity(starts.len());
+        let mut periods: Vec<Period> = Vec::with_capacity(starts.len());
         for start in starts {
-            let previous = stretches.last();
-            let worked_before = previous.map_or(0, |stretch| stretch.worked_by(start, &week).0);
+            let previous = periods.last();
+            let worked_before = previous.map_or(0, |period| period.worked_by(start, &week).0);
             let (reading, running) = clock.read(start);
             let (by_pattern, working) = week.worked_by(reading);
-            let pace = match (containing(&closures, reading), running, working) {
-                (None, true, _) => Pace::Weekly {
+            let pattern = match (containing(&closures, reading), running, working) {
+                (None, true, _) => Pattern::Weekly {
                     offset: reading - start,
                     lead: worked_before - by_pattern,
                 },
-                (None, false, true) => Pace::Working,
-                _ => Pace::Idle,
+                (None, false, true) => Pattern::Working,
+                _ => Pattern::Idle,
             };
-            stretches.push(Stretch {
+            periods.push(Period {
                 start,
                 worked_before,
-                pace,
+                pattern,
             });
         }
         Self {
             week,
             holidays,
             clock,
-            stretches,
+            periods,
         }
     }
 
     /// The working seconds before `instant`, and whether the one that begins then is worked.
     pub fn worked_by(&self, instant: i64) -> (i64, bool) {
-        self.last_stretch(|stretch| stretch.start <= instant)
+        self.last_period(|period| period.start <= instant)
             .worked_by(instant, &self.week)
     }
 
     /// The instant at which work goes on after `worked` seconds of it.
     pub fn instant_of(&self, worked: i64) -> i64 {
-        let stretch = self.last_stretch(|stretch| stretch.worked_before <= worked);
-        match stretch.pace {
-            Pace::Weekly { offset, lead } => self.week.reading_of(worked - lead) - offset,
-            Pace::Working | Pace::Idle => stretch.start + worked - stretch.worked_before,
+        let period = self.last_period(|period| period.worked_before <= worked);
+        match period.pattern {
+            Pattern::Weekly { offset, lead } => self.week.reading_of(worked - lead) - offset,
+            Pattern::Working | Pattern::Idle => period.start + worked - period.worked_before,
         }
     }
 
@@ -131,8 +130,8 @@ impl Timeline {
         self.clock.reaches(first)
     }
 
-    fn last_stretch(&self, begun: impl Fn(&Stretch) -> bool) -> &Stretch {
-        &self.stretches[self.stretches.partition_point(begun).saturating_sub(1)]
+    fn last_period(&self, begun: impl Fn(&Period) -> bool) -> &Period {
+        &self.periods[self.periods.partition_point(begun).saturating_sub(1)]
     }
 }
 

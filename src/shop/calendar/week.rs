@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use super::DAY;
-
+pub const DAY: i64 = 86_400;
 const WEEK: i64 = 7 * DAY;
 /// 1970-01-05.
 const FIRST_MONDAY: i64 = 4 * DAY;
@@ -23,12 +22,12 @@ pub struct Shift {
 pub struct Week {
     shifts: Vec<Shift>,
     /// Sorted, apart, and within one week from Monday's midnight.
-    spans: Vec<Span>,
+    spans: Vec<WorkingSpan>,
     working_seconds: i64,
 }
 
 #[derive(Debug, PartialEq)]
-struct Span {
+struct WorkingSpan {
     start: i64,
     end: i64,
     worked_before: i64,
@@ -49,7 +48,7 @@ impl Week {
         let mut working_seconds = 0;
         let mut spans = Vec::new();
         for Range { start, end } in union(work) {
-            spans.push(Span {
+            spans.push(WorkingSpan {
                 start,
                 end,
                 worked_before: working_seconds,

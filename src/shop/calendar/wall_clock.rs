@@ -3,7 +3,7 @@
 use chrono::{DateTime, Offset, TimeZone};
 use chrono_tz::Tz;
 
-use super::DAY;
+use super::week::DAY;
 
 /// 2100-01-01, where the time zone database's rules end.
 const END_OF_RULES: i64 = 4_102_444_800;
@@ -11,26 +11,26 @@ const END_OF_RULES: i64 = 4_102_444_800;
 /// A wall clock that never runs backwards: when the real one is put back, this one stands still
 /// until the real one has caught up. So every time of day comes once at most.
 #[derive(Debug, PartialEq)]
-pub struct Clock {
+pub struct WallClock {
     first_offset: i64,
-    changes: Vec<Change>,
+    changes: Vec<OffsetChange>,
 }
 
 #[derive(Debug, PartialEq)]
-struct Change {
+struct OffsetChange {
     at: i64,
     offset_before: i64,
     offset: i64,
 }
 
-impl Change {
+impl OffsetChange {
     /// The end of the repeated hour, or the change itself if it skips one.
     fn caught_up(&self) -> i64 {
         self.at + (self.offset_before - self.offset).max(0)
     }
 }
 
-impl Clock {
+impl WallClock {
     /// chrono-tz does not list a zone's changes, so they are found by looking at every day.
     pub fn new(zone: Tz) -> Self {
         let offset_at = |instant| {
@@ -55,7 +55,7 @@ impl Clock {
                     at = middle;
                 }
             }
-            changes.push(Change {
+            changes.push(OffsetChange {
                 at,
                 offset_before,
                 offset,

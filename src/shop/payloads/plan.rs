@@ -3,8 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Time;
 use crate::schedule::Method;
+use crate::shop::time::Time;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Plan {
@@ -56,7 +56,7 @@ pub struct FlowTime {
     pub p50: f64,
     pub p90: f64,
     pub p95: f64,
-    /// p1 to p99, for drawing; too long for every message.
+    /// The percentiles 1 to 99. The page asks for them separately, to keep the plan small.
     #[serde(skip)]
     pub percentiles: Vec<f64>,
 }
@@ -67,7 +67,7 @@ pub struct ArrivalOrder {
     pub mean: f64,
 }
 
-/// The figures of Ullah et al. (2010), which are more hopeful than the truth.
+/// The figures of Ullah et al. (2010), which understate the risk.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct AnalyticFigures {
     pub makespan: f64,
@@ -155,7 +155,7 @@ impl Plan {
 }
 
 impl Warning {
-    pub(super) fn new(code: &str, message: String) -> Self {
+    pub fn new(code: &str, message: String) -> Self {
         Self {
             code: code.to_owned(),
             message,

@@ -3,12 +3,23 @@
 use chrono::{Datelike, TimeDelta};
 use serde::{Deserialize, Serialize};
 
-use super::{ClockRule, Event, Time};
+use super::event::Event;
+use crate::shop::time::Time;
 
 const EARLIEST_YEAR: i32 = 2000;
 const MOST_AHEAD: TimeDelta = TimeDelta::minutes(5);
-/// Two receipts closer than this left a sender's own buffer together.
+/// Two messages received closer together than this many seconds were probably buffered by their
+/// sender, so the time between them is no duration.
 const SHORTEST_BY_RECEIPT: f64 = 0.05;
+
+/// Whether an event is timed by its own `at` or by its receipt.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ClockRule {
+    #[default]
+    Event,
+    Receipt,
+}
 
 /// How a message reached the line.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,24 +40,25 @@ pub enum Delivery {
     Recorded,
 }
 
+/// The time of an event, and the clock that it was read from.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Stamp {
+pub struct Stamp {
     pub at: Time,
     pub clock: Clock,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Clock {
+pub enum Clock {
     /// The clock of this `source`; senders that name none share the empty name.
     Sender(String),
     Receipt,
-    /// Good enough to order by, not to measure by.
+    /// A time of receipt that may be long after the event. It orders events but measures nothing.
     Unsure,
 }
 
 impl Stamp {
-    /// Also says whether the sender's time was too unlikely to believe.
+    /// Returns the stamp, and whether the sender's time was implausible and has been replaced.
     pub fn of(event: &Event, receipt: Receipt, rule: ClockRule) -> (Self, bool) {
         let on_receipt = Self {
             at: receipt.at,

@@ -5,9 +5,11 @@ use std::collections::HashMap;
 use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Delivery, Event, Fact, Rejection, Time};
+use super::clock::Delivery;
+use super::event::{Event, Fact, Rejection};
+use crate::shop::time::Time;
 
-/// An event as it is stored. `key` finds it again and `digest` stands for its content.
+/// An event as it is stored. `key` identifies it, and `digest` is a hash of its content.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Fingerprinted {
     pub event: Event,
@@ -16,8 +18,9 @@ pub struct Fingerprinted {
     pub body: String,
 }
 
+/// The digests of known events, by key.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Repeats(HashMap<String, i64>);
+pub struct Repeats(HashMap<String, i64>);
 
 impl Fingerprinted {
     pub fn new(event: Event) -> Self {
@@ -52,7 +55,7 @@ impl Fingerprinted {
 
     /// With neither `id` nor `at`, the same content twice is two events, unless the broker says
     /// that this is its retained copy.
-    pub(super) fn can_repeat(&self, delivery: Delivery) -> bool {
+    pub fn can_repeat(&self, delivery: Delivery) -> bool {
         self.event.id.is_some() || self.event.at.is_some() || delivery == Delivery::Retained
     }
 }

@@ -1,5 +1,7 @@
 //! The forms that an event's fields may take on the wire, for its JSON Schema.
 
+#![expect(dead_code, reason = "only the derived schemas are used")]
+
 use schemars::JsonSchema;
 
 /// Up to 128 bytes. A number is taken as its digits.

@@ -8,10 +8,9 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::spelling::{Amount, Figure, LimitFields, Moment, Name, Span};
+use super::schema::{Amount, Figure, LimitFields, Moment, Name, Span};
 use crate::estimate::Moments;
-
-pub type Time = chrono::DateTime<chrono::Utc>;
+use crate::shop::time::Time;
 
 /// Something that happened on a line.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -27,12 +26,13 @@ pub struct Event {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Amount>")]
     pub seq: Option<u64>,
-    /// As the sender gave it, however unlikely; the line decides whether to believe it.
+    /// The time as the sender gave it. The line replaces it if it is implausible.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Moment>")]
     pub at: Option<Time>,
 }
 
+// What an event states, apart from who sent it and when.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Fact {

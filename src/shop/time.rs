@@ -1,7 +1,10 @@
-//! The unit of a line's bare numbers.
+//! Moments, and the unit in which a line reads and shows durations.
 
 use serde::{Deserialize, Serialize};
 
+pub type Time = chrono::DateTime<chrono::Utc>;
+
+/// The unit of the durations that a line is given as bare numbers.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
 )]

@@ -1,0 +1,10 @@
+//! What a line publishes. Users' programs read these fields, so none may be renamed or removed.
+
+mod alert;
+mod plan;
+
+pub use alert::{Alert, AlertKind, AlertReason, AlertState};
+pub use plan::{
+    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, Next, Plan, PlannedJob,
+    PlannedVisit, RiskDriver, SearchReport, Warning,
+};
