@@ -14,10 +14,12 @@ use anyhow::Context;
 use betaflow::internal::estimate::{Belief, Drift, Learner, Moments, Observation, Pool, Tuning};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
-use trials::{Batch, Estimator, Given, Outcome, Shape, changes, reports_per_run, share, steady};
+use trials::{
+    ChangeTrial, Estimator, Given, TrialBatch, Variation, changes, reports_per_run, share, steady,
+};
 
 const RUNS: u64 = 1000;
-const USUAL: Shape = Shape::Lognormal(0.15);
+const USUAL: Variation = Variation::Lognormal(0.15);
 
 /// The sample mean and variance taken as exact, and a report for any value three standard
 /// deviations out.
@@ -149,7 +151,7 @@ fn totals<E: Estimator>() -> Vec<Row> {
         ),
     ] {
         for measurements in [3, 10, 30] {
-            let batch = Batch {
+            let batch = TrialBatch {
                 stages,
                 measurements,
                 given,
@@ -168,7 +170,7 @@ fn next<E: Estimator>(rows: &[(usize, usize, f64)]) -> Vec<Row> {
 }
 
 fn shapes<E: Estimator>() -> Vec<Row> {
-    let row = |shape: Shape| {
+    let row = |shape: Variation| {
         let runs = steady::<E>(RUNS, shape, 1000);
         let near = share(&runs, |run| (run.mean_after - 100.0).abs() < 4.0);
         let mean = runs.iter().map(|run| run.mean_after).sum::<f64>() / RUNS as f64;
@@ -178,21 +180,21 @@ fn shapes<E: Estimator>() -> Vec<Row> {
     };
     let shapes = [
         USUAL,
-        Shape::Lognormal(0.4),
-        Shape::Lognormal(1.0),
-        Shape::Normal(0.15),
-        Shape::Normal(0.3),
-        Shape::Uniform(0.5),
-        Shape::Uniform(1.0),
-        Shape::Humps(0.5, 2.0),
-        Shape::Humps(0.3, 3.0),
-        Shape::Humps(0.1, 3.0),
-        Shape::Humps(0.03, 4.0),
-        Shape::Humps(0.3, 30.0),
-        Shape::Humps(0.2, 0.0),
-        Shape::Humps(0.8, 0.0),
-        Shape::Humps(0.97, 0.0),
-        Shape::Rounded(0.06),
+        Variation::Lognormal(0.4),
+        Variation::Lognormal(1.0),
+        Variation::Normal(0.15),
+        Variation::Normal(0.3),
+        Variation::Uniform(0.5),
+        Variation::Uniform(1.0),
+        Variation::Humps(0.5, 2.0),
+        Variation::Humps(0.3, 3.0),
+        Variation::Humps(0.1, 3.0),
+        Variation::Humps(0.03, 4.0),
+        Variation::Humps(0.3, 30.0),
+        Variation::Humps(0.2, 0.0),
+        Variation::Humps(0.8, 0.0),
+        Variation::Humps(0.97, 0.0),
+        Variation::Rounded(0.06),
     ];
     shapes.map(row).into()
 }
@@ -213,7 +215,7 @@ fn steps<E: Estimator>() -> Vec<Row> {
 fn slow_changes<E: Estimator>() -> Vec<Row> {
     let row = |label: &str, length, change: fn(f64, u32) -> f64| {
         let runs = changes::<E>(RUNS, (USUAL, 200), length, change);
-        let delay = |run: &Outcome| run.delay.unwrap_or(length + 1);
+        let delay = |run: &ChangeTrial| run.delay.unwrap_or(length + 1);
         let mut delays: Vec<u32> = runs.iter().map(delay).collect();
         delays.sort_unstable();
         let reported = percent(&[share(&runs, |run| run.delay.is_some())]);

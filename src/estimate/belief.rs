@@ -4,8 +4,8 @@ use std::f64::consts::SQRT_2;
 
 use statrs::function::erf::erfc_inv;
 
-use super::tally::Tally;
-use super::{Moments, within};
+use super::moments::{Moments, clamp_to};
+use super::stats::WeightedStats;
 
 /// The degrees of freedom that the stage's usual spread is worth to one type.
 const BORROWED_FREEDOM: f64 = 4.0;
@@ -16,7 +16,7 @@ const FEWEST_TO_CONTRADICT: f64 = 3.0;
 /// were at least 20%.
 const LEAST_TOLERANCE: f64 = 0.04;
 /// How fast the degrees of freedom behind a quantile shrink with the variance of the logarithms.
-const TAIL_DOUBT: f64 = 3.0;
+const TAIL_UNCERTAINTY: f64 = 3.0;
 const LEAST_FREEDOM: f64 = 3.0;
 
 /// What to expect of a type on a stage.
@@ -74,18 +74,22 @@ impl Belief {
         };
         let log_variance = spread.ln_1p() + self.mean_error.powi(2).ln_1p();
         // The wider a lognormal, the less a sample says about its tail.
-        let freedom = (self.freedom / (1.0 + TAIL_DOUBT * log_variance)).max(LEAST_FREEDOM);
+        let freedom = (self.freedom / (1.0 + TAIL_UNCERTAINTY * log_variance)).max(LEAST_FREEDOM);
         let deviation = student(p, freedom) * log_variance.sqrt();
         self.mean * (deviation - log_variance / 2.0).min(100.0).exp()
     }
 
     /// `usual_spread` is the relative variance of the stage's other types.
-    pub(super) fn learned(measured: &Tally, prior: Option<Prior>, usual_spread: f64) -> Self {
+    pub(super) fn learned(
+        measured: &WeightedStats,
+        prior: Option<Prior>,
+        usual_spread: f64,
+    ) -> Self {
         let own = measured.moments();
         let own_freedom = measured.freedom();
         let given = prior.map_or(own, |prior| prior.given);
         let gap = (own.mean - given.mean).powi(2);
-        let weight = prior.map_or(0.0, |prior| prior.credit(measured));
+        let weight = prior.map_or(0.0, |prior| prior.effective_weight(measured));
         let given_part = weight / (weight + measured.weight);
         let mean = own.mean + given_part * (given.mean - own.mean);
 
@@ -127,7 +131,7 @@ impl Belief {
 impl Prior {
     /// Its weight, less what it loses where the measurements plainly contradict it. Too long and
     /// too short are judged alike, as a ratio.
-    fn credit(&self, measured: &Tally) -> f64 {
+    fn effective_weight(&self, measured: &WeightedStats) -> f64 {
         let (count, freedom) = (measured.effective_count(), measured.freedom());
         if count < FEWEST_TO_CONTRADICT - 0.5 {
             return self.weight;
@@ -149,7 +153,7 @@ impl Prior {
 
 /// The variance nearest to `expected` that the measurements do not rule out. So a constant time
 /// soon has no spread, whatever its neighbours do.
-fn plausible(expected: f64, measured: &Tally) -> f64 {
+fn plausible(expected: f64, measured: &WeightedStats) -> f64 {
     let freedom = measured.freedom();
     if freedom < 0.5 {
         return expected;
@@ -164,7 +168,7 @@ fn plausible(expected: f64, measured: &Tally) -> f64 {
 
 /// The variance that would give this much scatter about once in thirty times. It makes a given
 /// variance of 0 give way.
-fn least_plausible(measured: &Tally) -> f64 {
+fn least_plausible(measured: &WeightedStats) -> f64 {
     let freedom = measured.freedom().max(0.5);
     measured.variance() / (1.0 + 2.7 / freedom.sqrt() + 1.0 / freedom)
 }
@@ -172,7 +176,7 @@ fn least_plausible(measured: &Tally) -> f64 {
 /// Student's quantile by Fisher's expansion; from three degrees of freedom on, the 99th percentile
 /// is right to 1%. An exact inversion would cost more than all the rest of a measurement.
 fn student(p: f64, freedom: f64) -> f64 {
-    let z = -SQRT_2 * erfc_inv(2.0 * within(p, 1.0 - 1e-12).max(1e-12));
+    let z = -SQRT_2 * erfc_inv(2.0 * clamp_to(p, 1.0 - 1e-12).max(1e-12));
     let square = z * z;
     let first = (square + 1.0) / 4.0;
     let second = ((5.0 * square + 16.0) * square + 3.0) / 96.0;

@@ -1,9 +1,7 @@
 //! Whether the latest measurements still come from the same process. All values are fourth roots.
 
-use serde::{Deserialize, Serialize};
-
-use super::fence::{Fence, Place};
-use super::tally::Tally;
+use super::outliers::{OutlierBounds, OutlierClass};
+use super::stats::WeightedStats;
 
 /// So many outliers in a row on one side are drift.
 pub const SHORTEST_RUN: usize = 4;
@@ -17,106 +15,100 @@ const STEP_THRESHOLD: f64 = 4.2;
 /// How much more than before the values after a step may scatter without weakening its proof.
 const WIDENING: f64 = 1.4;
 /// No value says more than this many standard deviations, so a few odd ones prove nothing.
-const LOUDEST: f64 = 3.0;
+const MAX_SCORE: f64 = 3.0;
 /// Work is not taken to be steadier than 2%, or a clock's last digit would be drift.
 const LEAST_DEVIATION: f64 = 0.005;
 /// Slow changes are watched for once this many values have settled.
 const LEAST_SLOW_REFERENCE: f64 = 10.0;
 
 /// A cumulative sum's allowance per value, and the sum at which it reports, in standard deviations.
-struct Chart {
+struct CusumChart {
     allowance: f64,
     threshold: f64,
 }
 
-const LEVEL: Chart = Chart {
+const LEVEL: CusumChart = CusumChart {
     allowance: 0.25,
     threshold: 18.0,
 };
-const WIDER: Chart = Chart {
+const WIDER: CusumChart = CusumChart {
     allowance: 0.5,
     threshold: 12.0,
 };
-const NARROWER: Chart = Chart {
+const NARROWER: CusumChart = CusumChart {
     allowance: 0.3,
     threshold: 15.0,
 };
 
 /// The roots that have left the window of recent ones.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Roots {
-    #[serde(flatten)]
-    pub tally: Tally,
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct RootStats {
+    pub stats: WeightedStats,
     /// The weighted sum of their distances from the mean.
-    distances: f64,
+    pub(super) distances: f64,
     /// The weighted sum of their cubed differences from the mean.
-    cubes: f64,
+    pub(super) cubes: f64,
 }
 
 /// The evidence so far of each kind of slow change: Page's cumulative sums.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Evidence {
-    slower: f64,
-    faster: f64,
-    wider: f64,
-    narrower: f64,
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct CusumScores {
+    pub(super) slower: f64,
+    pub(super) faster: f64,
+    pub(super) wider: f64,
+    pub(super) narrower: f64,
 }
 
-impl Roots {
+impl RootStats {
     pub fn add(&mut self, root: f64) {
-        let Tally {
+        let WeightedStats {
             weight,
             mean,
             scatter,
             ..
-        } = self.tally;
+        } = self.stats;
         let pull = (root - mean) / (weight + 1.0);
         self.cubes +=
             pull * (pull.powi(2) * (weight + 1.0) * weight * (weight - 1.0) - 3.0 * scatter);
-        self.tally.add(root);
+        self.stats.add(root);
         // The distance to the old mean is too long, and that to the new one too short.
-        self.distances += ((root - mean) * (root - self.tally.mean)).abs().sqrt();
+        self.distances += ((root - mean) * (root - self.stats.mean)).abs().sqrt();
     }
 
     pub fn fade(&mut self, retention: f64) {
-        self.tally.fade(retention);
+        self.stats.fade(retention);
         self.distances *= retention;
         self.cubes *= retention;
     }
 
     fn skewness(&self) -> f64 {
-        self.cubes / self.tally.weight / deviation(&self.tally, 0.0).powi(3)
+        self.cubes / self.stats.weight / deviation(&self.stats, 0.0).powi(3)
     }
 }
 
-impl Chart {
-    fn add(&self, sum: &mut f64, score: f64, doubt: f64) -> bool {
-        *sum = (*sum + score.clamp(-LOUDEST, LOUDEST) - self.allowance - doubt).max(0.0);
+impl CusumChart {
+    fn add(&self, sum: &mut f64, score: f64, margin: f64) -> bool {
+        *sum = (*sum + score.clamp(-MAX_SCORE, MAX_SCORE) - self.allowance - margin).max(0.0);
         *sum > self.threshold
     }
 }
 
-impl Evidence {
-    pub fn is_empty(&self) -> bool {
-        *self == Self::default()
-    }
-
+impl CusumScores {
     /// Takes in the latest of `recent`. If a ramp, a small step or a change in spread has now shown,
     /// gives the position from which `recent` describes the new process.
-    pub fn add(&mut self, settled: &Roots, recent: &[f64]) -> Option<usize> {
-        let count = settled.tally.effective_count();
+    pub fn add(&mut self, older: &RootStats, recent: &[f64]) -> Option<usize> {
+        let count = older.stats.effective_count();
         let latest = *recent.last().filter(|_| count >= LEAST_SLOW_REFERENCE)?;
-        let deviation = deviation(&settled.tally, latest);
-        let level = |root: f64| (root - settled.tally.mean) / deviation;
-        let usual_distance = settled.distances / (settled.tally.weight - 1.0) / deviation;
+        let deviation = deviation(&older.stats, latest);
+        let level = |root: f64| (root - older.stats.mean) / deviation;
+        let usual_distance = older.distances / (older.stats.weight - 1.0) / deviation;
         // A normal value's distance from the mean varies by 0.6; with heavy tails it is more.
         let distance_deviation = (1.0 - usual_distance.powi(2)).max(0.36).sqrt();
         let spread = |root: f64| (level(root).abs() - usual_distance) / distance_deviation;
         // A young reference is itself off, and always to the same side.
-        let doubt = 6.0 / count;
+        let margin = 6.0 / count;
 
-        if WIDER.add(&mut self.wider, spread(latest), doubt) {
+        if WIDER.add(&mut self.wider, spread(latest), margin) {
             // This shows quickly, and calm values from before would understate the new spread.
             let since = |start: usize| -> f64 {
                 recent[start..]
@@ -127,28 +119,33 @@ impl Evidence {
             let starts = 0..=recent.len().saturating_sub(SHORTEST_STEP);
             return starts.max_by(|&a, &b| since(a).total_cmp(&since(b)));
         }
-        let shown = LEVEL.add(&mut self.slower, level(latest), doubt)
-            | LEVEL.add(&mut self.faster, -level(latest), doubt)
-            | NARROWER.add(&mut self.narrower, -spread(latest), doubt);
+        let shown = LEVEL.add(&mut self.slower, level(latest), margin)
+            | LEVEL.add(&mut self.faster, -level(latest), margin)
+            | NARROWER.add(&mut self.narrower, -spread(latest), margin);
         shown.then_some(0)
     }
 }
 
 /// Where in `recent` a run of outliers begins, if it ends in one. `reference` is what came before.
-pub fn run(reference: &Tally, recent: &[f64], fence: &Fence, usual_spread: f64) -> Option<usize> {
+pub fn find_outlier_run(
+    reference: &WeightedStats,
+    recent: &[f64],
+    bounds: &OutlierBounds,
+    usual_spread: f64,
+) -> Option<usize> {
     let mut before = *reference;
     for &root in &recent[..recent.len().checked_sub(SHORTEST_RUN)?] {
-        if fence.place(root) == Place::Inside {
+        if bounds.classify(root) == OutlierClass::Inside {
             before.add(root);
         }
     }
-    let fence = Fence::around(&before, usual_spread);
-    let side = |&root: &f64| match fence.place(root) {
-        Place::Wild => Place::Long,
-        place => place,
+    let bounds = OutlierBounds::around(&before, usual_spread);
+    let side = |&root: &f64| match bounds.classify(root) {
+        OutlierClass::Extreme => OutlierClass::Long,
+        class => class,
     };
     let latest = recent.last().map(side)?;
-    if latest == Place::Inside || before.weight < LEAST_RUN_REFERENCE {
+    if latest == OutlierClass::Inside || before.weight < LEAST_RUN_REFERENCE {
         return None;
     }
     let alike = |root: &&f64| side(root) == latest;
@@ -162,45 +159,45 @@ pub fn run(reference: &Tally, recent: &[f64], fence: &Fence, usual_spread: f64) 
 
 /// Where in `recent` a step in the mean begins, if one stands out. Every split is tried, with the
 /// values before it and the settled ones as its reference.
-pub fn step(settled: &Roots, recent: &[f64]) -> Option<usize> {
-    let mut before = *settled;
-    let mut clearest = (0.0, 0);
-    let mut proven = false;
+pub fn find_step(older: &RootStats, recent: &[f64]) -> Option<usize> {
+    let mut before = *older;
+    let mut best = (0.0, 0);
+    let mut any_significant = false;
     for (start, &first) in recent.iter().enumerate() {
         let after = &recent[start..];
-        if after.len() >= SHORTEST_RUN && before.tally.weight >= LEAST_STEP_REFERENCE {
-            let (clarity, proof) = weigh_split(&before, after);
-            proven |= proof;
-            if clarity > clearest.0 {
-                clearest = (clarity, start);
+        if after.len() >= SHORTEST_RUN && before.stats.weight >= LEAST_STEP_REFERENCE {
+            let (separation, is_significant) = test_split(&before, after);
+            any_significant |= is_significant;
+            if separation > best.0 {
+                best = (separation, start);
             }
         }
         before.add(first);
     }
-    proven.then_some(clearest.1)
+    any_significant.then_some(best.1)
 }
 
 /// How well a step at this split explains the values, and whether chance cannot.
-fn weigh_split(before: &Roots, after: &[f64]) -> (f64, bool) {
-    let (count, length) = (before.tally.effective_count(), after.len() as f64);
+fn test_split(before: &RootStats, after: &[f64]) -> (f64, bool) {
+    let (count, length) = (before.stats.effective_count(), after.len() as f64);
     let mean = after.iter().sum::<f64>() / length;
     let error = (1.0 / length + 1.0 / count).sqrt();
-    let clarity = (mean - before.tally.mean).abs() / error;
-    let deviation = deviation(&before.tally, mean);
-    if after.len() < SHORTEST_STEP || clarity < STEP_THRESHOLD * deviation {
-        return (clarity, false);
+    let separation = (mean - before.stats.mean).abs() / error;
+    let deviation = deviation(&before.stats, mean);
+    if after.len() < SHORTEST_STEP || separation < STEP_THRESHOLD * deviation {
+        return (separation, false);
     }
 
     // Values that also scatter more than before are rather a mix than a new level.
     let scatter: f64 = after.iter().map(|root| (root - mean).powi(2)).sum();
     let deviation = deviation.max((scatter / (length - 1.0)).sqrt() / WIDENING);
-    let direction = (mean - before.tally.mean).signum();
+    let direction = (mean - before.stats.mean).signum();
     let scores = after
         .iter()
-        .map(|root| direction * (root - before.tally.mean) / deviation);
-    let unanimous = scores.clone().fold(f64::INFINITY, f64::min);
+        .map(|root| direction * (root - before.stats.mean) / deviation);
+    let lowest_score = scores.clone().fold(f64::INFINITY, f64::min);
     let shift = scores
-        .map(|score| score.min(unanimous.max(LOUDEST)))
+        .map(|score| score.min(lowest_score.max(MAX_SCORE)))
         .sum::<f64>()
         / length;
 
@@ -208,10 +205,10 @@ fn weigh_split(before: &Roots, after: &[f64]) -> (f64, bool) {
     let skew = (direction * before.skewness() - (6.0 / count).sqrt()).clamp(0.0, 3.0);
     let by_skew = skew * (STEP_THRESHOLD.powi(2) - 1.0) / (6.0 * length.sqrt());
     let threshold = STEP_THRESHOLD * (1.0 + 10.0 / count.powi(2)) + by_skew;
-    (clarity, shift / error > threshold)
+    (separation, shift / error > threshold)
 }
 
-fn deviation(roots: &Tally, beside: f64) -> f64 {
+fn deviation(roots: &WeightedStats, beside: f64) -> f64 {
     let scale = if roots.mean > 0.0 { roots.mean } else { beside };
     let least = (LEAST_DEVIATION * scale).max(1e-12);
     roots.variance().sqrt().max(least)

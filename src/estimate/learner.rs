@@ -1,57 +1,63 @@
 //! What the measurements of one type on one stage say.
 
-use serde::{Deserialize, Serialize};
-
 use super::belief::{Belief, Prior};
-use super::drift::{self, Evidence, Roots};
-use super::fence::{self, Fence, Strays, root};
-use super::pool::{Pool, Share};
-use super::tally::Tally;
-use super::{Drift, Moments, Observation, Tuning, usable, within};
+use super::drift::{self, CusumScores, RootStats};
+use super::moments::{Moments, clamp_time, clamp_to};
+use super::outliers::{self, OutlierBounds, OutlierCounts, root};
+use super::pool::{Contribution, Pool};
+use super::stats::WeightedStats;
+use super::tuning::Tuning;
 
 /// How many measurements are kept as they came, so that they can be judged again.
 const WINDOW: usize = 16;
 /// Outliers and drift are judged against at least this long a memory, in measurements.
-const LEAST_WATCH_HALF_LIFE: f64 = 200.0;
+const MIN_DETECTION_HALF_LIFE: f64 = 200.0;
 
 /// What the measurements of one type on one stage say. Its size is bounded.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Learner {
-    count: u64,
+    pub(super) count: u64,
     /// The latest measurements since the last drift, oldest first.
-    recent: Vec<f64>,
+    pub(super) recent: Vec<f64>,
     /// The positions in `recent` of those that do not count.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    outliers: Vec<usize>,
+    pub(super) outliers: Vec<usize>,
     /// Those before `recent`, back to the last drift.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    settled: Option<Settled>,
-    #[serde(skip_serializing_if = "Evidence::is_empty")]
-    evidence: Evidence,
+    pub(super) older: Option<OlderStats>,
+    pub(super) cusums: CusumScores,
     /// A given figure describes the time before a drift, and no longer counts after one.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    drifted: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pool_share: Option<Share>,
+    pub(super) drifted: bool,
+    pub(super) contribution: Option<Contribution>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-struct Settled {
-    seconds: Tally,
-    roots: Roots,
-    #[serde(skip_serializing_if = "Strays::is_empty")]
-    strays: Strays,
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct OlderStats {
+    pub(super) seconds: WeightedStats,
+    pub(super) roots: RootStats,
+    pub(super) outlier_counts: OutlierCounts,
+}
+
+/// What one measurement turned out to be.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Observation {
+    /// It lies too far from the others to count, unless more like it follow.
+    pub outlier: bool,
+    pub drift: Option<Drift>,
+}
+
+/// The estimate before a change began, and the one that replaces it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Drift {
+    pub before: Moments,
+    pub after: Moments,
 }
 
 /// The recent measurements as fourth roots, and the fence they were judged by.
-struct Sifted {
-    fence: Fence,
+struct ClassifiedWindow {
+    bounds: OutlierBounds,
     roots: Vec<f64>,
     /// `roots` with each stray that does not recur replaced by a typical value: short of a run,
     /// those are evidence of nothing.
-    tamed: Vec<f64>,
+    cleaned: Vec<f64>,
 }
 
 impl Learner {
@@ -68,23 +74,23 @@ impl Learner {
         tuning: Tuning,
     ) -> Observation {
         self.count = self.count.saturating_add(1);
-        self.recent.push(usable(measured));
+        self.recent.push(clamp_time(measured));
         let prior = self.prior(given, tuning);
-        let usual_spread = pool.spread(self.pool_share);
+        let usual_spread = pool.spread(self.contribution);
 
-        let mut sifted = self.sift(prior, usual_spread);
+        let mut window = self.classify_window(prior, usual_spread);
         let mut drift = None;
-        if let Some(start) = self.change(&sifted, prior, usual_spread) {
-            drift = Some(self.start_afresh(start, prior, usual_spread, tuning));
-            sifted = self.sift(None, usual_spread);
+        if let Some(start) = self.detect_drift(&window, prior, usual_spread) {
+            drift = Some(self.restart_at(start, prior, usual_spread, tuning));
+            window = self.classify_window(None, usual_spread);
         }
         let outlier = self.latest_is_outlier();
         if self.recent.len() > WINDOW {
-            self.settle_oldest(&sifted, tuning);
+            self.retire_oldest(&window, tuning);
         }
         let measured = self.measured(tuning);
         if !measured.is_empty() {
-            self.pool_share = Some(pool.update(self.pool_share, &measured));
+            self.contribution = Some(pool.update(self.contribution, &measured));
         }
         Observation { outlier, drift }
     }
@@ -94,10 +100,10 @@ impl Learner {
         let measured = self.measured(tuning);
         if measured.is_empty() {
             return given
-                .map(|given| Belief::exactly(given.usable()))
-                .or_else(|| pool.lend());
+                .map(|given| Belief::exactly(given.clamped()))
+                .or_else(|| pool.belief_for_unknown_type());
         }
-        let usual_spread = pool.spread(self.pool_share);
+        let usual_spread = pool.spread(self.contribution);
         let prior = self.prior(given, tuning);
         Some(Belief::learned(&measured, prior, usual_spread))
     }
@@ -106,22 +112,22 @@ impl Learner {
     fn prior(&self, given: Option<Moments>, tuning: Tuning) -> Option<Prior> {
         let age = self.count.saturating_sub(1) as f64;
         given.filter(|_| !self.drifted).map(|given| Prior {
-            given: given.usable(),
-            weight: within(tuning.prior_weight, 1e12) * tuning.retention().powf(age),
+            given: given.clamped(),
+            weight: clamp_to(tuning.prior_weight, 1e12) * tuning.retention().powf(age),
         })
     }
 
     /// The measurements that count.
-    fn measured(&self, tuning: Tuning) -> Tally {
+    fn measured(&self, tuning: Tuning) -> WeightedStats {
         let retention = tuning.retention();
-        let mut tally = self.settled.unwrap_or_default().seconds;
+        let mut stats = self.older.unwrap_or_default().seconds;
         for (position, &seconds) in self.recent.iter().enumerate() {
             if !self.outliers.contains(&position) {
-                tally.fade(retention);
-                tally.add(seconds);
+                stats.fade(retention);
+                stats.add(seconds);
             }
         }
-        tally
+        stats
     }
 
     fn latest_is_outlier(&self) -> bool {
@@ -131,59 +137,59 @@ impl Learner {
     }
 
     /// Decides anew which of the recent measurements are outliers.
-    fn sift(&mut self, prior: Option<Prior>, usual_spread: f64) -> Sifted {
-        let settled = self.settled.unwrap_or_default();
+    fn classify_window(&mut self, prior: Option<Prior>, usual_spread: f64) -> ClassifiedWindow {
+        let older = self.older.unwrap_or_default();
         let roots: Vec<f64> = self.recent.iter().copied().map(root).collect();
-        let fence = Fence::grown(&settled.roots.tally, &roots, prior, usual_spread);
-        let mut strays = settled.strays;
+        let bounds = OutlierBounds::fit(&older.roots.stats, &roots, prior, usual_spread);
+        let mut outlier_counts = older.outlier_counts;
         for &root in &roots {
-            strays.add(fence.place(root));
+            outlier_counts.add(bounds.classify(root));
         }
-        let measurements = settled.roots.tally.weight + roots.len() as f64;
-        let mut tamed = roots.clone();
+        let measurements = older.roots.stats.weight + roots.len() as f64;
+        let mut cleaned = roots.clone();
         self.outliers.clear();
         for (position, &root) in roots.iter().enumerate() {
-            if !strays.admit(fence.place(root), measurements) {
-                tamed[position] = fence.centre();
+            if !outlier_counts.accepts(bounds.classify(root), measurements) {
+                cleaned[position] = bounds.centre();
                 // A zero is a step that was skipped, which is ordinary.
                 if root > 0.0 {
                     self.outliers.push(position);
                 }
             }
         }
-        Sifted {
-            fence,
+        ClassifiedWindow {
+            bounds,
             roots,
-            tamed,
+            cleaned,
         }
     }
 
     /// The position among the recent measurements from which the process is another, if it is.
-    fn change(
+    fn detect_drift(
         &mut self,
-        sifted: &Sifted,
+        window: &ClassifiedWindow,
         prior: Option<Prior>,
         usual_spread: f64,
     ) -> Option<usize> {
-        let settled = self.settled.unwrap_or_default().roots;
-        let earlier = &sifted.roots[..sifted.roots.len().saturating_sub(drift::SHORTEST_RUN)];
-        let (reference, fence) = if settled.tally.is_empty() {
+        let older = self.older.unwrap_or_default().roots;
+        let earlier = &window.roots[..window.roots.len().saturating_sub(drift::SHORTEST_RUN)];
+        let (reference, bounds) = if older.stats.is_empty() {
             // This early, a run may be the majority and have drawn the fence to itself.
-            let fence = Fence::grown(&settled.tally, earlier, prior, usual_spread);
-            (prior.map(fence::stand_in).unwrap_or_default(), fence)
+            let bounds = OutlierBounds::fit(&older.stats, earlier, prior, usual_spread);
+            (prior.map(outliers::prior_roots).unwrap_or_default(), bounds)
         } else {
-            (settled.tally, sifted.fence)
+            (older.stats, window.bounds)
         };
-        let run = drift::run(&reference, &sifted.roots, &fence, usual_spread);
+        let run = drift::find_outlier_run(&reference, &window.roots, &bounds, usual_spread);
         if run.is_some() || self.latest_is_outlier() {
             return run;
         }
-        let slow = self.evidence.add(&settled, &sifted.tamed);
-        drift::step(&settled, &sifted.tamed).or(slow)
+        let slow = self.cusums.add(&older, &window.cleaned);
+        drift::find_step(&older, &window.cleaned).or(slow)
     }
 
     /// Forgets all that came before position `start` of the recent measurements.
-    fn start_afresh(
+    fn restart_at(
         &mut self,
         start: usize,
         prior: Option<Prior>,
@@ -191,7 +197,7 @@ impl Learner {
         tuning: Tuning,
     ) -> Drift {
         let since = self.recent.split_off(start);
-        self.sift(prior, usual_spread);
+        self.classify_window(prior, usual_spread);
         let measured = self.measured(tuning);
         let before = if measured.is_empty() {
             prior.map_or(measured.moments(), |prior| prior.given)
@@ -200,32 +206,34 @@ impl Learner {
         };
 
         self.recent = since;
-        self.settled = None;
-        self.evidence = Evidence::default();
+        self.older = None;
+        self.cusums = CusumScores::default();
         self.drifted = true;
-        self.sift(None, usual_spread);
+        self.classify_window(None, usual_spread);
         let after = self.measured(tuning).moments();
         Drift { before, after }
     }
 
-    fn settle_oldest(&mut self, sifted: &Sifted, tuning: Tuning) {
+    fn retire_oldest(&mut self, window: &ClassifiedWindow, tuning: Tuning) {
         let seconds = self.recent.remove(0);
         let counts = !self.outliers.contains(&0);
         self.outliers.retain(|&position| position > 0);
         self.outliers.iter_mut().for_each(|position| *position -= 1);
 
-        let watch = Tuning {
-            half_life: tuning.half_life.max(LEAST_WATCH_HALF_LIFE),
+        let detection = Tuning {
+            half_life: tuning.half_life.max(MIN_DETECTION_HALF_LIFE),
             ..tuning
         };
-        let settled = self.settled.get_or_insert_default();
-        settled.strays.fade(watch.retention());
-        settled.strays.add(sifted.fence.place(sifted.roots[0]));
+        let older = self.older.get_or_insert_default();
+        older.outlier_counts.fade(detection.retention());
+        older
+            .outlier_counts
+            .add(window.bounds.classify(window.roots[0]));
         if counts {
-            settled.seconds.fade(tuning.retention());
-            settled.seconds.add(seconds);
-            settled.roots.fade(watch.retention());
-            settled.roots.add(sifted.tamed[0]);
+            older.seconds.fade(tuning.retention());
+            older.seconds.add(seconds);
+            older.roots.fade(detection.retention());
+            older.roots.add(window.cleaned[0]);
         }
     }
 }

@@ -1,10 +1,8 @@
 //! What the types of one stage have in common.
 
-use serde::{Deserialize, Serialize};
-
 use super::belief::Belief;
-use super::tally::Tally;
-use super::{Moments, within};
+use super::moments::{Moments, clamp_to};
+use super::stats::WeightedStats;
 
 /// The relative variance assumed before a stage has shown any: a spread of 25%.
 const USUAL_SPREAD: f64 = 0.0625;
@@ -19,41 +17,38 @@ const USUAL_DIVERSITY: f64 = 0.5;
 const RETENTION: f64 = 0.996_540_262_827_867_8;
 
 /// What one stage's types have in common, to borrow from. Its size is constant.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Pool {
     /// How many types have joined; the clock by which their shares fade.
-    joined: u64,
-    sums: Sums,
-    #[serde(skip)]
-    catalog: Sums,
+    pub(super) joined: u64,
+    pub(super) sums: PoolSums,
+    pub(super) catalog: PoolSums,
 }
 
 /// One type's part in the pool. Its learner keeps it, so that it can be taken back.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) struct Share {
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Contribution {
     /// The pool's clock when it was handed in.
-    joined: u64,
-    mean: f64,
-    relative_variance: f64,
-    count: f64,
+    pub(super) joined: u64,
+    pub(super) mean: f64,
+    pub(super) relative_variance: f64,
+    pub(super) count: f64,
 }
 
 /// Weighted sums over types.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-struct Sums {
-    types: f64,
-    means: f64,
-    squared_means: f64,
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) struct PoolSums {
+    pub(super) types: f64,
+    pub(super) means: f64,
+    pub(super) squared_means: f64,
     /// Of 1 / count: how much of the means' scatter is only the luck of their few measurements.
-    inverse_counts: f64,
-    freedom: f64,
+    pub(super) inverse_counts: f64,
+    pub(super) freedom: f64,
     /// Of ln(1 + relative variance), weighted by freedom. The logarithm tames a wild type.
-    log_variances: f64,
+    pub(super) log_variances: f64,
 }
 
-impl Share {
+impl Contribution {
     fn new(joined: u64, moments: Moments, count: f64) -> Self {
         Self {
             joined,
@@ -64,17 +59,17 @@ impl Share {
     }
 
     fn given(given: Moments) -> Self {
-        Self::new(0, given.usable(), FREEDOM_PER_TYPE)
+        Self::new(0, given.clamped(), FREEDOM_PER_TYPE)
     }
 
-    fn sums(&self) -> Sums {
+    fn sums(&self) -> PoolSums {
         // A fixed time says nothing about how much the others vary.
         let freedom = if self.relative_variance > 0.0 {
-            within(self.count - 1.0, FREEDOM_PER_TYPE)
+            clamp_to(self.count - 1.0, FREEDOM_PER_TYPE)
         } else {
             0.0
         };
-        Sums {
+        PoolSums {
             types: 1.0,
             means: self.mean,
             squared_means: self.mean.powi(2),
@@ -85,7 +80,7 @@ impl Share {
     }
 }
 
-impl Sums {
+impl PoolSums {
     /// Rounding may leave a sum just below zero after a share was taken back.
     fn plus(self, other: Self, weight: f64) -> Self {
         let sum = |own: f64, other: f64| (own + weight * other).max(0.0);
@@ -119,24 +114,29 @@ impl Sums {
 impl Pool {
     /// An arrival brought a figure for a type that had none, or another one.
     pub fn add_given(&mut self, given: Moments) {
-        self.admit_type();
-        self.sums = self.sums.plus(Share::given(given).sums(), 1.0);
+        self.count_new_type();
+        self.sums = self.sums.plus(Contribution::given(given).sums(), 1.0);
     }
 
     /// Replaces the catalog's part, which is not serialised.
     pub fn set_catalog(&mut self, entries: impl Iterator<Item = Moments>) {
-        self.catalog = entries.fold(Sums::default(), |sums, entry| {
-            sums.plus(Share::given(entry).sums(), 1.0)
+        self.catalog = entries.fold(PoolSums::default(), |sums, entry| {
+            sums.plus(Contribution::given(entry).sums(), 1.0)
         });
     }
 
     /// Replaces a type's share with what its measurements now say.
-    pub(super) fn update(&mut self, old: Option<Share>, measured: &Tally) -> Share {
+    pub(super) fn update(
+        &mut self,
+        old: Option<Contribution>,
+        measured: &WeightedStats,
+    ) -> Contribution {
         match old {
             Some(_) => self.sums = self.without(old),
-            None => self.admit_type(),
+            None => self.count_new_type(),
         }
-        let mut share = Share::new(self.joined, measured.moments(), measured.effective_count());
+        let mut share =
+            Contribution::new(self.joined, measured.moments(), measured.effective_count());
         // A type's only measurement may be a forgotten timer, and there may never be a second.
         if share.count < 2.5 {
             share.mean = share.mean.min(self.longest_plausible());
@@ -146,15 +146,15 @@ impl Pool {
     }
 
     /// The relative variance to expect of a type, going by the others.
-    pub(super) fn spread(&self, own: Option<Share>) -> f64 {
+    pub(super) fn spread(&self, own: Option<Contribution>) -> f64 {
         self.without(own).plus(self.catalog, 1.0).spread()
     }
 
     /// The belief about a type of which nothing else is known.
-    pub(super) fn lend(&self) -> Option<Belief> {
+    pub(super) fn belief_for_unknown_type(&self) -> Option<Belief> {
         let all = self.sums.plus(self.catalog, 1.0);
         let (mean, diversity) = all.level()?;
-        let unseen_spread = all.spread() * within(1.0 - all.inverse_counts / all.types, 1.0);
+        let unseen_spread = all.spread() * clamp_to(1.0 - all.inverse_counts / all.types, 1.0);
         let types = all.types.max(1.0);
         let total = (diversity + USUAL_DIVERSITY / types) * (1.0 + 2.0 / types) + unseen_spread;
         let spread = all.spread().min(total);
@@ -169,12 +169,12 @@ impl Pool {
         })
     }
 
-    fn admit_type(&mut self) {
+    fn count_new_type(&mut self) {
         self.joined = self.joined.saturating_add(1);
-        self.sums = Sums::default().plus(self.sums, RETENTION);
+        self.sums = PoolSums::default().plus(self.sums, RETENTION);
     }
 
-    fn without(&self, share: Option<Share>) -> Sums {
+    fn without(&self, share: Option<Contribution>) -> PoolSums {
         let Some(share) = share else {
             return self.sums;
         };

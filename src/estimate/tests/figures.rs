@@ -1,9 +1,9 @@
 //! The estimator's statistical targets, over many seeded runs.
 
-use super::trials::{self, Batch, Given, Shape, changes, reports_per_run, share, steady};
+use super::trials::{self, Given, TrialBatch, Variation, changes, reports_per_run, share, steady};
 use super::{Learner, assert_near};
 
-const USUAL: Shape = Shape::Lognormal(0.15);
+const USUAL: Variation = Variation::Lognormal(0.15);
 
 #[test]
 fn forecasts_of_total_flow_time_cover_the_truth_as_often_as_they_say() {
@@ -15,7 +15,7 @@ fn forecasts_of_total_flow_time_cover_the_truth_as_often_as_they_say() {
         (1, Given::Biased(5.0), true),
     ] {
         for measurements in [3, 10, 30] {
-            let batch = Batch {
+            let batch = TrialBatch {
                 stages,
                 measurements,
                 given,
@@ -40,11 +40,11 @@ fn quantiles_cover_the_next_value_in_a_job_shop() {
 fn steady_work_of_any_shape_gives_its_mean_and_hardly_a_report() {
     for shape in [
         USUAL,
-        Shape::Normal(0.2),
-        Shape::Uniform(0.5),
-        Shape::Humps(0.5, 2.0),
-        Shape::Humps(0.1, 2.0),
-        Shape::Rounded(0.06),
+        Variation::Normal(0.2),
+        Variation::Uniform(0.5),
+        Variation::Humps(0.5, 2.0),
+        Variation::Humps(0.1, 2.0),
+        Variation::Rounded(0.06),
     ] {
         let runs = steady::<Learner>(40, shape, 1000);
         let near = share(&runs, |run| (run.mean_after - 100.0).abs() < 4.0);

@@ -11,14 +11,14 @@ use super::{Belief, Drift, Learner, Moments, Observation, Pool, Tuning};
 
 /// One type on a stage.
 #[derive(Debug, Default)]
-struct Bench {
+struct Fixture {
     learner: Learner,
     pool: Pool,
     given: Option<Moments>,
     tuning: Tuning,
 }
 
-impl Bench {
+impl Fixture {
     fn given(mean: f64, variance: f64) -> Self {
         Self {
             given: Some(Moments { mean, variance }),

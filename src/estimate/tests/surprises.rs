@@ -4,7 +4,7 @@ use super::*;
 
 #[test]
 fn a_forgotten_timer_is_marked_and_counted_but_changes_nothing() {
-    let mut bench = Bench::measured(&sample(1, 40, 100.0, 0.15));
+    let mut bench = Fixture::measured(&sample(1, 40, 100.0, 0.15));
     let before = bench.belief();
     let observation = bench.feed(&[10_000.0])[0];
     assert_eq!((observation.outlier, observation.drift), (true, None));
@@ -17,13 +17,13 @@ fn a_forgotten_timer_is_marked_and_counted_but_changes_nothing() {
 
 #[test]
 fn a_timer_stopped_at_once_is_an_outlier_too() {
-    let mut bench = Bench::measured(&sample(1, 40, 100.0, 0.15));
+    let mut bench = Fixture::measured(&sample(1, 40, 100.0, 0.15));
     assert!(bench.feed(&[1.0])[0].outlier);
 }
 
 #[test]
 fn an_outlier_that_came_first_is_dropped_once_outnumbered() {
-    let mut bench = Bench::measured(&[1000.0, 9.0, 11.0]);
+    let mut bench = Fixture::measured(&[1000.0, 9.0, 11.0]);
     assert_near(bench.belief().mean, 10.0, 0.01);
     assert!(bench.drifts(&[9.0, 11.0].repeat(30)).is_empty());
     assert_near(bench.belief().mean, 10.0, 0.01);
@@ -32,14 +32,14 @@ fn an_outlier_that_came_first_is_dropped_once_outnumbered() {
 
 #[test]
 fn a_given_figure_exposes_an_outlier_that_came_first() {
-    let mut bench = Bench::given(10.0, 4.0);
+    let mut bench = Fixture::given(10.0, 4.0);
     assert!(bench.feed(&[1000.0])[0].outlier);
     assert_eq!(bench.belief().mean, 10.0);
 }
 
 #[test]
 fn two_early_outliers_do_not_shield_each_other() {
-    let bench = Bench::measured(&[900.0, 10.0, 1100.0, 9.0, 11.0]);
+    let bench = Fixture::measured(&[900.0, 10.0, 1100.0, 9.0, 11.0]);
     assert_near(bench.belief().mean, 10.0, 0.01);
 }
 
@@ -50,7 +50,7 @@ fn a_timer_forgotten_every_twentieth_time_never_reaches_the_mean() {
         .iter_mut()
         .step_by(20)
         .for_each(|value| *value *= 100.0);
-    let mut bench = Bench::default();
+    let mut bench = Fixture::default();
     assert!(bench.drifts(&values).is_empty());
     assert_near(bench.belief().mean, 100.0, 2.0);
 }
@@ -62,14 +62,14 @@ fn slow_jobs_that_keep_recurring_belong_in_the_mean() {
         .iter_mut()
         .step_by(25)
         .for_each(|value| *value *= 5.0);
-    assert_near(Bench::measured(&values).belief().mean, 116.0, 3.0);
+    assert_near(Fixture::measured(&values).belief().mean, 116.0, 3.0);
 }
 
 #[test]
 fn a_run_of_outliers_is_drift_and_is_reported_once() {
     for history in [3, 4, 10, 17, 200] {
         for factor in [0.0, 0.01, 10.0, 100.0] {
-            let mut bench = Bench::measured(&sample(5, history, 100.0, 0.1));
+            let mut bench = Fixture::measured(&sample(5, history, 100.0, 0.1));
             let before = bench.belief().mean;
             let drifts = bench.drifts(&sample(6, 60, 100.0 * factor, 0.1));
             let [(4, drift)] = drifts[..] else {
@@ -92,7 +92,7 @@ fn a_constant_that_changes_is_followed_exactly() {
         (5.0, 0.0),
     ] {
         for history in [8, 100] {
-            let mut bench = Bench::measured(&vec![old; history]);
+            let mut bench = Fixture::measured(&vec![old; history]);
             let drifts = bench.drifts(&[new; 50]);
             let [(4..=6, drift)] = drifts[..] else {
                 panic!("{old} to {new} after {history}: {drifts:?}");
@@ -105,7 +105,7 @@ fn a_constant_that_changes_is_followed_exactly() {
 
 #[test]
 fn a_given_figure_does_not_hold_the_estimate_back_after_drift() {
-    let mut bench = Bench::given(60.0, 4.0);
+    let mut bench = Fixture::given(60.0, 4.0);
     bench.feed(&[60.0; 20]);
     assert_eq!(bench.drifts(&[75.0; 6]).len(), 1);
     assert_eq!(bench.belief().mean, 75.0);
@@ -114,7 +114,7 @@ fn a_given_figure_does_not_hold_the_estimate_back_after_drift() {
 #[test]
 fn a_change_in_spread_alone_is_drift() {
     for (old, new) in [(0.1, 0.3), (0.3, 0.1)] {
-        let mut bench = Bench::measured(&sample(7, 200, 100.0, old));
+        let mut bench = Fixture::measured(&sample(7, 200, 100.0, old));
         let drifts = bench.drifts(&sample(8, 150, 100.0, new));
         let [(_, drift)] = drifts[..] else {
             panic!("{old} to {new}: {drifts:?}");

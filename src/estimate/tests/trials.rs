@@ -47,7 +47,7 @@ pub fn lognormal(rng: &mut StdRng, mean: f64, spread: f64) -> f64 {
 
 /// A way for durations to vary. Each has a mean of 100.
 #[derive(Debug, Clone, Copy)]
-pub enum Shape {
+pub enum Variation {
     Lognormal(f64),
     Normal(f64),
     /// From 100 less this share to 100 plus it.
@@ -58,7 +58,7 @@ pub enum Shape {
     Rounded(f64),
 }
 
-impl Shape {
+impl Variation {
     pub fn draw(self, rng: &mut StdRng) -> f64 {
         match self {
             Self::Lognormal(spread) => lognormal(rng, 100.0, spread),
@@ -88,7 +88,7 @@ pub enum Given {
 
 /// Twenty jobs of four types with spreads of 10 to 40%.
 #[derive(Debug, Clone, Copy)]
-pub struct Batch {
+pub struct TrialBatch {
     pub stages: usize,
     pub measurements: usize,
     pub given: Given,
@@ -100,7 +100,7 @@ const TYPES: usize = 4;
 const JOBS: usize = 20;
 const SCENARIOS: usize = 200;
 
-impl Batch {
+impl TrialBatch {
     /// How often the true total flow time is within the forecast's p50 and p90.
     pub fn coverage<E: Estimator>(self, runs: u32) -> [f64; 2] {
         let rng = &mut StdRng::seed_from_u64(1);
@@ -217,7 +217,7 @@ pub fn job_shop(stages: usize) -> Vec<(usize, usize, f64)> {
 
 /// What came of a run that was steady, and then changed.
 #[derive(Debug, Clone, Copy)]
-pub struct Outcome {
+pub struct ChangeTrial {
     /// How many measurements into the change the first report came.
     pub delay: Option<u32>,
     pub reports: u32,
@@ -229,10 +229,10 @@ pub struct Outcome {
 /// with its number from 1.
 pub fn changes<E: Estimator>(
     runs: u64,
-    (shape, steady): (Shape, u32),
+    (shape, steady): (Variation, u32),
     length: u32,
     change: impl Fn(f64, u32) -> f64,
-) -> Vec<Outcome> {
+) -> Vec<ChangeTrial> {
     let run = |seed| {
         let rng = &mut StdRng::seed_from_u64(seed);
         let mut lone = Lone::<E>::default();
@@ -243,7 +243,7 @@ pub fn changes<E: Estimator>(
         let reports: Vec<u32> = (1..=length)
             .filter(|&number| lone.learn(change(shape.draw(rng), number)))
             .collect();
-        Outcome {
+        ChangeTrial {
             delay: reports.first().copied(),
             reports: reports.len() as u32,
             mean_before,
@@ -254,15 +254,15 @@ pub fn changes<E: Estimator>(
 }
 
 /// Runs of `length` steady values.
-pub fn steady<E: Estimator>(runs: u64, shape: Shape, length: u32) -> Vec<Outcome> {
+pub fn steady<E: Estimator>(runs: u64, shape: Variation, length: u32) -> Vec<ChangeTrial> {
     changes::<E>(runs, (shape, 1), length - 1, |value, _| value)
 }
 
-pub fn share(outcomes: &[Outcome], holds: impl Fn(&Outcome) -> bool) -> f64 {
+pub fn share(outcomes: &[ChangeTrial], holds: impl Fn(&ChangeTrial) -> bool) -> f64 {
     outcomes.iter().filter(|outcome| holds(outcome)).count() as f64 / outcomes.len() as f64
 }
 
-pub fn reports_per_run(outcomes: &[Outcome]) -> f64 {
+pub fn reports_per_run(outcomes: &[ChangeTrial]) -> f64 {
     let reports: u32 = outcomes.iter().map(|outcome| outcome.reports).sum();
     f64::from(reports) / outcomes.len() as f64
 }

@@ -1,11 +1,9 @@
 //! Weighted means and variances that take one value at a time.
 
-use serde::{Deserialize, Serialize};
+use super::moments::Moments;
 
-use super::Moments;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Tally {
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct WeightedStats {
     pub weight: f64,
     /// The sum of the squared weights.
     pub weight_squares: f64,
@@ -14,7 +12,7 @@ pub struct Tally {
     pub scatter: f64,
 }
 
-impl Tally {
+impl WeightedStats {
     /// As if `count` values with these moments had been seen.
     pub fn of(moments: Moments, count: f64) -> Self {
         Self {
