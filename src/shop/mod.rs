@@ -32,7 +32,9 @@ mod warnings;
 pub use alerts::AlertRules;
 pub use calendar::{Calendar, CalendarError, CalendarSettings};
 pub use draft::Draft;
-pub use events::{ClockRule, Delivery, Event, Fact, Fingerprinted, Limit, Receipt, Rejection};
+pub use events::{
+    ClockRule, Delivery, Event, EventKind, Fact, Fingerprinted, Limit, Receipt, Rejection,
+};
 pub use intake::Accepted;
 pub use learning::{RECENT_ESTIMATES, StoredType};
 pub use line::{Line, StageMismatch, StoredLine, StoredRows};

@@ -108,6 +108,23 @@ pub enum Fact {
     BatchClosed,
 }
 
+/// Which event a [`Fact`] is, without its fields.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum EventKind {
+    JobArrived,
+    StageStarted,
+    StageFinished,
+    DurationMeasured,
+    JobCancelled,
+    JobHeld,
+    JobReleased,
+    JobExpedited,
+    StageDown,
+    StageUp,
+    LimitSet,
+    BatchClosed,
+}
+
 /// A limit on total flow time, in seconds.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -137,23 +154,62 @@ impl Event {
     }
 }
 
-impl Fact {
+impl EventKind {
+    pub const ALL: &[EventKind] = &[
+        Self::JobArrived,
+        Self::StageStarted,
+        Self::StageFinished,
+        Self::DurationMeasured,
+        Self::JobCancelled,
+        Self::JobHeld,
+        Self::JobReleased,
+        Self::JobExpedited,
+        Self::StageDown,
+        Self::StageUp,
+        Self::LimitSet,
+        Self::BatchClosed,
+    ];
+
     /// The value of `event` on the wire.
-    pub fn name(&self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
-            Self::JobArrived { .. } => "job_arrived",
-            Self::StageStarted { .. } => "stage_started",
-            Self::StageFinished { .. } => "stage_finished",
-            Self::DurationMeasured { .. } => "duration_measured",
-            Self::JobCancelled { .. } => "job_cancelled",
-            Self::JobHeld { .. } => "job_held",
-            Self::JobReleased { .. } => "job_released",
-            Self::JobExpedited { .. } => "job_expedited",
-            Self::StageDown { .. } => "stage_down",
-            Self::StageUp { .. } => "stage_up",
-            Self::LimitSet(_) => "limit_set",
+            Self::JobArrived => "job_arrived",
+            Self::StageStarted => "stage_started",
+            Self::StageFinished => "stage_finished",
+            Self::DurationMeasured => "duration_measured",
+            Self::JobCancelled => "job_cancelled",
+            Self::JobHeld => "job_held",
+            Self::JobReleased => "job_released",
+            Self::JobExpedited => "job_expedited",
+            Self::StageDown => "stage_down",
+            Self::StageUp => "stage_up",
+            Self::LimitSet => "limit_set",
             Self::BatchClosed => "batch_closed",
         }
+    }
+}
+
+impl Fact {
+    pub fn kind(&self) -> EventKind {
+        match self {
+            Self::JobArrived { .. } => EventKind::JobArrived,
+            Self::StageStarted { .. } => EventKind::StageStarted,
+            Self::StageFinished { .. } => EventKind::StageFinished,
+            Self::DurationMeasured { .. } => EventKind::DurationMeasured,
+            Self::JobCancelled { .. } => EventKind::JobCancelled,
+            Self::JobHeld { .. } => EventKind::JobHeld,
+            Self::JobReleased { .. } => EventKind::JobReleased,
+            Self::JobExpedited { .. } => EventKind::JobExpedited,
+            Self::StageDown { .. } => EventKind::StageDown,
+            Self::StageUp { .. } => EventKind::StageUp,
+            Self::LimitSet(_) => EventKind::LimitSet,
+            Self::BatchClosed => EventKind::BatchClosed,
+        }
+    }
+
+    /// The value of `event` on the wire.
+    pub fn name(&self) -> &'static str {
+        self.kind().name()
     }
 
     /// The type it names, if any.

@@ -6,5 +6,5 @@ mod repeats;
 mod schema;
 
 pub use clock::{Clock, ClockRule, Delivery, Receipt, Stamp};
-pub use event::{Event, Fact, Limit, Rejection};
+pub use event::{Event, EventKind, Fact, Limit, Rejection};
 pub use repeats::{Fingerprinted, Repeats};
