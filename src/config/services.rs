@@ -9,7 +9,7 @@ use super::error::Fault;
 use super::file;
 use super::line::span_within;
 use super::source::Origins;
-use crate::mqtt::{Credentials, Endpoint, Protocol, Secret, tls_settings};
+use crate::mqtt::{Credentials, Endpoint, Protocol, Secret, TlsError, tls_settings};
 use crate::store::Location;
 use crate::wire::decode_text;
 
@@ -159,9 +159,15 @@ fn tls(
     }
     let settings =
         is_on.then(|| tls_settings(ca.as_deref(), certificate.as_deref().zip(key.as_deref())));
-    settings
-        .transpose()
-        .map_err(|(key, reason)| Fault::new(key, reason).under("mqtt"))
+    settings.transpose().map_err(|error| {
+        let key = match error {
+            TlsError::UnreadableAuthority | TlsError::NoAuthority => "mqtt.ca_file",
+            TlsError::UnreadableCertificate => "mqtt.cert_file",
+            TlsError::UnreadableKey | TlsError::KeyMismatch(_) => "mqtt.key_file",
+            TlsError::Unsupported(_) => "mqtt.url",
+        };
+        Fault::new(key, error.to_string())
+    })
 }
 
 pub(super) fn database(database: &file::Database, origins: &Origins) -> Result<Location, Fault> {

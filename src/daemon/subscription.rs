@@ -54,8 +54,8 @@ impl Subscription {
             status_topic: self.status_topic.clone(),
             filters: self.wanted.filters.clone(),
             stale_filters: stale.cloned().collect(),
-            room: posting.plant.room.clone(),
-            may_speak: Box::new(move || lease.holds()),
+            budget: posting.plant.room.clone(),
+            may_send: Box::new(move || lease.holds()),
         })
     }
 

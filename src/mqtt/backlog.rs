@@ -6,9 +6,9 @@
 use std::time::{Duration, Instant};
 
 /// What waited longer than this has held up others at the broker.
-const PROMPT: Duration = Duration::from_millis(500);
+const MAX_LIVE_DELAY: Duration = Duration::from_millis(500);
 /// Ends a backlog whose marker never comes: a full queue drops it, and access rules may.
-const LULL: Duration = Duration::from_secs(2);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
 pub(super) struct Backlog {
@@ -37,7 +37,7 @@ impl Backlog {
     }
 
     pub fn is_draining(&self, now: Instant) -> bool {
-        self.is_draining && (self.unacknowledged > 0 || now - self.last_traffic < LULL)
+        self.is_draining && (self.unacknowledged > 0 || now - self.last_traffic < IDLE_TIMEOUT)
     }
 
     pub fn mark(&mut self, now: Instant) {
@@ -62,11 +62,11 @@ impl Backlog {
 
     /// Follows the [`Self::arrive`] of an `online`. Returns whether another marker is needed,
     /// because more has queued up behind a slow one.
-    pub fn hear_marker(&mut self, now: Instant) -> bool {
+    pub fn on_marker(&mut self, now: Instant) -> bool {
         let Some(marker) = self.marker.take() else {
             return false;
         };
-        self.is_draining = marker.arrivals > 1 && now - marker.sent > PROMPT;
+        self.is_draining = marker.arrivals > 1 && now - marker.sent > MAX_LIVE_DELAY;
         self.is_draining
     }
 
@@ -78,7 +78,7 @@ impl Backlog {
     pub fn acknowledge(&mut self, arrived: Instant, now: Instant) -> bool {
         self.unacknowledged = self.unacknowledged.saturating_sub(1);
         self.last_traffic = now;
-        !self.is_draining && now - arrived > PROMPT
+        !self.is_draining && now - arrived > MAX_LIVE_DELAY
     }
 }
 
@@ -98,7 +98,7 @@ mod tests {
         let (mut backlog, at) = marked();
         assert!(backlog.arrive(at(5)));
         backlog.arrive(at(6));
-        assert!(!backlog.hear_marker(at(6)));
+        assert!(!backlog.on_marker(at(6)));
         assert!(!backlog.arrive(at(7)));
     }
 
@@ -107,7 +107,7 @@ mod tests {
         let (mut backlog, at) = marked();
         backlog.arrive(at(5));
         backlog.arrive(at(9_000));
-        assert!(backlog.hear_marker(at(9_000)));
+        assert!(backlog.on_marker(at(9_000)));
         assert!(backlog.arrive(at(9_001)));
     }
 
@@ -115,7 +115,7 @@ mod tests {
     fn a_slow_link_with_nothing_queued_needs_no_second_marker() {
         let (mut backlog, at) = marked();
         backlog.arrive(at(900));
-        assert!(!backlog.hear_marker(at(900)));
+        assert!(!backlog.on_marker(at(900)));
         assert!(!backlog.arrive(at(901)));
     }
 
@@ -134,7 +134,7 @@ mod tests {
     fn a_slow_commit_calls_for_a_marker() {
         let (mut backlog, at) = marked();
         backlog.arrive(at(1));
-        backlog.hear_marker(at(1));
+        backlog.on_marker(at(1));
         assert!(!backlog.acknowledge(at(1), at(20)));
         backlog.arrive(at(100));
         assert!(backlog.acknowledge(at(100), at(5_000)));

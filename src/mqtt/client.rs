@@ -7,7 +7,8 @@ use bytes::Bytes;
 use rumqttc::v5::mqttbytes::{QoS as QoS5, v5 as packets5};
 use rumqttc::{NetworkOptions, QoS, TlsConfiguration, Transport, v5};
 
-use super::{Endpoint, Protocol};
+use super::endpoint::{Endpoint, Protocol};
+use super::error::LinkError;
 
 pub(super) const OFFLINE: &str = "offline";
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
@@ -31,7 +32,7 @@ pub(super) enum Poller {
     V5(Box<v5::EventLoop>),
 }
 
-pub(super) enum Request {
+pub(super) enum ClientRequest {
     Subscribe(String),
     Unsubscribe(String),
     Publish(Outbound),
@@ -137,9 +138,11 @@ pub(super) fn connect(endpoint: &Endpoint, client_id: &str, will_topic: &str) ->
 macro_rules! send {
     ($client:expr, $request:expr, $qos:ty, $blank:expr) => {
         match $request {
-            Request::Subscribe(filter) => $client.subscribe(filter, <$qos>::AtLeastOnce).await,
-            Request::Unsubscribe(filter) => $client.unsubscribe(filter).await,
-            Request::Publish(message) => {
+            ClientRequest::Subscribe(filter) => {
+                $client.subscribe(filter, <$qos>::AtLeastOnce).await
+            }
+            ClientRequest::Unsubscribe(filter) => $client.unsubscribe(filter).await,
+            ClientRequest::Publish(message) => {
                 let qos = if message.at_least_once {
                     <$qos>::AtLeastOnce
                 } else {
@@ -149,20 +152,20 @@ macro_rules! send {
                     .publish_bytes(message.topic, qos, message.retain, message.payload)
                     .await
             }
-            Request::Acknowledge(id) => {
+            ClientRequest::Acknowledge(id) => {
                 let mut message = $blank;
                 message.pkid = id;
                 $client.ack(&message).await
             }
-            Request::Disconnect => $client.disconnect().await,
+            ClientRequest::Disconnect => $client.disconnect().await,
         }
-        .map_err(|error| error.to_string())
+        .map_err(|error| LinkError::Client(error.to_string()))
     };
 }
 
 impl Client {
     /// Waits for the poller to make room, so it must not be called from the task that polls.
-    pub async fn send(&self, request: Request) -> Result<(), String> {
+    pub async fn send(&self, request: ClientRequest) -> Result<(), LinkError> {
         match self {
             Self::V311(client) => send!(
                 client,
@@ -189,7 +192,7 @@ impl Poller {
         }
     }
 
-    pub async fn next(&mut self) -> Result<Packet, String> {
+    pub async fn next(&mut self) -> Result<Packet, LinkError> {
         match self {
             Self::V311(poller) => next_v311(poller).await,
             Self::V5(poller) => next_v5(poller).await,
@@ -197,10 +200,10 @@ impl Poller {
     }
 }
 
-async fn next_v311(poller: &mut rumqttc::EventLoop) -> Result<Packet, String> {
+async fn next_v311(poller: &mut rumqttc::EventLoop) -> Result<Packet, LinkError> {
     use rumqttc::{Event, Outgoing, Packet as In, SubscribeReasonCode};
 
-    let incoming = match poller.poll().await.map_err(|error| error.to_string())? {
+    let incoming = match poller.poll().await? {
         Event::Incoming(incoming) => incoming,
         Event::Outgoing(Outgoing::Disconnect) => return Ok(Packet::Disconnected),
         Event::Outgoing(_) => return Ok(Packet::Other),
@@ -228,10 +231,10 @@ async fn next_v311(poller: &mut rumqttc::EventLoop) -> Result<Packet, String> {
     })
 }
 
-async fn next_v5(poller: &mut v5::EventLoop) -> Result<Packet, String> {
+async fn next_v5(poller: &mut v5::EventLoop) -> Result<Packet, LinkError> {
     use packets5::{Packet as In, PubAckReason, SubscribeReasonCode};
 
-    let incoming = match poller.poll().await.map_err(|error| error.to_string())? {
+    let incoming = match poller.poll().await? {
         v5::Event::Incoming(incoming) => incoming,
         v5::Event::Outgoing(rumqttc::Outgoing::Disconnect) => return Ok(Packet::Disconnected),
         v5::Event::Outgoing(_) => return Ok(Packet::Other),

@@ -14,8 +14,9 @@ use mqtt5::protocol::v5::reason_codes::ReasonCode;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use super::budget::InboundBudget;
 use super::client::RECEIVE_WINDOW;
-use super::{Credentials, Endpoint, InboundBudget, Protocol, Secret};
+use super::endpoint::{Credentials, Endpoint, Protocol, Secret};
 
 const OWN_USER: &str = "betaflow itself";
 /// Well over a line's limit, so that the line can say why it refuses a message.
@@ -24,29 +25,29 @@ const LARGEST_PACKET: usize = 16 << 20;
 pub struct EmbeddedBroker {
     /// How the daemon's own sessions get in.
     pub endpoint: Endpoint,
-    taking: watch::Sender<bool>,
+    accepting: watch::Sender<bool>,
     shutdown: Box<dyn Fn() + Send + Sync>,
     stopped: CancellationToken,
 }
 
-struct Doorkeeper {
+struct Authenticator {
     own_password: Secret,
     /// With none, anyone may come in.
-    visitors: Option<Credentials>,
-    taking: watch::Receiver<bool>,
-    room: Arc<InboundBudget>,
+    client_login: Option<Credentials>,
+    accepting: watch::Receiver<bool>,
+    budget: Arc<InboundBudget>,
 }
 
-type Answer<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+type AuthFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
 impl EmbeddedBroker {
-    /// Senders are slowed to the pace of the sessions that use `room`, so that the broker never
+    /// Senders are slowed to the pace of the sessions that use `budget`, so that the broker never
     /// holds more than they can commit while they stop.
     pub async fn start(
         address: SocketAddr,
         protocol: Protocol,
-        visitors: Option<Credentials>,
-        room: Arc<InboundBudget>,
+        client_login: Option<Credentials>,
+        budget: Arc<InboundBudget>,
     ) -> io::Result<Self> {
         // The broker's own error does not say why it could not listen.
         drop(TcpListener::bind(address)?);
@@ -65,15 +66,15 @@ impl EmbeddedBroker {
             ..BrokerConfig::default()
         };
         let own_password = Secret::new(format!("{:032x}", rand::random::<u128>()));
-        let (taking, watching) = watch::channel(false);
+        let (accepting, watching) = watch::channel(false);
         let broker = Box::pin(MqttBroker::with_config(config))
             .await
             .map_err(io::Error::other)?;
-        let mut broker = broker.with_auth_provider(Arc::new(Doorkeeper {
+        let mut broker = broker.with_auth_provider(Arc::new(Authenticator {
             own_password: own_password.clone(),
-            visitors,
-            taking: watching,
-            room,
+            client_login,
+            accepting: watching,
+            budget,
         }));
         let address = broker.local_addr().unwrap_or(address);
         let handle = broker.shutdown_handle();
@@ -104,7 +105,7 @@ impl EmbeddedBroker {
                 }),
                 tls: None,
             },
-            taking,
+            accepting,
             shutdown: Box::new(move || handle.shutdown()),
             stopped,
         })
@@ -112,30 +113,30 @@ impl EmbeddedBroker {
 
     /// While this is off, others' publishes wait unanswered. Before the lines have subscribed,
     /// and while they stop, an answer would promise what the broker cannot keep.
-    pub fn take_publishes(&self, taking: bool) {
-        self.taking
-            .send_if_modified(|now| std::mem::replace(now, taking) != taking);
+    pub fn take_publishes(&self, accepting: bool) {
+        self.accepting
+            .send_if_modified(|now| std::mem::replace(now, accepting) != accepting);
     }
 
-    pub async fn stop(&self, patience: Duration) {
+    pub async fn stop(&self, timeout: Duration) {
         (self.shutdown)();
-        let _ = tokio::time::timeout(patience, self.stopped.cancelled()).await;
+        let _ = tokio::time::timeout(timeout, self.stopped.cancelled()).await;
     }
 }
 
-impl AuthProvider for Doorkeeper {
+impl AuthProvider for Authenticator {
     fn authenticate<'a>(
         &'a self,
         connect: &'a ConnectPacket,
         _: SocketAddr,
-    ) -> Answer<'a, mqtt5::Result<AuthResult>> {
+    ) -> AuthFuture<'a, mqtt5::Result<AuthResult>> {
         let name = connect.username.as_deref();
         let password = connect.password.as_deref().unwrap_or_default();
-        let is_welcome =
+        let matches_login =
             |login: &Credentials| name == Some(&login.username) && login.password.matches(password);
         let verdict = if name == Some(OWN_USER) && self.own_password.matches(password) {
             AuthResult::success_with_user(OWN_USER)
-        } else if self.visitors.as_ref().is_none_or(is_welcome) {
+        } else if self.client_login.as_ref().is_none_or(matches_login) {
             AuthResult::success()
         } else {
             AuthResult::fail(ReasonCode::BadUsernameOrPassword)
@@ -148,14 +149,14 @@ impl AuthProvider for Doorkeeper {
         _: &str,
         user: Option<&'a str>,
         _: &'a str,
-    ) -> Answer<'a, bool> {
+    ) -> AuthFuture<'a, bool> {
         Box::pin(async move {
             if user == Some(OWN_USER) {
                 return true;
             }
-            self.room.wait_until_nearly_empty().await;
-            let mut taking = self.taking.clone();
-            if taking.wait_for(|&taking| taking).await.is_err() {
+            self.budget.wait_until_nearly_empty().await;
+            let mut accepting = self.accepting.clone();
+            if accepting.wait_for(|&accepting| accepting).await.is_err() {
                 // Stopped for good. A refusal would reach an MQTT 3.1.1 sender as an acknowledgement.
                 std::future::pending::<()>().await;
             }
@@ -168,7 +169,7 @@ impl AuthProvider for Doorkeeper {
         _: &str,
         _: Option<&'a str>,
         _: &'a str,
-    ) -> Answer<'a, bool> {
+    ) -> AuthFuture<'a, bool> {
         Box::pin(async { true })
     }
 }

@@ -8,6 +8,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, RootCertStore};
 use subtle::ConstantTimeEq;
 
+use super::error::TlsError;
+
 #[derive(Debug, Clone)]
 pub struct Endpoint {
     pub host: String,
@@ -62,24 +64,20 @@ impl fmt::Display for Endpoint {
     }
 }
 
-/// Trusts the authorities in `ca`, or else the system's. `identity` is a certificate and its key.
-/// All are PEM. An error names the setting at fault.
+/// Trusts the authorities in `ca`, or else the system's. `identity` is a client certificate and
+/// its key. All three are in PEM format.
 pub fn tls_settings(
     ca: Option<&[u8]>,
     identity: Option<(&[u8], &[u8])>,
-) -> Result<Arc<ClientConfig>, (&'static str, String)> {
+) -> Result<Arc<ClientConfig>, TlsError> {
     let authorities = match ca {
-        Some(pem) => certificates(pem).map_err(|reason| ("ca_file", reason))?,
+        Some(pem) => certificates(pem).ok_or(TlsError::UnreadableAuthority)?,
         None => rustls_native_certs::load_native_certs().certs,
     };
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(authorities);
     if roots.is_empty() {
-        return Err((
-            "ca_file",
-            "there is no certificate authority to trust; name a PEM file that holds the broker's"
-                .into(),
-        ));
+        return Err(TlsError::NoAuthority);
     }
     #[allow(
         deprecated,
@@ -88,30 +86,18 @@ pub fn tls_settings(
     let provider = rustls::crypto::ring::default_provider();
     let builder = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()
-        .map_err(|error| ("url", error.to_string()))?
+        .map_err(TlsError::Unsupported)?
         .with_root_certificates(roots);
     let Some((certificate, key)) = identity else {
         return Ok(Arc::new(builder.with_no_client_auth()));
     };
-    let chain = certificates(certificate).map_err(|reason| ("cert_file", reason))?;
-    let key = PrivateKeyDer::from_pem_slice(key).map_err(|_| {
-        (
-            "key_file",
-            "the file holds no unencrypted PEM private key".to_owned(),
-        )
-    })?;
+    let chain = certificates(certificate).ok_or(TlsError::UnreadableCertificate)?;
+    let key = PrivateKeyDer::from_pem_slice(key).map_err(|_| TlsError::UnreadableKey)?;
     let settings = builder.with_client_auth_cert(chain, key);
-    let misfit = |error| {
-        (
-            "key_file",
-            format!("the key cannot be used with the certificate: {error}"),
-        )
-    };
-    settings.map(Arc::new).map_err(misfit)
+    settings.map(Arc::new).map_err(TlsError::KeyMismatch)
 }
 
-fn certificates(pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, String> {
+fn certificates(pem: &[u8]) -> Option<Vec<CertificateDer<'static>>> {
     let read: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pem).collect();
-    let found = read.ok().filter(|all| !all.is_empty());
-    found.ok_or_else(|| "the file holds no PEM certificate".to_owned())
+    read.ok().filter(|all| !all.is_empty())
 }

@@ -5,21 +5,21 @@ use std::time::{Instant, SystemTime};
 
 use tokio::time::timeout;
 
-use super::client::{self, Client, OFFLINE, Packet, Poller, Received, Request};
+use super::client::{self, Client, ClientRequest, OFFLINE, Packet, Poller, Received};
+use super::error::LinkError;
+use super::inbound::{Inbound, SessionEvent};
 use super::outbox::{Outbox, Phase};
-use super::session::{Inbound, LARGEST_BY_DEFAULT, SessionEvent, Shared};
-
-const DEPOSED: &str = "this instance's lease on the line has run out";
+use super::state::{DEFAULT_MAX_PACKET, SessionState};
 
 struct Link<'a> {
-    shared: &'a Shared,
+    shared: &'a SessionState,
     /// Our publishes that the broker has not answered yet.
     in_flight: AtomicUsize,
     has_warned_of_refusal: AtomicBool,
 }
 
 /// Ends well only once the session is closed.
-pub(super) async fn run(shared: &Shared) -> Result<(), String> {
+pub(super) async fn run(shared: &SessionState) -> Result<(), LinkError> {
     let settings = &shared.settings;
     let (client, mut poller) = client::connect(
         &settings.endpoint,
@@ -31,13 +31,13 @@ pub(super) async fn run(shared: &Shared) -> Result<(), String> {
         largest_packet,
     } = next(&mut poller).await?
     else {
-        return Err("the broker did not answer as MQTT brokers do".to_owned());
+        return Err(LinkError::NoHandshake);
     };
-    let largest = largest_packet.map_or(LARGEST_BY_DEFAULT, |size| size as usize);
+    let largest = largest_packet.map_or(DEFAULT_MAX_PACKET, |size| size as usize);
     shared
         .largest_packet
-        .store(largest.min(LARGEST_BY_DEFAULT), Relaxed);
-    shared.was_forgotten.fetch_or(!resumed, Relaxed);
+        .store(largest.min(DEFAULT_MAX_PACKET), Relaxed);
+    shared.session_was_lost.fetch_or(!resumed, Relaxed);
     shared.outbox().begin_connection();
     let link = Link {
         shared,
@@ -46,35 +46,34 @@ pub(super) async fn run(shared: &Shared) -> Result<(), String> {
     };
     // Only polling empties the client's queue, so sending must go on beside it.
     tokio::select! {
-        end = link.listen(&mut poller) => end,
-        end = link.speak(&client) => end,
+        end = link.receive_loop(&mut poller) => end,
+        end = link.send_loop(&client) => end,
     }
 }
 
 /// Pings make every live connection speak, and rumqttc has no time limit on a write.
-async fn next(poller: &mut Poller) -> Result<Packet, String> {
+async fn next(poller: &mut Poller) -> Result<Packet, LinkError> {
     let packet = timeout(3 * poller.keep_alive(), poller.next()).await;
-    packet.map_err(|_| "the link hangs".to_owned())?
+    packet.map_err(|_| LinkError::Stalled)?
 }
 
 impl Link<'_> {
-    async fn listen(&self, poller: &mut Poller) -> Result<(), String> {
+    async fn receive_loop(&self, poller: &mut Poller) -> Result<(), LinkError> {
         let mut unanswered = self.shared.settings.filters.iter();
         loop {
             match next(poller).await? {
                 Packet::Message(message) => self.deliver(message).await,
                 Packet::Subscribed(refusal) => match (unanswered.next(), refusal) {
                     (Some(filter), Some(reason)) => {
-                        return Err(format!(
-                            "the broker refused the subscription to {filter:?}: {reason}"
-                        ));
+                        let filter = filter.clone();
+                        return Err(LinkError::SubscriptionRefused { filter, reason });
                     }
                     (Some(_), None) => {}
                     // The last is to our own status, which is a help but no need.
                     (None, _) => {
                         self.shared.queue(Outbox::announce);
-                        let resumed = !self.shared.was_forgotten.swap(false, Relaxed);
-                        self.signal(SessionEvent::Subscribed { resumed }).await;
+                        let resumed = !self.shared.session_was_lost.swap(false, Relaxed);
+                        self.report(SessionEvent::Subscribed { resumed }).await;
                     }
                 },
                 Packet::Published(refusal) => {
@@ -108,16 +107,18 @@ impl Link<'_> {
         let is_fresh_echo = is_echo && !message.retained && !message.is_resent;
         if is_fresh_echo {
             self.shared
-                .queue(|outbox| outbox.hear_status(&message.payload));
+                .queue(|outbox| outbox.on_status(&message.payload));
         }
-        let space = tokio::select! {
+        let reservation = tokio::select! {
             biased;
-            space = self.shared.room.take(message.topic.len() + message.payload.len()) => space,
-            () = self.shared.signals.closed() => None,
+            reservation = self.shared.budget.take(message.topic.len() + message.payload.len()) => reservation,
+            () = self.shared.events.closed() => None,
         };
-        let Some(space) = space else { return };
+        let Some(reservation) = reservation else {
+            return;
+        };
         let is_last = is_fresh_echo && phase > Phase::Running && message.payload == OFFLINE;
-        self.signal(SessionEvent::Message(Inbound {
+        self.report(SessionEvent::Message(Inbound {
             topic: message.topic,
             payload: message.payload,
             retained: message.retained,
@@ -128,28 +129,32 @@ impl Link<'_> {
             arrived,
             connection,
             id: message.id,
-            _space: space,
+            _reservation: reservation,
         }))
         .await;
     }
 
     /// Once the session is closing nobody listens, and the broker keeps what is unacknowledged.
-    async fn signal(&self, signal: SessionEvent) {
-        let _ = self.shared.signals.send(signal).await;
+    async fn report(&self, event: SessionEvent) {
+        let _ = self.shared.events.send(event).await;
     }
 
-    async fn speak(&self, client: &Client) -> Result<(), String> {
+    async fn send_loop(&self, client: &Client) -> Result<(), LinkError> {
         let settings = &self.shared.settings;
         for filter in &settings.stale_filters {
-            client.send(Request::Unsubscribe(filter.clone())).await?;
+            client
+                .send(ClientRequest::Unsubscribe(filter.clone()))
+                .await?;
         }
         for filter in settings.filters.iter().chain([&settings.status_topic]) {
-            client.send(Request::Subscribe(filter.clone())).await?;
+            client
+                .send(ClientRequest::Subscribe(filter.clone()))
+                .await?;
         }
         // The answers may be queued behind a backlog, which moves only if it is acknowledged.
         loop {
-            if !(settings.may_speak)() {
-                return Err(DEPOSED.to_owned());
+            if !(settings.may_send)() {
+                return Err(LinkError::LeaseExpired);
             }
             let (request, is_closing) = {
                 let mut outbox = self.shared.outbox();
@@ -158,7 +163,7 @@ impl Link<'_> {
             match request {
                 Some(request) => self.send(client, request).await?,
                 None if is_closing && self.in_flight.load(Relaxed) == 0 => {
-                    client.send(Request::Disconnect).await?;
+                    client.send(ClientRequest::Disconnect).await?;
                     return std::future::pending().await;
                 }
                 None => self.shared.has_work.notified().await,
@@ -166,10 +171,10 @@ impl Link<'_> {
         }
     }
 
-    async fn send(&self, client: &Client, request: Request) -> Result<(), String> {
-        if let Request::Publish(message) = &request {
+    async fn send(&self, client: &Client, request: ClientRequest) -> Result<(), LinkError> {
+        if let ClientRequest::Publish(message) = &request {
             let (topic, size) = (&message.topic, message.payload.len());
-            if size > self.shared.room_for_payload(topic) {
+            if size > self.shared.max_payload_size(topic) {
                 self.warn_once(&format!(
                     "{size} bytes for {topic:?} are more than the broker takes"
                 ));

@@ -6,16 +6,16 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::backlog::Backlog;
-use super::client::{OFFLINE, Outbound, Request};
+use super::client::{ClientRequest, OFFLINE, Outbound};
 
 pub(super) const ONLINE: &str = "online";
-const PASSING_BYTES: usize = 4 << 20;
+const TRANSIENT_BYTES: usize = 4 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Phase {
     Running,
     /// It has said `offline`, and still takes messages.
-    Leaving,
+    Offline,
     Closing,
 }
 
@@ -28,8 +28,8 @@ pub(super) struct Outbox {
     /// The latest of each retained topic, sent again on every connection.
     retained: BTreeMap<String, Bytes>,
     unsent: VecDeque<String>,
-    passing: VecDeque<Outbound>,
-    passing_bytes: usize,
+    transient: VecDeque<Outbound>,
+    transient_bytes: usize,
     pub phase: Phase,
     pub backlog: Backlog,
 }
@@ -42,8 +42,8 @@ impl Outbox {
             acknowledgements: VecDeque::new(),
             retained: BTreeMap::new(),
             unsent: VecDeque::new(),
-            passing: VecDeque::new(),
-            passing_bytes: 0,
+            transient: VecDeque::new(),
+            transient_bytes: 0,
             phase: Phase::Running,
             backlog: Backlog::new(Instant::now()),
         }
@@ -55,7 +55,7 @@ impl Outbox {
         self.unsent.clear();
         self.backlog = Backlog::new(Instant::now());
         if self.phase > Phase::Running {
-            self.say_status();
+            self.queue_status();
         }
     }
 
@@ -63,16 +63,16 @@ impl Outbox {
     pub fn announce(&mut self) {
         self.retained.remove(&self.status_topic);
         self.unsent = self.retained.keys().cloned().collect();
-        self.say_status();
+        self.queue_status();
     }
 
     pub fn enter(&mut self, phase: Phase) {
         if std::mem::replace(&mut self.phase, phase) == Phase::Running {
-            self.say_status();
+            self.queue_status();
         }
     }
 
-    fn say_status(&mut self) {
+    fn queue_status(&mut self) {
         let is_running = self.phase == Phase::Running;
         if is_running {
             self.backlog.mark(Instant::now());
@@ -82,13 +82,13 @@ impl Outbox {
     }
 
     /// Takes what the broker passes on from our own status topic.
-    pub fn hear_status(&mut self, payload: &[u8]) {
+    pub fn on_status(&mut self, payload: &[u8]) {
         if self.phase > Phase::Running {
             return;
         }
         if payload == ONLINE.as_bytes() {
-            if self.backlog.hear_marker(Instant::now()) {
-                self.say_status();
+            if self.backlog.on_marker(Instant::now()) {
+                self.queue_status();
             }
         } else if !self.backlog.awaits_marker() {
             // A deposed owner's will, come late, must not stand.
@@ -104,15 +104,15 @@ impl Outbox {
     }
 
     /// The oldest give way if too many wait.
-    pub fn pass(&mut self, message: Outbound) {
-        while self.passing_bytes > PASSING_BYTES && self.pop_passing().is_some() {}
-        self.passing_bytes += message.topic.len() + message.payload.len();
-        self.passing.push_back(message);
+    pub fn push_transient(&mut self, message: Outbound) {
+        while self.transient_bytes > TRANSIENT_BYTES && self.pop_transient().is_some() {}
+        self.transient_bytes += message.topic.len() + message.payload.len();
+        self.transient.push_back(message);
     }
 
-    fn pop_passing(&mut self) -> Option<Outbound> {
-        let message = self.passing.pop_front()?;
-        self.passing_bytes -= message.topic.len() + message.payload.len();
+    fn pop_transient(&mut self) -> Option<Outbound> {
+        let message = self.transient.pop_front()?;
+        self.transient_bytes -= message.topic.len() + message.payload.len();
         Some(message)
     }
 
@@ -122,20 +122,24 @@ impl Outbox {
         }
         self.acknowledgements.extend(id);
         if self.backlog.acknowledge(arrived, Instant::now()) && self.phase == Phase::Running {
-            self.say_status();
+            self.queue_status();
         }
     }
 
     /// What an event caused goes out before its acknowledgement.
-    pub fn pop(&mut self) -> Option<Request> {
+    pub fn pop(&mut self) -> Option<ClientRequest> {
         let retained = self.unsent.pop_front().map(|topic| Outbound {
             payload: self.retained.get(&topic).cloned().unwrap_or_default(),
             topic,
             retain: true,
             at_least_once: true,
         });
-        let message = retained.or_else(|| self.pop_passing());
-        let acknowledgement = || self.acknowledgements.pop_front().map(Request::Acknowledge);
-        message.map(Request::Publish).or_else(acknowledgement)
+        let message = retained.or_else(|| self.pop_transient());
+        let acknowledgement = || {
+            self.acknowledgements
+                .pop_front()
+                .map(ClientRequest::Acknowledge)
+        };
+        message.map(ClientRequest::Publish).or_else(acknowledgement)
     }
 }

@@ -33,8 +33,8 @@ impl Floor {
                 topics.alert(AlertKind::RiskHigh),
             ],
             stale_filters: Vec::new(),
-            room: Arc::default(),
-            may_speak: Box::new(|| true),
+            budget: Arc::default(),
+            may_send: Box::new(|| true),
         });
         Self {
             works,

@@ -214,7 +214,7 @@ impl LineTask {
 
     async fn finish(mut self) -> Result<(), StoreError> {
         self.planner.abandon();
-        self.session.take_leave();
+        self.session.announce_offline();
         let (began, is_ours) = (Instant::now(), self.posting.broker_is_ours);
         let longest = if is_ours {
             DRAIN_OF_EMBEDDED

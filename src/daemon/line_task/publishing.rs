@@ -71,7 +71,7 @@ impl LineTask {
 
     pub(super) fn send_plan(&self, plan: &Plan) {
         let topics = &self.keeper.settings.topics;
-        let room = self.session.room_for_payload(&topics.of("plan"));
+        let room = self.session.max_payload_size(&topics.of("plan"));
         self.send([for_plan(topics, plan, room)]);
     }
 
