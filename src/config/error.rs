@@ -9,13 +9,13 @@ pub struct SettingsError(pub(super) String);
 
 /// A wrong setting, not yet traced to its file, variable or flag.
 #[derive(Debug)]
-pub(super) struct Fault {
+pub(super) struct InvalidSetting {
     /// Keys, and indexes into arrays.
     pub path: Vec<String>,
     pub reason: String,
 }
 
-impl Fault {
+impl InvalidSetting {
     /// `field` is written as in `mappings[2].topic`.
     pub fn new(field: &str, reason: impl Into<String>) -> Self {
         let steps = field.split(['.', '[', ']']).filter(|step| !step.is_empty());

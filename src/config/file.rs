@@ -11,17 +11,17 @@ use crate::shop::{CalendarSettings, ClockRule, Scope, Starts, TimeUnit};
 use crate::wire::MappingSettings;
 
 #[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct File {
-    pub mqtt: Mqtt,
-    pub database: Database,
-    pub http: Http,
-    pub lines: BTreeMap<String, Line>,
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub(super) struct SettingsToml {
+    pub mqtt: MqttSection,
+    pub database: DatabaseSection,
+    pub http: HttpSection,
+    pub lines: BTreeMap<String, LineSection>,
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Mqtt {
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub(super) struct MqttSection {
     #[serde(deserialize_with = "secret")]
     pub url: Option<Secret>,
     pub prefix: Option<String>,
@@ -38,19 +38,19 @@ pub(super) struct Mqtt {
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Database {
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub(super) struct DatabaseSection {
     #[serde(deserialize_with = "secret")]
     pub url: Option<Secret>,
     #[serde(deserialize_with = "secret")]
     pub password: Option<Secret>,
     pub password_file: Option<String>,
-    pub retention: Option<Span>,
+    pub retention: Option<DurationSetting>,
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Http {
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub(super) struct HttpSection {
     pub listen: Option<String>,
     #[serde(deserialize_with = "secret")]
     pub token: Option<Secret>,
@@ -60,28 +60,28 @@ pub(super) struct Http {
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Line {
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub(super) struct LineSection {
     pub stages: Option<Vec<String>>,
     pub time_unit: TimeUnit,
-    pub limit: Option<Limit>,
+    pub limit: Option<LimitSection>,
     pub catalog: Option<String>,
     pub whole_job: Option<Vec<String>>,
-    pub setup: BTreeMap<String, Span>,
+    pub setup: BTreeMap<String, DurationSetting>,
     pub scope: Scope,
     pub clock: ClockRule,
     pub starts: Starts,
     pub distribution: Distribution,
     pub method: Method,
-    pub budget: Option<Span>,
-    pub refresh: Option<Span>,
+    pub budget: Option<DurationSetting>,
+    pub refresh: Option<DurationSetting>,
     pub min_gain: Option<f64>,
     pub freeze: usize,
-    pub max_wait: Option<Span>,
+    pub max_wait: Option<DurationSetting>,
     pub prior_weight: Option<f64>,
     pub half_life: Option<f64>,
     pub timezone: Option<String>,
-    pub alert: Alert,
+    pub alert: AlertSection,
     pub calendar: Option<CalendarSettings>,
     pub mappings: Vec<MappingSettings>,
 }
@@ -92,9 +92,9 @@ pub(super) struct Line {
     deny_unknown_fields,
     expecting = "a table such as { total = 160 } or { per_job = 32 }"
 )]
-pub(super) struct Limit {
-    pub total: Option<Span>,
-    pub per_job: Option<Span>,
+pub(super) struct LimitSection {
+    pub total: Option<DurationSetting>,
+    pub per_job: Option<DurationSetting>,
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
@@ -103,19 +103,19 @@ pub(super) struct Limit {
     deny_unknown_fields,
     expecting = "a table such as { above = 0.5 }"
 )]
-pub(super) struct Alert {
+pub(super) struct AlertSection {
     pub above: Option<f64>,
     pub clear_below: Option<f64>,
     #[serde(rename = "for")]
-    pub lasting: Option<Span>,
+    pub lasting: Option<DurationSetting>,
     pub rise: Option<f64>,
-    pub within: Option<Span>,
+    pub within: Option<DurationSetting>,
 }
 
 /// A duration. A number is let through here, to be refused with advice where a unit is needed.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(untagged, expecting = "expected a duration such as \"10s\"")]
-pub(super) enum Span {
+pub(super) enum DurationSetting {
     Number(f64),
     Text(String),
 }

@@ -1,6 +1,5 @@
 //! Validates one `[lines.NAME]`.
 
-use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,8 +8,9 @@ use chrono::TimeDelta;
 use chrono_tz::{TZ_VARIANTS, Tz};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::error::Fault;
-use super::file::{self, Span};
+use super::error::InvalidSetting;
+use super::file::{self, DurationSetting};
+use super::range::{duration_within, number};
 use crate::shop::{AlertKind, AlertRules, Calendar, Limit, Rules, Scope, limits};
 use crate::wire::{Decoder, Dialect, check_name, parse_duration, read_catalog};
 
@@ -22,7 +22,7 @@ pub struct LineSettings {
     pub dialect: Dialect,
     pub decoder: Decoder,
     pub topics: Topics,
-    written: file::Line,
+    written: file::LineSection,
 }
 
 /// A line's topics, all under `<prefix>/<line>/`.
@@ -62,14 +62,14 @@ impl Topics {
 
 pub(super) fn validate(
     name: &str,
-    line: &file::Line,
+    line: &file::LineSection,
     prefix: &str,
     folder: &Path,
-) -> Result<LineSettings, Fault> {
+) -> Result<LineSettings, InvalidSetting> {
     let is_topic_level = !name.contains(|c: char| c.is_control() || "/+#".contains(c));
     if check_name(name).as_deref() != Ok(name) || !is_topic_level || matches!(name, "." | "..") {
         let reason = "a line's name is part of its topics: up to 128 bytes with no /, + or #, and no space at either end";
-        return Err(Fault::new("", reason));
+        return Err(InvalidSetting::new("", reason));
     }
     let mut rules = Rules::new(name, &stage_names(line)?);
     let timezone = line.timezone.as_deref().map(timezone).transpose()?;
@@ -81,16 +81,17 @@ pub(super) fn validate(
     set_stages(&mut rules, line)?;
     set_planning(&mut rules, line)?;
     rules.limit = limit(line)?;
-    rules.alert = alert(&line.alert).map_err(|fault| fault.under("alert"))?;
+    rules.alert = alert(&line.alert).map_err(|invalid| invalid.under("alert"))?;
     if let Some(calendar) = &line.calendar {
-        let zone = timezone
-            .ok_or_else(|| Fault::new("calendar", "a calendar needs the line's `timezone`"))?;
+        let zone = timezone.ok_or_else(|| {
+            InvalidSetting::new("calendar", "a calendar needs the line's `timezone`")
+        })?;
         let calendar = Calendar::new(calendar, zone);
-        rules.calendar =
-            calendar.map_err(|error| Fault::new(&error.field, error.reason).under("calendar"))?;
+        rules.calendar = calendar
+            .map_err(|error| InvalidSetting::new(&error.field, error.reason).under("calendar"))?;
     }
     if line.scope == Scope::Shift && !rules.calendar.has_shifts() {
-        return Err(Fault::new(
+        return Err(InvalidSetting::new(
             "scope",
             "\"shift\" needs a `calendar` that says when shifts end",
         ));
@@ -100,8 +101,9 @@ pub(super) fn validate(
         let bytes = std::fs::read(&path).map_err(|cause| cause.to_string());
         let rows = bytes
             .and_then(|bytes| read_catalog(&bytes, &dialect).map_err(|error| error.to_string()));
-        let rows =
-            rows.map_err(|cause| Fault::new("catalog", format!("{}: {cause}", path.display())))?;
+        let rows = rows.map_err(|cause| {
+            InvalidSetting::new("catalog", format!("{}: {cause}", path.display()))
+        })?;
         rules.catalog = rows.into_iter().collect();
     }
     let topics = Topics {
@@ -109,7 +111,7 @@ pub(super) fn validate(
     };
     let decoder =
         Decoder::new(dialect.clone(), topics.events(), &line.mappings).map_err(|error| {
-            Fault::new(
+            InvalidSetting::new(
                 &format!("mappings[{}].{}", error.index, error.field),
                 error.reason,
             )
@@ -123,8 +125,8 @@ pub(super) fn validate(
     })
 }
 
-fn stage_names(line: &file::Line) -> Result<Vec<String>, Fault> {
-    let wrong = |reason: String| Fault::new("stages", reason);
+fn stage_names(line: &file::LineSection) -> Result<Vec<String>, InvalidSetting> {
+    let wrong = |reason: String| InvalidSetting::new("stages", reason);
     let Some(written) = &line.stages else {
         return Ok(Rules::DEFAULT_STAGES.map(str::to_owned).to_vec());
     };
@@ -151,14 +153,14 @@ fn stage_names(line: &file::Line) -> Result<Vec<String>, Fault> {
     Ok(names)
 }
 
-fn set_stages(rules: &mut Rules, line: &file::Line) -> Result<(), Fault> {
+fn set_stages(rules: &mut Rules, line: &file::LineSection) -> Result<(), InvalidSetting> {
     let names = rules.stage_names();
     let index = |field: &str, name: &str| {
         let found = names
             .iter()
             .position(|stage| stage.to_lowercase() == name.trim().to_lowercase());
         found.ok_or_else(|| {
-            Fault::new(
+            InvalidSetting::new(
                 field,
                 format!("{name:?} is none of the stages {}", names.join(", ")),
             )
@@ -173,17 +175,17 @@ fn set_stages(rules: &mut Rules, line: &file::Line) -> Result<(), Fault> {
             rules.stages[index("whole_job", name)?].whole_job = true;
         }
     }
-    for (name, span) in &line.setup {
-        let setup = span_within("", Some(span), "0s", YEAR)
-            .map_err(|fault| fault.under(name).under("setup"))?;
+    for (name, duration) in &line.setup {
+        let setup = duration_within("", Some(duration), "0s", YEAR)
+            .map_err(|invalid| invalid.under(name).under("setup"))?;
         rules.stages[index("setup", name)?].setup = setup.unwrap_or_default();
     }
     Ok(())
 }
 
-fn set_planning(rules: &mut Rules, line: &file::Line) -> Result<(), Fault> {
-    let span = |field: &str, span: &Option<Span>, least: &str, most: &str| {
-        span_within(field, span.as_ref(), least, most)
+fn set_planning(rules: &mut Rules, line: &file::LineSection) -> Result<(), InvalidSetting> {
+    let duration = |field: &str, duration: &Option<DurationSetting>, least: &str, most: &str| {
+        duration_within(field, duration.as_ref(), least, most)
             .map(|seconds| seconds.map(Duration::from_secs_f64))
     };
     rules.time_unit = line.time_unit;
@@ -193,9 +195,9 @@ fn set_planning(rules: &mut Rules, line: &file::Line) -> Result<(), Fault> {
     rules.distribution = line.distribution;
     rules.method = line.method;
     rules.freeze = line.freeze;
-    rules.budget = span("budget", &line.budget, "1ms", "10min")?.unwrap_or(rules.budget);
-    rules.refresh = span("refresh", &line.refresh, "10ms", "1d")?.unwrap_or(rules.refresh);
-    rules.max_wait = span_within("max_wait", line.max_wait.as_ref(), "0s", YEAR)?;
+    rules.budget = duration("budget", &line.budget, "1ms", "10min")?.unwrap_or(rules.budget);
+    rules.refresh = duration("refresh", &line.refresh, "10ms", "1d")?.unwrap_or(rules.refresh);
+    rules.max_wait = duration_within("max_wait", line.max_wait.as_ref(), "0s", YEAR)?;
     rules.min_gain = number("min_gain", line.min_gain, 0.0..=1.0)?.unwrap_or(rules.min_gain);
     let tuning = &mut rules.tuning;
     tuning.prior_weight =
@@ -204,15 +206,18 @@ fn set_planning(rules: &mut Rules, line: &file::Line) -> Result<(), Fault> {
     Ok(())
 }
 
-fn limit(line: &file::Line) -> Result<Option<Limit>, Fault> {
-    let seconds = |field: &str, span: &Span| {
-        let seconds = match span {
-            Span::Number(number) => Ok(number * line.time_unit.seconds()),
-            Span::Text(text) => parse_duration(text, Some(line.time_unit)),
+fn limit(line: &file::LineSection) -> Result<Option<Limit>, InvalidSetting> {
+    let seconds = |field: &str, duration: &DurationSetting| {
+        let seconds = match duration {
+            DurationSetting::Number(number) => Ok(number * line.time_unit.seconds()),
+            DurationSetting::Text(text) => parse_duration(text, Some(line.time_unit)),
         };
-        match seconds.map_err(|reason| Fault::new(field, reason))? {
+        match seconds.map_err(|reason| InvalidSetting::new(field, reason))? {
             seconds if seconds > 0.0 && seconds <= 1e15 => Ok(seconds),
-            _ => Err(Fault::new(field, "a limit is a finite time above 0")),
+            _ => Err(InvalidSetting::new(
+                field,
+                "a limit is a finite time above 0",
+            )),
         }
     };
     let Some(limit) = &line.limit else {
@@ -220,21 +225,26 @@ fn limit(line: &file::Line) -> Result<Option<Limit>, Fault> {
     };
     Ok(Some(match (&limit.total, &limit.per_job) {
         (Some(_), None) if line.scope == Scope::Open => {
-            return Err(Fault::new(
+            return Err(InvalidSetting::new(
                 "limit",
                 "with scope = \"open\" the limit must be `per_job`",
             ));
         }
         (Some(total), None) => Limit::Total(seconds("limit.total", total)?),
         (None, Some(each)) => Limit::PerJob(seconds("limit.per_job", each)?),
-        _ => return Err(Fault::new("limit", "give either `total` or `per_job`")),
+        _ => {
+            return Err(InvalidSetting::new(
+                "limit",
+                "give either `total` or `per_job`",
+            ));
+        }
     }))
 }
 
-fn alert(alert: &file::Alert) -> Result<AlertRules, Fault> {
+fn alert(alert: &file::AlertSection) -> Result<AlertRules, InvalidSetting> {
     let usual = AlertRules::default();
-    let span = |field: &str, span: &Option<Span>, least: &str| {
-        let seconds = span_within(field, span.as_ref(), least, YEAR)?;
+    let duration = |field: &str, duration: &Option<DurationSetting>, least: &str| {
+        let seconds = duration_within(field, duration.as_ref(), least, YEAR)?;
         Ok(seconds.map(|seconds| TimeDelta::milliseconds((seconds * 1e3).round() as i64)))
     };
     let above = number("above", alert.above, 0.0..=1.0)?.unwrap_or(usual.above);
@@ -246,7 +256,7 @@ fn alert(alert: &file::Alert) -> Result<AlertRules, Fault> {
     };
     let clear_below = number("clear_below", alert.clear_below, 0.0..=1.0)?.unwrap_or(usual_clear);
     if clear_below > above {
-        return Err(Fault::new(
+        return Err(InvalidSetting::new(
             "clear_below",
             format!("{clear_below} is over `above`, which is {above}"),
         ));
@@ -254,13 +264,13 @@ fn alert(alert: &file::Alert) -> Result<AlertRules, Fault> {
     Ok(AlertRules {
         above,
         clear_below,
-        lasting: span("for", &alert.lasting, "0s")?.unwrap_or(usual.lasting),
+        lasting: duration("for", &alert.lasting, "0s")?.unwrap_or(usual.lasting),
         rise: number("rise", alert.rise, 0.01..=1.0)?.unwrap_or(usual.rise),
-        within: span("within", &alert.within, "10ms")?.unwrap_or(usual.within),
+        within: duration("within", &alert.within, "10ms")?.unwrap_or(usual.within),
     })
 }
 
-fn timezone(name: &str) -> Result<Tz, Fault> {
+fn timezone(name: &str) -> Result<Tz, InvalidSetting> {
     name.parse().map_err(|_| {
         let likeness = |zone: &Tz| {
             let (zone, name) = (zone.name().to_lowercase(), name.to_lowercase());
@@ -271,55 +281,9 @@ fn timezone(name: &str) -> Result<Tz, Fault> {
             .iter()
             .max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
         let nearest = nearest.map_or("UTC", |zone| zone.name());
-        Fault::new(
+        InvalidSetting::new(
             "timezone",
             format!("{name:?} is no IANA time zone; did you mean {nearest:?}?"),
         )
     })
-}
-
-fn number(
-    field: &str,
-    value: Option<f64>,
-    range: RangeInclusive<f64>,
-) -> Result<Option<f64>, Fault> {
-    match value {
-        Some(value) if !range.contains(&value) => Err(Fault::new(
-            field,
-            format!(
-                "{value} is not between {} and {}",
-                range.start(),
-                range.end()
-            ),
-        )),
-        _ => Ok(value),
-    }
-}
-
-/// In seconds. The bounds are written as a user would write them, since the error repeats them.
-pub(super) fn span_within(
-    field: &str,
-    span: Option<&Span>,
-    least: &str,
-    most: &str,
-) -> Result<Option<f64>, Fault> {
-    let seconds =
-        |text: &str| parse_duration(text, None).map_err(|reason| Fault::new(field, reason));
-    let text = match span {
-        None => return Ok(None),
-        Some(Span::Text(text)) => text,
-        Some(Span::Number(number)) => {
-            return Err(Fault::new(
-                field,
-                format!("{number} has no unit; write a string such as \"{number}s\""),
-            ));
-        }
-    };
-    match seconds(text)? {
-        value if (seconds(least)?..=seconds(most)?).contains(&value) => Ok(Some(value)),
-        _ => Err(Fault::new(
-            field,
-            format!("{text:?} is not between {least} and {most}"),
-        )),
-    }
 }

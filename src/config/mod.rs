@@ -3,6 +3,8 @@
 mod error;
 mod file;
 mod line;
+mod origins;
+mod range;
 mod services;
 mod source;
 #[cfg(test)]

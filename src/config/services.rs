@@ -5,10 +5,10 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::error::Fault;
+use super::error::InvalidSetting;
 use super::file;
-use super::line::span_within;
-use super::source::Origins;
+use super::origins::Origins;
+use super::range::duration_within;
 use crate::mqtt::{Credentials, Endpoint, Protocol, Secret, TlsError, tls_settings};
 use crate::store::Location;
 use crate::wire::decode_text;
@@ -39,7 +39,7 @@ impl HttpSettings {
     pub const DEFAULT_LISTEN: &str = "127.0.0.1:8470";
 }
 
-pub(super) fn prefix(mqtt: &file::Mqtt) -> Result<&str, Fault> {
+pub(super) fn prefix(mqtt: &file::MqttSection) -> Result<&str, InvalidSetting> {
     let prefix = mqtt.prefix.as_deref().unwrap_or("betaflow");
     let is_bad_level = |level: &str| {
         level.is_empty() || level.contains(|c: char| c.is_control() || "+#".contains(c))
@@ -48,13 +48,16 @@ pub(super) fn prefix(mqtt: &file::Mqtt) -> Result<&str, Fault> {
         let reason = format!(
             "{prefix:?} cannot begin a topic: it takes 1 to 256 bytes with no +, #, leading $ or empty level"
         );
-        return Err(Fault::new("mqtt.prefix", reason));
+        return Err(InvalidSetting::new("mqtt.prefix", reason));
     }
     Ok(prefix)
 }
 
-pub(super) fn broker(mqtt: &file::Mqtt, origins: &Origins) -> Result<Broker, Fault> {
-    let wrong = |reason: &str| Fault::new("mqtt.url", reason);
+pub(super) fn broker(
+    mqtt: &file::MqttSection,
+    origins: &Origins,
+) -> Result<Broker, InvalidSetting> {
+    let wrong = |reason: &str| InvalidSetting::new("mqtt.url", reason);
     let forms = "write embedded://ADDRESS:PORT, mqtt://HOST:PORT or mqtts://HOST:PORT";
     let url =
         Url::parse(mqtt.url.as_ref().map_or(MQTT_URL, Secret::expose)).map_err(|_| wrong(forms))?;
@@ -68,7 +71,7 @@ pub(super) fn broker(mqtt: &file::Mqtt, origins: &Origins) -> Result<Broker, Fau
         None | Some("5" | "5.0") => Protocol::V5,
         Some("3.1.1") => Protocol::V311,
         Some(other) => {
-            return Err(Fault::new(
+            return Err(InvalidSetting::new(
                 "mqtt.protocol",
                 format!("{other:?} is neither \"5\" nor \"3.1.1\""),
             ));
@@ -110,10 +113,10 @@ pub(super) fn broker(mqtt: &file::Mqtt, origins: &Origins) -> Result<Broker, Fau
 
 /// Those in the URL come first, since a flag can carry no others.
 fn credentials(
-    mqtt: &file::Mqtt,
+    mqtt: &file::MqttSection,
     url: &Url,
     origins: &Origins,
-) -> Result<Option<Credentials>, Fault> {
+) -> Result<Option<Credentials>, InvalidSetting> {
     let decoded = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
     let in_url = Some(url.username())
         .filter(|name| !name.is_empty())
@@ -130,18 +133,21 @@ fn credentials(
             username,
             password: password.unwrap_or_default(),
         })),
-        (None, Some(_)) => Err(Fault::new("mqtt.username", "a password needs a user name")),
+        (None, Some(_)) => Err(InvalidSetting::new(
+            "mqtt.username",
+            "a password needs a user name",
+        )),
         (None, None) => Ok(None),
     }
 }
 
 fn tls(
-    mqtt: &file::Mqtt,
+    mqtt: &file::MqttSection,
     is_on: bool,
     origins: &Origins,
-) -> Result<Option<std::sync::Arc<rustls::ClientConfig>>, Fault> {
+) -> Result<Option<std::sync::Arc<rustls::ClientConfig>>, InvalidSetting> {
     let pem = |key: &str, path: &Option<String>| match path {
-        Some(_) if !is_on => Err(Fault::new(
+        Some(_) if !is_on => Err(InvalidSetting::new(
             key,
             "this is for TLS, so mqtt.url must begin with mqtts://",
         )),
@@ -152,7 +158,7 @@ fn tls(
     let certificate = pem("mqtt.cert_file", &mqtt.cert_file)?;
     let key = pem("mqtt.key_file", &mqtt.key_file)?;
     if certificate.is_some() != key.is_some() {
-        return Err(Fault::new(
+        return Err(InvalidSetting::new(
             "mqtt.cert_file",
             "a client certificate takes both cert_file and key_file",
         ));
@@ -166,11 +172,14 @@ fn tls(
             TlsError::UnreadableKey | TlsError::KeyMismatch(_) => "mqtt.key_file",
             TlsError::Unsupported(_) => "mqtt.url",
         };
-        Fault::new(key, error.to_string())
+        InvalidSetting::new(key, error.to_string())
     })
 }
 
-pub(super) fn database(database: &file::Database, origins: &Origins) -> Result<Location, Fault> {
+pub(super) fn database(
+    database: &file::DatabaseSection,
+    origins: &Origins,
+) -> Result<Location, InvalidSetting> {
     let url = database.url.as_ref().map_or(DATABASE_URL, Secret::expose);
     let password = secret(
         "database.password",
@@ -183,11 +192,11 @@ pub(super) fn database(database: &file::Database, origins: &Origins) -> Result<L
         password.as_ref().map(Secret::expose),
         origins.folder_of("database.url"),
     )
-    .map_err(|reason| Fault::new("database.url", reason))
+    .map_err(|reason| InvalidSetting::new("database.url", reason))
 }
 
-pub(super) fn retention(database: &file::Database) -> Result<Option<f64>, Fault> {
-    span_within(
+pub(super) fn retention(database: &file::DatabaseSection) -> Result<Option<f64>, InvalidSetting> {
+    duration_within(
         "database.retention",
         database.retention.as_ref(),
         "1d",
@@ -195,8 +204,11 @@ pub(super) fn retention(database: &file::Database) -> Result<Option<f64>, Fault>
     )
 }
 
-pub(super) fn http(http: &file::Http, origins: &Origins) -> Result<HttpSettings, Fault> {
-    let wrong = |reason: String| Fault::new("http.listen", reason);
+pub(super) fn http(
+    http: &file::HttpSection,
+    origins: &Origins,
+) -> Result<HttpSettings, InvalidSetting> {
+    let wrong = |reason: String| InvalidSetting::new("http.listen", reason);
     let listen = address(
         http.listen
             .as_deref()
@@ -237,11 +249,14 @@ fn secret(
     inline: &Option<Secret>,
     file: &Option<String>,
     origins: &Origins,
-) -> Result<Option<Secret>, Fault> {
+) -> Result<Option<Secret>, InvalidSetting> {
     let file_key = format!("{key}_file");
     let (key, secret) = match (inline, file) {
         (Some(_), Some(_)) => {
-            return Err(Fault::new(key, format!("set this or {file_key}, not both")));
+            return Err(InvalidSetting::new(
+                key,
+                format!("set this or {file_key}, not both"),
+            ));
         }
         (Some(secret), None) => (key, secret.clone()),
         (None, Some(path)) => {
@@ -254,14 +269,16 @@ fn secret(
         (None, None) => return Ok(None),
     };
     match secret.expose() {
-        "" => Err(Fault::new(key, "it is empty")),
+        "" => Err(InvalidSetting::new(key, "it is empty")),
         _ => Ok(Some(secret)),
     }
 }
 
-fn read(key: &str, path: &str, origins: &Origins) -> Result<String, Fault> {
+fn read(key: &str, path: &str, origins: &Origins) -> Result<String, InvalidSetting> {
     let path = origins.folder_of(key).join(path);
     let bytes = std::fs::read(&path).map_err(|cause| cause.to_string());
     let text = bytes.and_then(|bytes| decode_text(&bytes));
-    text.map_err(|cause| Fault::new(key, format!("cannot read {}: {cause}", path.display())))
+    text.map_err(|cause| {
+        InvalidSetting::new(key, format!("cannot read {}: {cause}", path.display()))
+    })
 }

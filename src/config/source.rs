@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use serde_path_to_error::Segment;
 
-use super::error::{Fault, line_at, reworded};
-use super::file::{File, Span};
+use super::error::{InvalidSetting, SettingsError, line_at, reworded};
+use super::file::{DurationSetting, SettingsToml};
+use super::line::{self, LineSettings};
+use super::origins::Origins;
 use super::services::{self, Broker, HttpSettings};
-use super::{LineSettings, SettingsError, line};
 use crate::mqtt::Secret;
 use crate::store::Location;
 use crate::wire::decode_text;
@@ -34,23 +35,11 @@ pub struct Settings {
     pub http: HttpSettings,
     pub lines: BTreeMap<String, Arc<LineSettings>>,
     /// The sections that only a restart takes up, as written.
-    fixed: (super::file::Mqtt, super::file::Database, super::file::Http),
-}
-
-/// Which variable or flag set each key, by `section.key`.
-pub(super) struct Origins<'a> {
-    overridden: BTreeMap<String, String>,
-    folder: &'a Path,
-}
-
-impl Origins<'_> {
-    /// Paths in the file start from the file; those from outside it, from the working folder.
-    pub fn folder_of(&self, key: &str) -> &Path {
-        match self.overridden.contains_key(key) {
-            true => Path::new(""),
-            false => self.folder,
-        }
-    }
+    restart_only: (
+        super::file::MqttSection,
+        super::file::DatabaseSection,
+        super::file::HttpSection,
+    ),
 }
 
 impl Settings {
@@ -75,18 +64,18 @@ impl Settings {
             overridden: overrides.apply(&mut file)?,
             folder: path.parent().unwrap_or(Path::new("")),
         };
-        Self::validate(file, &origins).map_err(|fault| {
-            let field = fault.field();
-            let place = match (origins.overridden.get(&field), fault.line_in(text)) {
+        Self::validate(file, &origins).map_err(|invalid| {
+            let field = invalid.field();
+            let place = match (origins.overridden.get(&field), invalid.line_in(text)) {
                 (Some(origin), _) => origin.clone(),
                 (None, Some(line)) => format!("{}:{line}: {field}", path.display()),
                 (None, None) => field,
             };
-            SettingsError(format!("{place}: {}", fault.reason))
+            SettingsError(format!("{place}: {}", invalid.reason))
         })
     }
 
-    fn validate(mut file: File, origins: &Origins) -> Result<Self, Fault> {
+    fn validate(mut file: SettingsToml, origins: &Origins) -> Result<Self, InvalidSetting> {
         let prefix = services::prefix(&file.mqtt)?;
         if file.lines.is_empty() {
             file.lines.insert("default".to_owned(), Default::default());
@@ -94,7 +83,7 @@ impl Settings {
         let mut lines = BTreeMap::new();
         for (name, written) in &file.lines {
             let settings = line::validate(name, written, prefix, origins.folder);
-            let settings = settings.map_err(|fault| fault.under(name).under("lines"))?;
+            let settings = settings.map_err(|invalid| invalid.under(name).under("lines"))?;
             lines.insert(name.clone(), Arc::new(settings));
         }
         Ok(Self {
@@ -104,13 +93,13 @@ impl Settings {
             retention: services::retention(&file.database)?,
             http: services::http(&file.http, origins)?,
             lines,
-            fixed: (file.mqtt, file.database, file.http),
+            restart_only: (file.mqtt, file.database, file.http),
         })
     }
 
     /// Whether `[mqtt]`, `[database]` or `[http]` differ.
     pub fn needs_restart_for(&self, other: &Self) -> bool {
-        self.fixed != other.fixed
+        self.restart_only != other.restart_only
     }
 
     /// The named line, or the only one.
@@ -131,33 +120,44 @@ impl Settings {
     }
 }
 
-fn read(text: &str, path: &Path) -> Result<File, SettingsError> {
+fn read(text: &str, path: &Path) -> Result<SettingsToml, SettingsError> {
     let located = |error: &toml::de::Error, field: String| {
         let line = error
             .span()
             .map(|span| format!(":{}", line_at(text, span.start)));
         let (path, line) = (path.display(), line.unwrap_or_default());
-        let mut reason = reworded(error.message());
-        if reason.contains("escape") || reason.contains("unicode") {
-            reason += "; write a Windows path in single quotes, or with / for \\";
-        }
-        SettingsError(format!("{path}{line}: {field}{reason}"))
+        format!("{path}{line}: {field}{}", reworded(error.message()))
     };
-    let document =
-        toml::Deserializer::parse(text).map_err(|error| located(&error, String::new()))?;
+    let document = toml::Deserializer::parse(text).map_err(|error| {
+        let mut message = located(&error, String::new());
+        if error
+            .span()
+            .is_some_and(|span| is_in_escape(text, span.start))
+        {
+            message += "; write a Windows path in single quotes, or with / for \\";
+        }
+        SettingsError(message)
+    })?;
     serde_path_to_error::deserialize(document).map_err(|error| {
         let has_field = error
             .path()
             .iter()
             .any(|step| !matches!(step, Segment::Unknown));
         let field = has_field.then(|| format!("{}: ", error.path()));
-        located(error.inner(), field.unwrap_or_default())
+        SettingsError(located(error.inner(), field.unwrap_or_default()))
     })
+}
+
+/// Whether `offset` lies in a backslash escape, such as the `\U` of `"C:\Users"`.
+fn is_in_escape(text: &str, offset: usize) -> bool {
+    let before = &text[..text.floor_char_boundary(offset)];
+    let start = before.trim_end_matches(|c: char| c.is_ascii_alphanumeric());
+    start.ends_with('\\') || text[before.len()..].starts_with('\\')
 }
 
 impl Overrides {
     /// Returns where each overridden key came from.
-    fn apply(&self, file: &mut File) -> Result<BTreeMap<String, String>, SettingsError> {
+    fn apply(&self, file: &mut SettingsToml) -> Result<BTreeMap<String, String>, SettingsError> {
         let variables = self.variables.iter().filter(|(_, value)| !value.is_empty());
         let variables = variables.filter_map(|(name, value)| {
             let key = name
@@ -188,11 +188,11 @@ impl Overrides {
 
 /// Returns false for a variable that is no setting. That is no error, since Kubernetes sets
 /// `BETAFLOW_MQTT_PORT` and the like for any service of a similar name.
-fn set(file: &mut File, key: &str, value: &str) -> Result<bool, &'static str> {
+fn set(file: &mut SettingsToml, key: &str, value: &str) -> Result<bool, &'static str> {
     let text = Some(value.to_owned());
     let secret = text.clone().map(Secret::new);
     let switch = || value.parse().map_err(|_| "expected true or false");
-    let File {
+    let SettingsToml {
         mqtt,
         database,
         http,
@@ -212,7 +212,7 @@ fn set(file: &mut File, key: &str, value: &str) -> Result<bool, &'static str> {
         "database.url" => database.url = secret,
         "database.password" => (database.password, database.password_file) = (secret, None),
         "database.password_file" => (database.password, database.password_file) = (None, text),
-        "database.retention" => database.retention = text.map(Span::Text),
+        "database.retention" => database.retention = text.map(DurationSetting::Text),
         "http.listen" => http.listen = text,
         "http.token" => (http.token, http.token_file) = (secret, None),
         "http.token_file" => (http.token, http.token_file) = (None, text),

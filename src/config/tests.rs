@@ -200,3 +200,17 @@ fn no_error_and_no_debug_output_shows_a_secret() {
     let valid = "[mqtt]\nurl = 'mqtt://a:31337@host'\n[database]\nurl = 'postgres://a:31337@host/db'\n[http]\ntoken = '31337'";
     assert!(!format!("{:?}", Settings::parse(valid, &in_file()).unwrap()).contains("31337"));
 }
+
+#[test]
+fn a_windows_path_in_double_quotes_gets_advice() {
+    for path in [
+        r"C:\Users\a.csv",
+        r"C:\data\a.csv",
+        r"C:\users\a.csv",
+        r"D:\Über.csv",
+    ] {
+        let message = error(&format!("[lines.a]\ncatalog = \"{path}\""));
+        assert!(message.contains("in single quotes"), "{message}");
+    }
+    assert!(!error("[lines.a]\nescape = 1").contains("in single quotes"));
+}
