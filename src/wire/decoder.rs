@@ -3,12 +3,12 @@
 use serde_json::value::RawValue;
 
 use super::event::read_event;
+use super::json::payload::{check_depth, documents, text_of};
 use super::mapping::{MappingError, MappingSettings, Mappings};
-use super::memory::DecoderState;
-use super::payload::{check_depth, documents, text_of};
-use super::text::printable;
-use super::values::Dialect;
-use crate::shop::{Event, Rejection, Time};
+use super::message::{Decoded, DecodedEvent, Items, Message};
+use super::state::DecoderState;
+use super::values::rules::Dialect;
+use crate::shop::Rejection;
 
 const OUTPUTS: [&str; 6] = [
     "plan",
@@ -18,18 +18,6 @@ const OUTPUTS: [&str; 6] = [
     "alerts/risk_high",
     "alerts/risk_rising",
 ];
-const EXCERPT_CHARACTERS: usize = 200;
-/// Each rejection is published, so a message of half a million bad items must not make as many.
-const REJECTIONS_A_MESSAGE: usize = 1_000;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Message<'a> {
-    pub topic: &'a str,
-    pub payload: &'a [u8],
-    /// The broker sent it from its store on subscribing, so it may be old.
-    pub retained: bool,
-    pub received_at: Option<Time>,
-}
 
 /// Reads one line's messages. What must be remembered between them is in [`DecoderState`].
 #[derive(Debug)]
@@ -37,42 +25,6 @@ pub struct Decoder {
     dialect: Dialect,
     events_topic: String,
     mappings: Mappings,
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Decoded {
-    pub events: Vec<DecodedEvent>,
-    /// Topics and payloads to publish: Sparkplug rebirth requests.
-    pub replies: Vec<(String, Vec<u8>)>,
-    /// No mapping had a use for the message.
-    pub unmatched: bool,
-    /// Sparkplug nodes, each with the number of its messages that never came.
-    pub gaps: Vec<(String, u64)>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct DecodedEvent {
-    pub event: Result<Event, Rejection>,
-    /// The start of the input it was read from, as it came.
-    pub text: String,
-}
-
-impl DecodedEvent {
-    pub(super) fn new(event: Result<Event, Rejection>, text: &str) -> Self {
-        let text = text[..text.floor_char_boundary(4 * EXCERPT_CHARACTERS + 4)].to_owned();
-        Self { event, text }
-    }
-
-    /// Rejects a whole payload, which may be binary.
-    pub(super) fn unreadable(rejection: Rejection, payload: &[u8]) -> Self {
-        let start = &payload[..payload.len().min(4 * EXCERPT_CHARACTERS + 4)];
-        Self::new(Err(rejection), &String::from_utf8_lossy(start))
-    }
-
-    /// The start of the input, safe to log and to store.
-    pub fn excerpt(&self) -> String {
-        printable(&self.text, EXCERPT_CHARACTERS)
-    }
 }
 
 impl Decoder {
@@ -172,30 +124,5 @@ impl Decoder {
             }
         }
         items.finish()
-    }
-}
-
-/// A message's items, with only so many rejections.
-#[derive(Default)]
-pub(super) struct Items {
-    kept: Vec<DecodedEvent>,
-    rejected: usize,
-}
-
-impl Items {
-    pub fn push(&mut self, item: DecodedEvent) {
-        self.rejected += usize::from(item.event.is_err());
-        if item.event.is_ok() || self.rejected <= REJECTIONS_A_MESSAGE {
-            self.kept.push(item);
-        }
-    }
-
-    pub fn finish(mut self) -> Vec<DecodedEvent> {
-        if let more @ 1.. = self.rejected.saturating_sub(REJECTIONS_A_MESSAGE) {
-            let reason = format!("{more} more events of this message were rejected");
-            self.kept
-                .push(DecodedEvent::new(Err(Rejection::new(reason)), ""));
-        }
-        self.kept
     }
 }

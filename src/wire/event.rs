@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use chrono::{Datelike, TimeDelta};
 
-use super::duration::read_duration;
-use super::fields::{Fields, Scalar};
-use super::text::{printable, quote, unknown};
-use super::time::{TimeContext, read_time};
-use super::values::{Dialect, Due, Scale, moment_meant, moments};
+use super::json::fields::{Fields, Scalar};
+use super::values::duration::read_duration;
+use super::values::rules::{Dialect, Due, Scale, moment_meant, moments};
+use super::values::text::{printable, quote, unknown};
+use super::values::time::{TimeContext, read_time};
 use crate::estimate::Moments;
 use crate::shop::limits::{DURATION_SECONDS, UNFINISHED_JOBS};
 use crate::shop::{Event, Fact, Limit, Rejection, Time};

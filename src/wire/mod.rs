@@ -1,30 +1,26 @@
-//! Bytes to events and back: spellings, tables, mappings.
+//! Turns bytes into events: JSON messages, mapped messages, tables and recordings.
 
 mod decoder;
-mod duration;
 mod event;
-mod fields;
+mod json;
 mod mapping;
-mod memory;
-mod number;
-mod payload;
+mod message;
 mod recording;
-mod sparkplug;
+mod state;
 mod table;
 #[cfg(test)]
 mod tests;
-mod text;
-mod time;
 mod values;
 
-pub use decoder::{Decoded, DecodedEvent, Decoder, Message};
-pub use duration::parse_duration;
+pub use decoder::Decoder;
 pub use mapping::{MappingError, MappingSettings};
-pub use memory::DecoderState;
+pub use message::{Decoded, DecodedEvent, Message};
 pub use recording::{Recorded, read_recording};
+pub use state::DecoderState;
 pub use table::{
     BatchRow, BatchTable, Measurement, TableError, read_batch, read_catalog, read_measurements,
 };
-pub use text::{check_name, decode_text};
-pub use time::parse_time;
-pub use values::{Dialect, Due};
+pub use values::duration::parse_duration;
+pub use values::rules::{Dialect, Due};
+pub use values::text::{check_name, decode_text};
+pub use values::time::parse_time;

@@ -8,10 +8,10 @@ use encoding_rs::WINDOWS_1252;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
-use super::fields::Fields;
+use super::json::fields::Fields;
 use super::table::TableError;
-use super::text::{decode, marked_encoding, trim};
-use super::time::parse_time;
+use super::values::text::{decode, marked_encoding, trim};
+use super::values::time::parse_time;
 use crate::shop::limits::MESSAGE_BYTES;
 use crate::shop::{Rejection, Time};
 

@@ -7,8 +7,8 @@ use minijinja::value::ValueKind;
 use minijinja::{Environment, Error, ErrorKind, UndefinedBehavior, Value, context};
 use regex::Regex;
 
-use crate::wire::number::{Decimal, parse_number};
-use crate::wire::text::{printable, quote, unknown};
+use crate::wire::values::number::{Decimal, parse_number};
+use crate::wire::values::text::{printable, quote, unknown};
 
 /// One evaluation may take this many steps, or touch 64 times as many bytes.
 const FUEL: u64 = 1_000;
@@ -17,6 +17,12 @@ const SOURCE_BYTES: usize = 1_000;
 const TEXT_BYTES: usize = 1_024;
 /// A float past this has lost whole digits.
 const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
+
+/// Built-in variables and Jinja keywords, which a mapping cannot use as names.
+const RESERVED: [&str; 20] = [
+    "payload", "topic", "item", "key", "parent", "before", "and", "or", "not", "in", "is", "if",
+    "else", "true", "false", "none", "True", "False", "None", "self",
+];
 
 static JINJA: LazyLock<Environment<'static>> = LazyLock::new(|| {
     let mut jinja = Environment::new();
@@ -196,6 +202,23 @@ impl Template {
         }
         Ok(Some(Value::from(text)))
     }
+}
+
+/// Checks the names that a mapping gives to topic levels and tags.
+pub(super) fn check_variables(names: &[&str]) -> Result<(), String> {
+    for (index, name) in names.iter().enumerate() {
+        let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic())
+            && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        let fault = if !is_word {
+            "is not a name of letters, digits and _"
+        } else if RESERVED.contains(name) || names[..index].contains(name) {
+            "is taken; choose another name"
+        } else {
+            continue;
+        };
+        return Err(format!("{} {fault}", quote(name)));
+    }
+    Ok(())
 }
 
 /// A string, number or truth value as text; the float 17.0 is `17`.

@@ -4,18 +4,17 @@ use minijinja::Value;
 use minijinja::value::{Serde, ValueKind};
 use serde_json::Value as Json;
 
-use super::expression::{Expression, Scope, Template, has_lost_digits, text_of};
-use super::recipe::{Recipe, compile_field};
-use super::run::{Run, once_key, usable};
-use super::settings::{Fault, MappingSettings};
-use super::tags::{Reading, plain_value};
+use super::context::{Run, once_key, usable};
+use super::event_template::{Recipe, compile_field};
+use super::expression::{Expression, Scope, Template, check_variables, has_lost_digits, text_of};
+use super::reading::{Reading, plain_value};
+use super::settings::{Fault, MappingSettings, identity};
 use super::topic::TopicPattern;
-use super::{check_variables, identity};
 use crate::shop::{Rejection, Time};
-use crate::wire::payload::{check_depth, documents, text_of as payload_text};
-use crate::wire::text::trim;
-use crate::wire::time::{TimeContext, read_time};
-use crate::wire::values::Dialect;
+use crate::wire::json::payload::{check_depth, documents, text_of as payload_text};
+use crate::wire::values::rules::Dialect;
+use crate::wire::values::text::trim;
+use crate::wire::values::time::{TimeContext, read_time};
 
 /// Of one message, for one mapping.
 const ITEMS: usize = 20_000;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use serde_json::Value;
+use xxhash_rust::xxh3::xxh3_64;
 
 /// One `[[lines.NAME.mappings]]` table.
 ///
@@ -124,4 +125,18 @@ impl MappingSettings {
             )),
         }
     }
+}
+
+/// Tells a mapping's memory from another's, wherever it is moved to in the settings.
+pub(super) fn identity(settings: &MappingSettings) -> u64 {
+    let fields: Vec<_> = settings.event_fields().collect();
+    let MappingSettings {
+        topic,
+        watch,
+        each,
+        when,
+        map,
+        ..
+    } = settings;
+    xxh3_64(&serde_json::to_vec(&(topic, watch, each, when, map, fields)).unwrap_or_default())
 }

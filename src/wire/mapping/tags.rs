@@ -1,77 +1,15 @@
 //! Readings of tags to changes of their remembered values.
 
-use std::collections::BTreeMap;
-
-use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-use super::run::{Run, usable};
-use super::watch::WatchMapping;
+use super::context::{Run, usable};
+use super::reading::Reading;
+use super::watch::{Changes, WatchMapping};
+use crate::shop::Rejection;
 use crate::shop::limits::NAME_BYTES;
-use crate::shop::{Rejection, Time};
-use crate::wire::text::{quote, trim};
+use crate::wire::values::text::quote;
 
 const TAGS: usize = 10_000;
-/// Old readings that keep coming for this long are no backlog: the device's clock was set back.
-const CLOCK_SET_BACK_AFTER: TimeDelta = TimeDelta::minutes(1);
-const FAR_AHEAD: TimeDelta = TimeDelta::minutes(5);
-
-#[derive(Debug)]
-pub(in crate::wire) struct Reading {
-    pub name: String,
-    pub value: Json,
-    pub at: Option<Time>,
-    pub age: Age,
-}
-
-/// What the source says of a reading, whatever its time.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::wire) enum Age {
-    Unstated,
-    Current,
-    Historical,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(in crate::wire) struct Tag {
-    pub(super) value: Json,
-    at: Option<Time>,
-    /// The receipt of the first of an unbroken run of readings older than `at`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    behind_since: Option<Time>,
-}
-
-/// The tags that changed at one moment, each with its value before; `None` if it is new.
-pub(super) type Changes = BTreeMap<String, Option<Json>>;
-
-impl Reading {
-    pub fn new(name: String, value: Json, at: Option<Time>) -> Self {
-        let age = Age::Unstated;
-        Self {
-            name,
-            value,
-            at,
-            age,
-        }
-    }
-}
-
-/// Text as the truth value or number it spells, so that `"0"` is false and `"17"` is 17.
-/// `007` and `1.10` stay text, since they may be names.
-pub(in crate::wire) fn plain_value(text: &str) -> Json {
-    let text = trim(text);
-    let whole = text.strip_suffix(".0").unwrap_or(text);
-    match whole.parse::<serde_json::Number>() {
-        Ok(number) if number.to_string() == whole && (whole == text || !number.is_f64()) => {
-            Json::Number(number)
-        }
-        _ if text.eq_ignore_ascii_case("true") => Json::Bool(true),
-        _ if text.eq_ignore_ascii_case("false") => Json::Bool(false),
-        _ => Json::String(text.to_owned()),
-    }
-}
 
 /// Takes the readings in the order of their times; those of one moment change together.
 pub(super) fn apply(mut readings: Vec<Reading>, watches: &[WatchMapping], run: &mut Run) {
@@ -151,23 +89,4 @@ fn remember(reading: &Reading, run: &mut Run) -> Option<Option<Json>> {
         }
     });
     Some(is_known.then_some(before))
-}
-
-impl Tag {
-    /// Whether a reading of this time has been overtaken.
-    fn is_ahead_of(&mut self, at: Option<Time>, age: Age, now: Option<Time>) -> bool {
-        let Some((own, _)) = self.at.zip(at).filter(|(own, at)| at < own) else {
-            return false;
-        };
-        match (age, now) {
-            (Age::Current, _) => false,
-            (Age::Historical, _) | (_, None) => true,
-            (_, Some(now))
-                if own - now > FAR_AHEAD && at.is_some_and(|at| at - now <= FAR_AHEAD) =>
-            {
-                false
-            }
-            (_, Some(now)) => now - *self.behind_since.get_or_insert(now) < CLOCK_SET_BACK_AFTER,
-        }
-    }
 }

@@ -1,6 +1,6 @@
 //! Topic filters with named levels, and the subscriptions they need.
 
-use crate::wire::text::quote;
+use crate::wire::values::text::quote;
 
 /// A `#` that is not last stands for up to this many levels, each count with its own subscription.
 const INNER_LEVELS: usize = 8;

@@ -5,18 +5,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use minijinja::Value;
 use minijinja::value::Serde;
 use regex::Regex;
+use serde_json::Value as Json;
 
-use super::expression::{Expression, Scope};
-use super::recipe::Recipe;
-use super::run::{Run, once_key};
-use super::settings::{Fault, MappingSettings};
-use super::tags::Changes;
-use super::{check_variables, identity};
+use super::context::{Run, once_key};
+use super::event_template::Recipe;
+use super::expression::{Expression, Scope, check_variables};
+use super::settings::{Fault, MappingSettings, identity};
 use crate::shop::{Rejection, Time};
-use crate::wire::text::{quote, unknown};
-use crate::wire::values::Dialect;
+use crate::wire::values::rules::Dialect;
+use crate::wire::values::text::{quote, unknown};
 
 const TAG_NAME_BYTES: usize = 256;
+
+/// The tags that changed at one moment, each with its value before; `None` if it is new.
+pub(super) type Changes = BTreeMap<String, Option<Json>>;
 
 /// Values for the `{names}` in tag patterns: which machine, as a rule.
 type Captures = BTreeMap<String, String>;

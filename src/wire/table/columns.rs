@@ -2,11 +2,11 @@
 
 use csv::StringRecord;
 
-use super::TableError;
+use super::error::TableError;
 use crate::shop::limits::STAGES;
-use crate::wire::duration::unit_seconds;
-use crate::wire::text::{check_name, printable, quote, trim};
-use crate::wire::values::moment_meant;
+use crate::wire::values::duration::unit_seconds;
+use crate::wire::values::rules::moment_meant;
+use crate::wire::values::text::{check_name, printable, quote, trim};
 
 const PLAIN_NAMES: [&str; 7] = ["job", "type", "quantity", "due", "stage", "duration", "at"];
 const MOMENTS: [&str; 3] = ["mean", "variance", "sd"];

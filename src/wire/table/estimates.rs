@@ -4,15 +4,15 @@ use std::collections::HashMap;
 
 use chrono_tz::Tz;
 
-use super::TableError;
 use super::columns::{Column, StageColumns};
+use super::error::TableError;
 use super::grid::Grid;
 use super::row::{Manner, Row};
 use crate::estimate::Moments;
 use crate::shop::TimeUnit;
 use crate::shop::limits::UNFINISHED_JOBS;
-use crate::wire::text::{check_name, quote};
-use crate::wire::values::{Dialect, Due, Scale, moments};
+use crate::wire::values::rules::{Dialect, Due, Scale, moments};
+use crate::wire::values::text::{check_name, quote};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct BatchTable {

@@ -3,12 +3,12 @@
 use csv::StringRecord;
 
 use super::columns::Header;
-use super::{TableError, workbook};
-use crate::wire::number::Decimal;
-use crate::wire::text::{decode_text, strip_prefix_of_any_case, trim};
+use super::error::TableError;
+use super::header_search::{Best, TITLE_LINES};
+use super::workbook;
+use crate::wire::values::number::Decimal;
+use crate::wire::values::text::{decode_text, strip_prefix_of_any_case, trim};
 
-/// How far down the header is looked for.
-pub(super) const TITLE_LINES: usize = 100;
 const HEADER_BYTES: usize = 1 << 16;
 
 pub(super) struct Grid {
@@ -23,18 +23,6 @@ enum Body {
         delimiter: u8,
     },
     Sheet(Vec<(usize, StringRecord)>),
-}
-
-/// The row that looks most like a header so far.
-pub(super) struct Best<T>(pub Option<(usize, T)>);
-
-impl<T> Best<T> {
-    pub fn offer(&mut self, cells: &StringRecord, place: T) {
-        let score = Header::likeness(cells);
-        if self.0.as_ref().is_none_or(|(best, _)| score > *best) {
-            self.0 = Some((score, place));
-        }
-    }
 }
 
 impl Grid {

@@ -1,11 +1,11 @@
 //! A table of past measurements.
 
-use super::TableError;
 use super::columns::Column;
+use super::error::TableError;
 use super::grid::Grid;
 use super::row::{Manner, Row};
 use crate::shop::Time;
-use crate::wire::values::{Dialect, Scale};
+use crate::wire::values::rules::{Dialect, Scale};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Measurement {

@@ -3,14 +3,14 @@
 use chrono_tz::Tz;
 use csv::StringRecord;
 
-use super::TableError;
 use super::columns::Column;
+use super::error::TableError;
 use super::grid::Grid;
 use crate::shop::{Time, TimeUnit};
-use crate::wire::number::{Decimal, parse_number, proven_mark};
-use crate::wire::text::{check_name, trim};
-use crate::wire::time::{DateOrder, TimeContext, proven_order, read_time, serial_date};
-use crate::wire::values::Scale;
+use crate::wire::values::number::{Decimal, parse_number, proven_mark};
+use crate::wire::values::rules::Scale;
+use crate::wire::values::text::{check_name, trim};
+use crate::wire::values::time::{DateOrder, TimeContext, proven_order, read_time, serial_date};
 
 /// How a table writes its numbers and dates.
 pub(super) struct Manner {

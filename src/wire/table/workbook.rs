@@ -6,8 +6,8 @@ use calamine::{DataRef, Reader, Xlsx, XlsxError};
 use chrono::NaiveTime;
 use csv::StringRecord;
 
-use super::TableError;
-use super::grid::{Best, TITLE_LINES};
+use super::error::TableError;
+use super::header_search::{Best, TITLE_LINES};
 
 /// A cell further right would make every row cost its distance.
 const COLUMNS: usize = 1_024;

@@ -5,6 +5,7 @@ mod recordings;
 mod sources;
 mod sparkplug;
 mod spellings;
+mod stored;
 mod tables;
 mod tags;
 

@@ -4,23 +4,22 @@ use std::collections::{BTreeSet, HashMap};
 
 use chrono::Datelike;
 use minijinja::Value;
-use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::recipe::{Filled, Recipe};
+use super::event_template::{Filled, Recipe};
 use crate::shop::limits::NAME_BYTES;
 use crate::shop::{Event, Rejection, Time};
-use crate::wire::decoder::{Decoded, DecodedEvent, Items, Message};
 use crate::wire::event::read_event;
-use crate::wire::memory::DecoderState;
-use crate::wire::text::printable;
-use crate::wire::values::Dialect;
+use crate::wire::message::{Decoded, DecodedEvent, Items, Message};
+use crate::wire::state::{DecoderState, Made};
+use crate::wire::values::rules::Dialect;
+use crate::wire::values::text::printable;
 
 const REMEMBERED_EVENTS: usize = 20_000;
 const NOTES: usize = 200;
 
-pub(in crate::wire) struct Run<'a> {
+pub(super) struct Run<'a> {
     pub message: &'a Message<'a>,
     pub dialect: &'a Dialect,
     pub memory: &'a mut DecoderState,
@@ -36,20 +35,13 @@ pub(in crate::wire) struct Run<'a> {
     pub worth_recognising: bool,
 }
 
-/// The events that a mapping with `once` last made.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(in crate::wire) struct Made {
-    facts: BTreeSet<u64>,
-    at: Option<Time>,
-}
-
 /// A device that has just booted dates everything 1970, which tells nothing apart.
-pub(in crate::wire) fn usable(at: Option<Time>) -> Option<Time> {
+pub(super) fn usable(at: Option<Time>) -> Option<Time> {
     at.filter(|at| at.year() >= 2000)
 }
 
 impl<'a> Run<'a> {
-    pub(super) fn new(
+    pub fn new(
         message: &'a Message,
         dialect: &'a Dialect,
         memory: &'a mut DecoderState,
@@ -72,7 +64,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub(super) fn finish(mut self) -> (Decoded, Vec<String>) {
+    pub fn finish(mut self) -> (Decoded, Vec<String>) {
         if self.worth_recognising && !self.is_repeat {
             self.memory.see(self.hash);
         }
@@ -80,7 +72,7 @@ impl<'a> Run<'a> {
         if !self.decoded.events.is_empty() {
             self.decoded.unmatched = false;
             self.memory
-                .made
+                .last_events
                 .limit(REMEMBERED_EVENTS, |made| 3 + made.facts.len());
         }
         // The line refuses one id on two contents, and a message may hold several events.
@@ -117,7 +109,7 @@ impl<'a> Run<'a> {
         self.items.push(item);
     }
 
-    pub(super) fn reject_by(&mut self, number: usize, rejection: Rejection) {
+    pub fn reject_by(&mut self, number: usize, rejection: Rejection) {
         let reason = format!("mapping {number}: {}", rejection.reason);
         self.reject(Rejection {
             reason,
@@ -126,7 +118,7 @@ impl<'a> Run<'a> {
     }
 
     /// The recipe's event, with its JSON. `at` stands in where the recipe has no time.
-    pub(super) fn make(
+    pub fn make(
         &mut self,
         number: usize,
         recipe: &Recipe,
@@ -166,7 +158,7 @@ impl<'a> Run<'a> {
     }
 
     /// With a key in `once`, only the events that were not among the last made under that key.
-    pub(super) fn emit(&mut self, number: usize, once: Option<&str>, made: Vec<(Event, String)>) {
+    pub fn emit(&mut self, number: usize, once: Option<&str>, made: Vec<(Event, String)>) {
         if made.is_empty() {
             return;
         }
@@ -190,7 +182,7 @@ impl<'a> Run<'a> {
         let facts: Vec<u64> = made.iter().map(|(event, _)| hash(event)).collect();
         let at = usable(made.iter().filter_map(|(event, _)| event.at).max());
         self.worth_recognising |= at.is_some();
-        let last = self.memory.made.entry(key);
+        let last = self.memory.last_events.entry(key);
         if self.is_repeat || (self.message.retained && at.is_some() && at <= last.at) {
             return vec![false; made.len()];
         }

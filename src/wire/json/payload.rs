@@ -4,19 +4,19 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
-use super::text::{decode, printable, trim};
 use crate::shop::limits::{JSON_DEPTH, MESSAGE_BYTES};
+use crate::wire::values::text::{decode, printable, trim};
 
 /// A broken document may be read to the message's end, so only so many are stepped over.
 const BROKEN_DOCUMENTS: usize = 32;
 
 /// Text that is not JSON, and why.
-pub(super) struct Broken<'a> {
+pub(in crate::wire) struct Broken<'a> {
     pub text: &'a str,
     pub reason: String,
 }
 
-pub(super) fn check_size(payload: &[u8]) -> Result<(), String> {
+pub(in crate::wire) fn check_size(payload: &[u8]) -> Result<(), String> {
     match payload.len() {
         size if size > MESSAGE_BYTES => Err(format!(
             "the message has {size} bytes; the limit is 1 MiB, so send it in parts"
@@ -26,7 +26,7 @@ pub(super) fn check_size(payload: &[u8]) -> Result<(), String> {
 }
 
 /// The payload as text, with the NULs that a PLC left in it made legal JSON.
-pub(super) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
+pub(in crate::wire) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
     check_size(payload)?;
     let text = decode(payload)?;
     if !trim(&text).contains('\0') {
@@ -45,7 +45,7 @@ pub(super) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
 }
 
 /// Each document in turn. After a broken one, reading goes on at the next line that starts one.
-pub(super) fn documents(text: &str) -> impl Iterator<Item = Result<&str, Broken<'_>>> {
+pub(in crate::wire) fn documents(text: &str) -> impl Iterator<Item = Result<&str, Broken<'_>>> {
     let mut rest = text;
     let mut broken = 0;
     std::iter::from_fn(move || {
@@ -83,7 +83,7 @@ pub(super) fn documents(text: &str) -> impl Iterator<Item = Result<&str, Broken<
 }
 
 /// Refuses a document that, inside `outer` levels, is nested past the limit.
-pub(super) fn check_depth(document: &str, outer: usize) -> Result<(), String> {
+pub(in crate::wire) fn check_depth(document: &str, outer: usize) -> Result<(), String> {
     let mut depth = outer;
     let mut strings = Strings::default();
     for byte in document.bytes() {

@@ -11,8 +11,8 @@ use super::settings::{Fault, MappingSettings};
 use crate::shop::Rejection;
 use crate::shop::limits::STAGES;
 use crate::wire::event::{event_name, read_event};
-use crate::wire::text::{quote, same_but_for_case, trim, unknown};
-use crate::wire::values::Dialect;
+use crate::wire::values::rules::Dialect;
+use crate::wire::values::text::{quote, same_but_for_case, trim, unknown};
 
 const OF_EVERY_EVENT: [&str; 5] = ["event", "id", "source", "seq", "at"];
 

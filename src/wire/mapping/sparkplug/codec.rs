@@ -4,7 +4,7 @@ use prost::Message;
 use srad_types::payload::{DataType, Metric, Payload, metric};
 
 use crate::shop::Time;
-use crate::wire::payload::check_size;
+use crate::wire::json::payload::check_size;
 
 const METRICS: usize = 50_000;
 

@@ -1,19 +1,15 @@
-//! Sparkplug B messages to readings of tags named `group/node[/device]/metric`.
-
-mod codec;
-mod metrics;
-mod node;
+//! Follows the births, data and deaths of edge nodes, as a Sparkplug host application does.
 
 use serde_json::Value as Json;
 use srad_types::payload::Payload;
 
-use self::codec::{decode, rebirth_request};
-use self::metrics::{birth_number, time_of};
-pub(super) use self::node::Node;
-use self::node::{Device, Order};
-use super::mapping::{Age, Reading, Run, usable};
-use super::text::quote;
+use super::codec::{decode, rebirth_request};
+use super::metrics::{self, birth_number, device_from_birth, time_of};
 use crate::shop::Rejection;
+use crate::wire::mapping::context::{Run, usable};
+use crate::wire::mapping::reading::Reading;
+use crate::wire::state::{Age, Node, Order};
+use crate::wire::values::text::quote;
 
 const NAMESPACE: &str = "spBv1.0";
 /// Nodes, devices and aliases together.
@@ -24,13 +20,13 @@ const ONLINE: &str = "$online";
 
 /// The edge nodes of one `sparkplug` setting; `+` is any.
 #[derive(Debug)]
-pub(super) struct Subscription {
+pub(in crate::wire::mapping) struct Subscription {
     group: String,
     node: String,
     may_ask_rebirth: bool,
 }
 
-pub(super) struct Host<'a> {
+pub(in crate::wire::mapping) struct Host<'a> {
     pub subscriptions: &'a [Subscription],
     pub is_watched: &'a dyn Fn(&str) -> bool,
     /// Changes with the set of watched tags, whose aliases alone are kept.
@@ -202,7 +198,7 @@ impl Host<'_> {
         match kind {
             Kind::Death => return vec![online(sender.device, false, at)],
             Kind::Birth => {
-                let device = Device::born(payload, self.watched, |metric| {
+                let device = device_from_birth(payload, self.watched, |metric| {
                     (self.is_watched)(&format!("{prefix}{metric}"))
                 });
                 node.devices.insert(sender.device.to_owned(), device);

@@ -40,7 +40,7 @@ fn is_legacy(line: &[u8]) -> bool {
 }
 
 /// Like [`decode_text`], but takes any code page for Windows-1252: an odd name beats a lost event.
-pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+pub(in crate::wire) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err("the text is in UTF-32; save it as UTF-8".into());
     }
@@ -74,7 +74,7 @@ fn decode_line(line: &[u8]) -> String {
 }
 
 /// The encoding that the first bytes show, and the length of its mark.
-pub(super) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
+pub(in crate::wire) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     Encoding::for_bom(bytes).or(match bytes {
         [1..=255, 0, 1..=255, 0, ..] => Some((UTF_16LE, 0)),
         [0, 1..=255, 0, 1..=255, ..] => Some((UTF_16BE, 0)),
@@ -83,7 +83,7 @@ pub(super) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)
 }
 
 /// Without the padding of PLC strings and spreadsheet cells, and DOS's end-of-file mark.
-pub(super) fn trim(text: &str) -> &str {
+pub(in crate::wire) fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| {
         c.is_whitespace() || matches!(c, '\0' | '\u{1a}' | '\u{200b}' | '\u{feff}')
     })
@@ -114,7 +114,7 @@ pub fn check_name(text: &str) -> Result<String, String> {
 }
 
 /// At most `length` characters on one line, with control characters spelt out.
-pub(super) fn printable(text: &str, length: usize) -> String {
+pub(in crate::wire) fn printable(text: &str, length: usize) -> String {
     let mut shown = String::new();
     let mut count = 0;
     for c in text.chars() {
@@ -135,11 +135,11 @@ pub(super) fn printable(text: &str, length: usize) -> String {
 }
 
 /// A bad value, for an error message.
-pub(super) fn quote(text: &str) -> String {
+pub(in crate::wire) fn quote(text: &str) -> String {
     format!("\"{}\"", printable(text, 60))
 }
 
-pub(super) fn same_but_for_case(one: &str, other: &str) -> bool {
+pub(in crate::wire) fn same_but_for_case(one: &str, other: &str) -> bool {
     fn lower(text: &str) -> impl Iterator<Item = char> {
         text.nfc().flat_map(char::to_lowercase)
     }
@@ -149,7 +149,10 @@ pub(super) fn same_but_for_case(one: &str, other: &str) -> bool {
     }
 }
 
-pub(super) fn strip_prefix_of_any_case<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
+pub(in crate::wire) fn strip_prefix_of_any_case<'a>(
+    text: &'a str,
+    prefix: &str,
+) -> Option<&'a str> {
     let (head, rest) = text.split_at_checked(prefix.len())?;
     head.eq_ignore_ascii_case(prefix).then_some(rest)
 }
@@ -174,7 +177,7 @@ fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
 }
 
 /// Says that `given` is no known `kind`, and what would be.
-pub(super) fn unknown(kind: &str, given: &str, known: &[&str]) -> String {
+pub(in crate::wire) fn unknown(kind: &str, given: &str, known: &[&str]) -> String {
     let hint = nearest(given, known)
         .map(|name| format!("; did you mean \"{name}\"?"))
         .unwrap_or_else(|| ".".into());

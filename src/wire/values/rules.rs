@@ -31,7 +31,7 @@ pub enum Due {
 
 /// How bare numbers are to be read.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Scale {
+pub(in crate::wire) struct Scale {
     /// In seconds.
     pub unit: f64,
     pub decimal: Decimal,
@@ -39,7 +39,7 @@ pub(super) struct Scale {
 
 impl Dialect {
     /// The stage's place in the line.
-    pub(super) fn stage(&self, given: &str) -> Result<usize, String> {
+    pub(in crate::wire) fn stage(&self, given: &str) -> Result<usize, String> {
         let given = trim(given);
         let stages = || self.stages.iter().map(String::as_str);
         stages()
@@ -113,7 +113,7 @@ impl Scale {
 }
 
 /// An estimate from a mean and the variances that `variance` and `sd` gave.
-pub(super) fn moments(mean: f64, spreads: [Option<f64>; 2]) -> Result<Moments, String> {
+pub(in crate::wire) fn moments(mean: f64, spreads: [Option<f64>; 2]) -> Result<Moments, String> {
     let variance = match spreads {
         // Both may be there, rounded, in an export of estimates.
         [Some(one), Some(other)] if (one - other).abs() > 0.05 * one.max(other) => {
@@ -128,7 +128,7 @@ pub(super) fn moments(mean: f64, spreads: [Option<f64>; 2]) -> Result<Moments, S
 }
 
 /// Which of `mean`, `variance` and `sd` a lower-case word seems to be meant as.
-pub(super) fn moment_meant(word: &str) -> Option<&'static str> {
+pub(in crate::wire) fn moment_meant(word: &str) -> Option<&'static str> {
     let within = |slips, right| word.len() < 16 && strsim::osa_distance(word, right) <= slips;
     match word {
         "avg" | "average" | "mu" | "µ" | "μ" => Some("mean"),

@@ -12,14 +12,14 @@ use crate::shop::Time;
 
 /// Which comes first in `03/02/2026`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum DateOrder {
+pub(in crate::wire) enum DateOrder {
     DayFirst,
     MonthFirst,
 }
 
 /// What is known beside a time's own text.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct TimeContext {
+pub(in crate::wire) struct TimeContext {
     pub zone: Option<Tz>,
     pub order: Option<DateOrder>,
     /// Picks between the two moments that a local time names when clocks go back.
@@ -71,7 +71,7 @@ pub fn parse_time(text: &str, zone: Option<Tz>) -> Result<Time, String> {
     read_time(text, context)
 }
 
-pub(super) fn read_time(text: &str, context: TimeContext) -> Result<Time, String> {
+pub(in crate::wire) fn read_time(text: &str, context: TimeContext) -> Result<Time, String> {
     let text = trim(text);
     let time = if let Ok(time) = DateTime::parse_from_rfc3339(text) {
         // Through a count of nanoseconds, so that a leap second becomes an ordinary one.
@@ -95,7 +95,7 @@ pub(super) fn read_time(text: &str, context: TimeContext) -> Result<Time, String
 }
 
 /// A spreadsheet's count of days, which is what its dates become when their format is lost.
-pub(super) fn serial_date(days: f64) -> Option<String> {
+pub(in crate::wire) fn serial_date(days: f64) -> Option<String> {
     const YEARS_2000_TO_2099: std::ops::Range<f64> = 36_526.0..73_051.0;
     let start = NaiveDateTime::from(NaiveDate::from_ymd_opt(1899, 12, 30)?);
     let since = || TimeDelta::seconds((days * 86_400.0).round() as i64);
@@ -105,7 +105,7 @@ pub(super) fn serial_date(days: f64) -> Option<String> {
 }
 
 /// The order that this date proves its column to have.
-pub(super) fn proven_order(text: &str) -> Option<DateOrder> {
+pub(in crate::wire) fn proven_order(text: &str) -> Option<DateOrder> {
     let mut parts = text.split(['/', '-']).map(|part| part.parse::<u32>().ok());
     match (parts.next()??, parts.next()??) {
         (13..=31, 1..=12) => Some(DateOrder::DayFirst),
@@ -115,7 +115,7 @@ pub(super) fn proven_order(text: &str) -> Option<DateOrder> {
 }
 
 /// `20260302` and `20260302080000`, which as epoch times would be in 1970 and 2612.
-pub(super) fn packed_digits(text: &str) -> Option<String> {
+pub(in crate::wire) fn packed_digits(text: &str) -> Option<String> {
     if !(matches!(text.len(), 8 | 14) && text.starts_with("20") && all_digits(text)) {
         return None;
     }

@@ -11,7 +11,7 @@ pub fn parse_duration(text: &str, bare_unit: Option<TimeUnit>) -> Result<f64, St
     read_duration(text, bare_unit.map(TimeUnit::seconds), Decimal::Unstated)
 }
 
-pub(super) fn read_duration(
+pub(in crate::wire) fn read_duration(
     text: &str,
     bare_unit: Option<f64>,
     decimal: Decimal,
@@ -50,7 +50,7 @@ pub(super) fn read_duration(
     }
 }
 
-pub(super) fn unit_seconds(name: &str) -> Option<f64> {
+pub(in crate::wire) fn unit_seconds(name: &str) -> Option<f64> {
     Some(match name.to_lowercase().as_str() {
         "ns" => 1e-9,
         "us" | "µs" | "μs" => 1e-6,

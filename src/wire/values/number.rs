@@ -4,7 +4,7 @@ use super::text::{quote, trim};
 
 /// What settles `1,500` and `1.500`, the only spellings that can mean two numbers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Decimal {
+pub(in crate::wire) enum Decimal {
     /// A point is decimal, as in JSON; a comma might be either.
     Unstated,
     Point,
@@ -16,7 +16,7 @@ pub(super) enum Decimal {
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// Whether the text has nothing but a number's characters, so that no unit can be in it.
-pub(super) fn is_bare(text: &str) -> bool {
+pub(in crate::wire) fn is_bare(text: &str) -> bool {
     text.contains(|c: char| c.is_ascii_digit())
         && !text.ends_with(['e', 'E'])
         && text
@@ -24,7 +24,7 @@ pub(super) fn is_bare(text: &str) -> bool {
             .all(|c| c.is_ascii_digit() || ".,+-−eE".contains(c) || SPACERS.contains(&c))
 }
 
-pub(super) fn parse_number(text: &str, decimal: Decimal) -> Result<f64, String> {
+pub(in crate::wire) fn parse_number(text: &str, decimal: Decimal) -> Result<f64, String> {
     let text = trim(text);
     let not_a_number = || format!("{} is not a number", quote(text));
     if !is_bare(text) {
@@ -62,7 +62,7 @@ pub(super) fn parse_number(text: &str, decimal: Decimal) -> Result<f64, String> 
 }
 
 /// The decimal mark that this number proves its file to use.
-pub(super) fn proven_mark(text: &str) -> Option<char> {
+pub(in crate::wire) fn proven_mark(text: &str) -> Option<char> {
     let marked = text.contains(['.', ',']) && mark_in_doubt(text).is_none();
     (marked && parse_number(text, Decimal::Doubtful).is_ok()).then(|| decimal_mark(text))
 }
@@ -107,6 +107,6 @@ fn is_later_group(text: &str) -> bool {
     text.len() == 3 && all_digits(text)
 }
 
-pub(super) fn all_digits(text: &str) -> bool {
+pub(in crate::wire) fn all_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }

@@ -4,10 +4,12 @@ use chrono::{DateTime, Datelike};
 use srad_types::payload::metric::Value;
 use srad_types::payload::{DataType, Metric, Payload, property_value};
 
-use super::node::Device;
 use crate::shop::Time;
-use crate::wire::mapping::{Age, Reading, plain_value};
+use crate::wire::mapping::reading::{Reading, plain_value};
+use crate::wire::state::{Age, Device};
 
+/// If a birth has more separate ranges of aliases than this, one range covering them all is kept.
+const ALIAS_RANGES: usize = 64;
 const GOOD_QUALITY: u64 = 192;
 /// No tag is longer. Each member repeats its template's name, so a long one would multiply.
 const PATH_BYTES: usize = 256;
@@ -77,8 +79,41 @@ pub(super) fn read(
     found
 }
 
+/// What must be remembered of a birth certificate to read the data messages that follow it.
+pub(super) fn device_from_birth(
+    payload: &Payload,
+    watched: u64,
+    is_watched: impl Fn(&str) -> bool,
+) -> Device {
+    let mut device = Device {
+        watched,
+        ..Device::default()
+    };
+    for top in &payload.metrics {
+        let Some(name) = &top.name else { continue };
+        walk(name, top, None, &mut |path, metric, _| {
+            if is_watched(path) {
+                device
+                    .types
+                    .extend(metric.datatype.map(|datatype| (path.to_owned(), datatype)));
+                device
+                    .names
+                    .extend(top.alias.map(|alias| (alias, name.clone())));
+            }
+        });
+    }
+    let mut aliases: Vec<u64> = payload.metrics.iter().filter_map(|m| m.alias).collect();
+    aliases.sort_unstable();
+    let runs = aliases.chunk_by(|one, next| next - one <= 1);
+    device.aliases = runs.map(|run| (run[0], run[run.len() - 1])).collect();
+    if device.aliases.len() > ALIAS_RANGES {
+        device.aliases = vec![(aliases[0], aliases[aliases.len() - 1])];
+    }
+    device
+}
+
 /// Visits the metric, or the members of a template's instance as `name/member`.
-pub(super) fn walk(
+fn walk(
     path: &str,
     metric: &Metric,
     outer_timestamp: Option<u64>,

@@ -6,15 +6,15 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::number::{Decimal, all_digits};
-use super::text::{check_name, printable, quote, trim};
 use crate::shop::Rejection;
+use crate::wire::values::number::{Decimal, all_digits};
+use crate::wire::values::text::{check_name, printable, quote, trim};
 
 /// Values stay raw, so that a 20-digit order number keeps every digit.
-pub(super) struct Fields<'a>(Vec<(Cow<'a, str>, &'a str)>);
+pub(in crate::wire) struct Fields<'a>(Vec<(Cow<'a, str>, &'a str)>);
 
 /// A string or a number.
-pub(super) struct Scalar<'a> {
+pub(in crate::wire) struct Scalar<'a> {
     text: Cow<'a, str>,
     is_number: bool,
 }

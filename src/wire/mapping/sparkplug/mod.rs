@@ -1,0 +1,7 @@
+//! Sparkplug B messages to readings of tags named `group/node[/device]/metric`.
+
+mod codec;
+mod host;
+mod metrics;
+
+pub(super) use host::{Host, Subscription};

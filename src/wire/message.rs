@@ -1,0 +1,78 @@
+//! The decoder's input and output: an MQTT message, and the events read from it.
+
+use super::values::text::printable;
+use crate::shop::{Event, Rejection, Time};
+
+const EXCERPT_CHARACTERS: usize = 200;
+/// Each rejection is published, so a message of half a million bad items must not make as many.
+const REJECTIONS_A_MESSAGE: usize = 1_000;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Message<'a> {
+    pub topic: &'a str,
+    pub payload: &'a [u8],
+    /// The broker sent it from its store on subscribing, so it may be old.
+    pub retained: bool,
+    pub received_at: Option<Time>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Decoded {
+    pub events: Vec<DecodedEvent>,
+    /// Topics and payloads to publish: Sparkplug rebirth requests.
+    pub replies: Vec<(String, Vec<u8>)>,
+    /// No mapping had a use for the message.
+    pub unmatched: bool,
+    /// Sparkplug nodes, each with the number of its messages that never came.
+    pub gaps: Vec<(String, u64)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DecodedEvent {
+    pub event: Result<Event, Rejection>,
+    /// The start of the input it was read from, as it came.
+    pub text: String,
+}
+
+impl DecodedEvent {
+    pub(super) fn new(event: Result<Event, Rejection>, text: &str) -> Self {
+        let text = text[..text.floor_char_boundary(4 * EXCERPT_CHARACTERS + 4)].to_owned();
+        Self { event, text }
+    }
+
+    /// Rejects a whole payload, which may be binary.
+    pub(super) fn unreadable(rejection: Rejection, payload: &[u8]) -> Self {
+        let start = &payload[..payload.len().min(4 * EXCERPT_CHARACTERS + 4)];
+        Self::new(Err(rejection), &String::from_utf8_lossy(start))
+    }
+
+    /// The start of the input, safe to log and to store.
+    pub fn excerpt(&self) -> String {
+        printable(&self.text, EXCERPT_CHARACTERS)
+    }
+}
+
+/// A message's items, with only so many rejections.
+#[derive(Default)]
+pub(super) struct Items {
+    kept: Vec<DecodedEvent>,
+    rejected: usize,
+}
+
+impl Items {
+    pub fn push(&mut self, item: DecodedEvent) {
+        self.rejected += usize::from(item.event.is_err());
+        if item.event.is_ok() || self.rejected <= REJECTIONS_A_MESSAGE {
+            self.kept.push(item);
+        }
+    }
+
+    pub fn finish(mut self) -> Vec<DecodedEvent> {
+        if let more @ 1.. = self.rejected.saturating_sub(REJECTIONS_A_MESSAGE) {
+            let reason = format!("{more} more events of this message were rejected");
+            self.kept
+                .push(DecodedEvent::new(Err(Rejection::new(reason)), ""));
+        }
+        self.kept
+    }
+}

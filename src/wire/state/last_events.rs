@@ -1,0 +1,12 @@
+//! What a mapping with `once` remembers, so that it does not repeat an event.
+
+use std::collections::BTreeSet;
+
+use crate::shop::Time;
+
+/// The events that a mapping with `once` last made.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(in crate::wire) struct Made {
+    pub facts: BTreeSet<u64>,
+    pub at: Option<Time>,
+}

@@ -1,0 +1,13 @@
+//! What a line's decoder remembers between messages, and how that is stored.
+
+mod decoder_state;
+mod last_events;
+mod lru;
+mod node;
+mod stored;
+mod tag;
+
+pub use decoder_state::DecoderState;
+pub(super) use last_events::Made;
+pub(super) use node::{Device, Node, Order};
+pub(super) use tag::Age;

@@ -1,0 +1,211 @@
+//! The JSON form in which a [`DecoderState`] is stored.
+//!
+//! The field names here are the storage format. Raise the format's version when you add one.
+//! The state is written on the commit path, so the stored types borrow from it instead of copying.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value as Json;
+
+use super::decoder_state::DecoderState;
+use super::last_events::Made;
+use super::lru::Recent;
+use super::node::{Device, Node};
+use super::tag::Tag;
+use crate::shop::{FormatVersion, Time};
+
+/// The type parameters are [`OwnedEntries`] for reading and [`BorrowedEntries`] for writing.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct StoredDecoderState<'a, Tags, Events, Nodes> {
+    format: FormatVersion<1>,
+    tags: StoredLruMap<Tags>,
+    made: StoredLruMap<Events>,
+    nodes: StoredLruMap<Nodes>,
+    seen: Cow<'a, VecDeque<u64>>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct StoredLruMap<Entries> {
+    uses: u64,
+    entries: Entries,
+}
+
+/// Each key has the number of its last use and its value.
+type OwnedEntries<Stored> = BTreeMap<String, (u64, Stored)>;
+
+/// Is written like [`OwnedEntries`], converting each value as it goes.
+struct BorrowedEntries<'a, V, Stored> {
+    map: &'a Recent<V>,
+    convert: fn(&'a V) -> Stored,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct StoredTag<'a> {
+    value: Cow<'a, Json>,
+    at: Option<Time>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    behind_since: Option<Time>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredLastEvents<'a> {
+    facts: Cow<'a, BTreeSet<u64>>,
+    at: Option<Time>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct StoredNode<'a> {
+    devices: BTreeMap<Cow<'a, str>, StoredDevice<'a>>,
+    birth_number: Option<u64>,
+    seq: Option<u8>,
+    at: Option<Time>,
+    in_doubt: bool,
+    asked_at: Option<Time>,
+    unanswered: u32,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct StoredDevice<'a> {
+    names: Cow<'a, BTreeMap<u64, String>>,
+    types: Cow<'a, BTreeMap<String, u32>>,
+    aliases: Cow<'a, [(u64, u64)]>,
+    watched: u64,
+}
+
+impl Serialize for DecoderState {
+    fn serialize<S: Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
+        let stored = StoredDecoderState {
+            format: FormatVersion,
+            tags: store_map(&self.tags, store_tag),
+            made: store_map(&self.last_events, store_last_events),
+            nodes: store_map(&self.nodes, store_node),
+            seen: Cow::Borrowed(&self.seen),
+        };
+        stored.serialize(output)
+    }
+}
+
+impl<'de> Deserialize<'de> for DecoderState {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let stored = StoredDecoderState::deserialize(input)?;
+        Ok(Self {
+            tags: load_map(stored.tags, load_tag),
+            last_events: load_map(stored.made, load_last_events),
+            nodes: load_map(stored.nodes, load_node),
+            seen: stored.seen.into_owned(),
+            changed: false,
+        })
+    }
+}
+
+impl<V, Stored: Serialize> Serialize for BorrowedEntries<'_, V, Stored> {
+    fn serialize<S: Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
+        let entries = self.map.entries.iter();
+        output.collect_map(entries.map(|(key, (used, value))| (key, (used, (self.convert)(value)))))
+    }
+}
+
+fn store_map<'a, V, Stored>(
+    map: &'a Recent<V>,
+    convert: fn(&'a V) -> Stored,
+) -> StoredLruMap<BorrowedEntries<'a, V, Stored>> {
+    StoredLruMap {
+        uses: map.uses,
+        entries: BorrowedEntries { map, convert },
+    }
+}
+
+fn load_map<V, Stored>(
+    stored: StoredLruMap<OwnedEntries<Stored>>,
+    convert: fn(Stored) -> V,
+) -> Recent<V> {
+    let entries = stored.entries.into_iter();
+    let entries = entries.map(|(key, (used, value))| (key, (used, convert(value))));
+    Recent {
+        uses: stored.uses,
+        entries: entries.collect(),
+    }
+}
+
+fn store_tag(tag: &Tag) -> StoredTag<'_> {
+    StoredTag {
+        value: Cow::Borrowed(&tag.value),
+        at: tag.at,
+        behind_since: tag.behind_since,
+    }
+}
+
+fn load_tag(stored: StoredTag) -> Tag {
+    Tag {
+        value: stored.value.into_owned(),
+        at: stored.at,
+        behind_since: stored.behind_since,
+    }
+}
+
+fn store_last_events(last: &Made) -> StoredLastEvents<'_> {
+    StoredLastEvents {
+        facts: Cow::Borrowed(&last.facts),
+        at: last.at,
+    }
+}
+
+fn load_last_events(stored: StoredLastEvents) -> Made {
+    Made {
+        facts: stored.facts.into_owned(),
+        at: stored.at,
+    }
+}
+
+fn store_node(node: &Node) -> StoredNode<'_> {
+    let devices = node.devices.iter();
+    let devices = devices.map(|(name, device)| (name.into(), store_device(device)));
+    StoredNode {
+        devices: devices.collect(),
+        birth_number: node.birth_number,
+        seq: node.seq,
+        at: node.at,
+        in_doubt: node.needs_rebirth,
+        asked_at: node.asked_at,
+        unanswered: node.unanswered,
+    }
+}
+
+fn load_node(stored: StoredNode) -> Node {
+    let devices = stored.devices.into_iter();
+    let devices = devices.map(|(name, device)| (name.into_owned(), load_device(device)));
+    Node {
+        devices: devices.collect(),
+        birth_number: stored.birth_number,
+        seq: stored.seq,
+        at: stored.at,
+        seq_is_exact: false,
+        needs_rebirth: stored.in_doubt,
+        asked_at: stored.asked_at,
+        unanswered: stored.unanswered,
+    }
+}
+
+fn store_device(device: &Device) -> StoredDevice<'_> {
+    StoredDevice {
+        names: Cow::Borrowed(&device.names),
+        types: Cow::Borrowed(&device.types),
+        aliases: Cow::Borrowed(&device.aliases),
+        watched: device.watched,
+    }
+}
+
+fn load_device(stored: StoredDevice) -> Device {
+    Device {
+        names: stored.names.into_owned(),
+        types: stored.types.into_owned(),
+        aliases: stored.aliases.into_owned(),
+        watched: stored.watched,
+    }
+}

@@ -1,0 +1,20 @@
+//! Finds the header among the first rows, which may hold a title or notes instead.
+
+use csv::StringRecord;
+
+use super::columns::Header;
+
+/// How far down the header is looked for.
+pub(super) const TITLE_LINES: usize = 100;
+
+/// The row that looks most like a header so far.
+pub(super) struct Best<T>(pub Option<(usize, T)>);
+
+impl<T> Best<T> {
+    pub fn offer(&mut self, cells: &StringRecord, place: T) {
+        let score = Header::likeness(cells);
+        if self.0.as_ref().is_none_or(|(best, _)| score > *best) {
+            self.0 = Some((score, place));
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! Text to single values: names, numbers, durations and times, in the many ways they are written.
+
+pub(super) mod duration;
+pub(super) mod number;
+pub(super) mod rules;
+pub(super) mod text;
+pub(super) mod time;
