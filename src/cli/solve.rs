@@ -17,7 +17,7 @@ use crate::shop::{
     Delivery, Draft, Event, Fact, Fingerprinted, Limit, Line, Receipt, Rules, Snapshot, Time,
     TimeUnit,
 };
-use crate::wire::{BatchRow, BatchTable, Due, parse_duration, read_batch};
+use crate::wire::{BatchTable, Due, JobRow, parse_duration, read_batch};
 
 /// A shorter search is over before a bar could be read.
 const BAR_AFTER: Duration = Duration::from_millis(300);
@@ -176,7 +176,7 @@ impl Solve {
     }
 }
 
-fn arrival(row: BatchRow, stages: &[String], rules: &Rules, now: Time) -> Fact {
+fn arrival(row: JobRow, stages: &[String], rules: &Rules, now: Time) -> Fact {
     Fact::JobArrived {
         job: row.job,
         job_type: row.job_type,

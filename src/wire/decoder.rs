@@ -5,7 +5,7 @@ use serde_json::value::RawValue;
 use super::event::read_event;
 use super::json::payload::{check_depth, documents, text_of};
 use super::mapping::{MappingError, MappingSettings, Mappings};
-use super::message::{Decoded, DecodedEvent, Items, Message};
+use super::message::{Decoded, DecodedEvent, EventList, Message};
 use super::state::DecoderState;
 use super::values::rules::Dialect;
 use crate::shop::Rejection;
@@ -106,7 +106,7 @@ impl Decoder {
                 .and_then(|()| read_event(json, &self.dialect, message.received_at));
             DecodedEvent::new(event, json)
         };
-        let mut items = Items::default();
+        let mut items = EventList::default();
         for document in documents(&text) {
             match document {
                 Ok(json) if json.starts_with('[') => {

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use chrono::{Datelike, TimeDelta};
 
-use super::json::fields::{Fields, Scalar};
+use super::json::fields::{JsonObject, Scalar};
 use super::values::duration::read_duration;
-use super::values::rules::{Dialect, Due, Scale, moment_meant, moments};
+use super::values::rules::{Dialect, Due, NumberFormat, intended_moment, moments};
 use super::values::text::{printable, quote, unknown};
 use super::values::time::{TimeContext, read_time};
 use crate::estimate::Moments;
@@ -45,10 +45,10 @@ pub(super) fn read_event(
     dialect: &Dialect,
     received_at: Option<Time>,
 ) -> Result<Event, Rejection> {
-    let fields = Fields::parse(json).ok_or_else(|| {
+    let fields = JsonObject::parse(json).ok_or_else(|| {
         Rejection::new(r#"an event is a JSON object, such as {"event":"job_arrived","job":"17"}"#)
     })?;
-    let reader = Reader { fields, dialect };
+    let reader = EventReader { fields, dialect };
     let fields = &reader.fields;
     let name = fields.required("event", |value| event_name(value.text()))?;
     let context = TimeContext {
@@ -70,12 +70,12 @@ pub(super) fn read_event(
     })
 }
 
-struct Reader<'a> {
-    fields: Fields<'a>,
+struct EventReader<'a> {
+    fields: JsonObject<'a>,
     dialect: &'a Dialect,
 }
 
-impl Reader<'_> {
+impl EventReader<'_> {
     fn fact(&self, name: &str, at: Option<Time>) -> Result<Fact, Rejection> {
         let fields = &self.fields;
         let job = || fields.required("job", |value| value.name());
@@ -123,8 +123,8 @@ impl Reader<'_> {
         })
     }
 
-    fn scale(&self, value: &Scalar) -> Scale {
-        Scale {
+    fn scale(&self, value: &Scalar) -> NumberFormat {
+        NumberFormat {
             unit: self.dialect.time_unit.seconds(),
             decimal: value.decimal(),
         }
@@ -168,7 +168,7 @@ impl Reader<'_> {
             false => Err("a limit must be above 0".to_owned()),
         };
         let total = self.fields.optional("total", |value| {
-            let Scale { unit, decimal } = self.scale(value);
+            let NumberFormat { unit, decimal } = self.scale(value);
             // A sum over jobs, which may well pass a year.
             match read_duration(value.text(), Some(unit), decimal)? {
                 seconds if seconds > DURATION_SECONDS * UNFINISHED_JOBS as f64 => Err(format!(
@@ -196,7 +196,7 @@ impl Reader<'_> {
         let Some(json) = self.fields.json("estimates")?.filter(|json| *json != "[]") else {
             return Ok(estimates);
         };
-        let stages = Fields::parse(json).ok_or_else(|| {
+        let stages = JsonObject::parse(json).ok_or_else(|| {
             let reason = r#"`estimates` is an object by stage, such as {"m1":{"mean":7,"sd":1}}"#;
             Rejection::of("estimates", reason)
         })?;
@@ -219,7 +219,7 @@ impl Reader<'_> {
     }
 
     fn estimate(&self, json: &str) -> Result<Moments, Rejection> {
-        let fields = Fields::parse(json).ok_or_else(|| {
+        let fields = JsonObject::parse(json).ok_or_else(|| {
             Rejection::new(r#"an estimate is an object, such as {"mean":7,"sd":1}"#)
         })?;
         let mean = fields.required("mean", |value| self.scale(value).duration(value.text()))?;
@@ -231,7 +231,7 @@ impl Reader<'_> {
             // Ignoring a misspelt spread would make the time fixed and the risk too low.
             for (key, _) in fields.iter() {
                 let word = key.to_lowercase().replace(['_', ' '], "");
-                let meant = moment_meant(word.trim_start_matches("standard"));
+                let meant = intended_moment(word.trim_start_matches("standard"));
                 if let Some(right) = meant.filter(|right| *right != "mean" && *right != word) {
                     let reason = format!("unknown field {}; did you mean `{right}`?", quote(key));
                     return Err(Rejection::of(right, reason));

@@ -5,7 +5,7 @@ use crate::shop::{Event, Rejection, Time};
 
 const EXCERPT_CHARACTERS: usize = 200;
 /// Each rejection is published, so a message of half a million bad items must not make as many.
-const REJECTIONS_A_MESSAGE: usize = 1_000;
+const MAX_REJECTIONS: usize = 1_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Message<'a> {
@@ -54,21 +54,21 @@ impl DecodedEvent {
 
 /// A message's items, with only so many rejections.
 #[derive(Default)]
-pub(super) struct Items {
+pub(super) struct EventList {
     kept: Vec<DecodedEvent>,
     rejected: usize,
 }
 
-impl Items {
+impl EventList {
     pub fn push(&mut self, item: DecodedEvent) {
         self.rejected += usize::from(item.event.is_err());
-        if item.event.is_ok() || self.rejected <= REJECTIONS_A_MESSAGE {
+        if item.event.is_ok() || self.rejected <= MAX_REJECTIONS {
             self.kept.push(item);
         }
     }
 
     pub fn finish(mut self) -> Vec<DecodedEvent> {
-        if let more @ 1.. = self.rejected.saturating_sub(REJECTIONS_A_MESSAGE) {
+        if let more @ 1.. = self.rejected.saturating_sub(MAX_REJECTIONS) {
             let reason = format!("{more} more events of this message were rejected");
             self.kept
                 .push(DecodedEvent::new(Err(Rejection::new(reason)), ""));

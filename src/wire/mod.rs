@@ -18,7 +18,7 @@ pub use message::{Decoded, DecodedEvent, Message};
 pub use recording::{Recorded, read_recording};
 pub use state::DecoderState;
 pub use table::{
-    BatchRow, BatchTable, Measurement, TableError, read_batch, read_catalog, read_measurements,
+    BatchTable, JobRow, Measurement, TableError, read_batch, read_catalog, read_measurements,
 };
 pub use values::duration::parse_duration;
 pub use values::rules::{Dialect, Due};

@@ -8,7 +8,7 @@ use encoding_rs::WINDOWS_1252;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
-use super::json::fields::Fields;
+use super::json::fields::JsonObject;
 use super::table::TableError;
 use super::values::text::{decode, marked_encoding, trim};
 use super::values::time::parse_time;
@@ -111,7 +111,7 @@ fn read_entry(
             retained: false,
             received_at: None,
         };
-        recording.push(match Fields::parse(json).filter(is_capture) {
+        recording.push(match JsonObject::parse(json).filter(is_capture) {
             None => bare(),
             Some(fields) => capture(&fields, line, zone, as_bytes).map_err(|bad| TableError {
                 line: Some(line),
@@ -123,13 +123,13 @@ fn read_entry(
     Ok(())
 }
 
-fn is_capture(fields: &Fields) -> bool {
+fn is_capture(fields: &JsonObject) -> bool {
     let has = |name| fields.iter().any(|(key, _)| key.eq_ignore_ascii_case(name));
     has("topic") && !has("event")
 }
 
 fn capture(
-    fields: &Fields,
+    fields: &JsonObject,
     line: usize,
     zone: Option<Tz>,
     as_bytes: impl Fn(&str) -> Vec<u8>,

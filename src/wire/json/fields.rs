@@ -11,7 +11,7 @@ use crate::wire::values::number::{Decimal, all_digits};
 use crate::wire::values::text::{check_name, printable, quote, trim};
 
 /// Values stay raw, so that a 20-digit order number keeps every digit.
-pub(in crate::wire) struct Fields<'a>(Vec<(Cow<'a, str>, &'a str)>);
+pub(in crate::wire) struct JsonObject<'a>(Vec<(Cow<'a, str>, &'a str)>);
 
 /// A string or a number.
 pub(in crate::wire) struct Scalar<'a> {
@@ -19,7 +19,7 @@ pub(in crate::wire) struct Scalar<'a> {
     is_number: bool,
 }
 
-impl<'a> Fields<'a> {
+impl<'a> JsonObject<'a> {
     /// `None` unless the JSON is an object.
     pub fn parse(json: &'a str) -> Option<Self> {
         serde_json::from_str(json).ok()
@@ -129,12 +129,12 @@ impl<'a> Scalar<'a> {
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
-impl<'de> Deserialize<'de> for Fields<'de> {
+impl<'de> Deserialize<'de> for JsonObject<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Entries;
 
         impl<'de> Visitor<'de> for Entries {
-            type Value = Fields<'de>;
+            type Value = JsonObject<'de>;
 
             fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
                 formatter.write_str("an object")
@@ -145,7 +145,7 @@ impl<'de> Deserialize<'de> for Fields<'de> {
                 while let Some((Text(name), value)) = map.next_entry::<Text, &RawValue>()? {
                     entries.push((name, value.get()));
                 }
-                Ok(Fields(entries))
+                Ok(JsonObject(entries))
             }
         }
 

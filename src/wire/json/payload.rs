@@ -8,10 +8,10 @@ use crate::shop::limits::{JSON_DEPTH, MESSAGE_BYTES};
 use crate::wire::values::text::{decode, printable, trim};
 
 /// A broken document may be read to the message's end, so only so many are stepped over.
-const BROKEN_DOCUMENTS: usize = 32;
+const MAX_INVALID_DOCUMENTS: usize = 32;
 
 /// Text that is not JSON, and why.
-pub(in crate::wire) struct Broken<'a> {
+pub(in crate::wire) struct InvalidJson<'a> {
     pub text: &'a str,
     pub reason: String,
 }
@@ -32,22 +32,24 @@ pub(in crate::wire) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
     if !trim(&text).contains('\0') {
         return Ok(text);
     }
-    let mut mended = String::with_capacity(text.len());
-    let mut strings = Strings::default();
+    let mut escaped = String::with_capacity(text.len());
+    let mut strings = StringTracker::default();
     for c in text.chars() {
         match (c, strings.is_inside_at(c)) {
-            ('\0', true) => mended.push_str("\\u0000"),
-            ('\0', false) => mended.push('\n'),
-            _ => mended.push(c),
+            ('\0', true) => escaped.push_str("\\u0000"),
+            ('\0', false) => escaped.push('\n'),
+            _ => escaped.push(c),
         }
     }
-    Ok(Cow::Owned(mended))
+    Ok(Cow::Owned(escaped))
 }
 
 /// Each document in turn. After a broken one, reading goes on at the next line that starts one.
-pub(in crate::wire) fn documents(text: &str) -> impl Iterator<Item = Result<&str, Broken<'_>>> {
+pub(in crate::wire) fn documents(
+    text: &str,
+) -> impl Iterator<Item = Result<&str, InvalidJson<'_>>> {
     let mut rest = text;
-    let mut broken = 0;
+    let mut invalid_documents = 0;
     std::iter::from_fn(move || {
         rest = trim(rest);
         let mut stream = serde_json::Deserializer::from_str(rest).into_iter::<&RawValue>();
@@ -58,13 +60,13 @@ pub(in crate::wire) fn documents(text: &str) -> impl Iterator<Item = Result<&str
             }
             Err(error) => error,
         };
-        broken += 1;
+        invalid_documents += 1;
         let array_of_lines = rest.starts_with('[') && error.line() > 1;
         let next = rest
             .match_indices('\n')
             .map(|(at, _)| at)
             .find(|at| rest[at + 1..].starts_with(['{', '[']))
-            .filter(|_| broken < BROKEN_DOCUMENTS && !array_of_lines);
+            .filter(|_| invalid_documents < MAX_INVALID_DOCUMENTS && !array_of_lines);
         let (text, tail) = rest.split_at(next.unwrap_or(rest.len()));
         rest = tail;
         let hint = match text.contains('"') || !text.starts_with(['{', '[']) {
@@ -78,14 +80,14 @@ pub(in crate::wire) fn documents(text: &str) -> impl Iterator<Item = Result<&str
             "not valid JSON: {error}{}{hint}",
             place.filter(|_| !error.is_eof()).unwrap_or_default()
         );
-        Some(Err(Broken { text, reason }))
+        Some(Err(InvalidJson { text, reason }))
     })
 }
 
 /// Refuses a document that, inside `outer` levels, is nested past the limit.
 pub(in crate::wire) fn check_depth(document: &str, outer: usize) -> Result<(), String> {
     let mut depth = outer;
-    let mut strings = Strings::default();
+    let mut strings = StringTracker::default();
     for byte in document.bytes() {
         match (byte, strings.is_inside_at(char::from(byte))) {
             (b'{' | b'[', false) if depth >= JSON_DEPTH => {
@@ -103,12 +105,12 @@ pub(in crate::wire) fn check_depth(document: &str, outer: usize) -> Result<(), S
 
 /// Follows JSON text in and out of its strings.
 #[derive(Default)]
-struct Strings {
+struct StringTracker {
     inside: bool,
     escaped: bool,
 }
 
-impl Strings {
+impl StringTracker {
     fn is_inside_at(&mut self, c: char) -> bool {
         self.inside ^= c == '"' && !self.escaped;
         self.escaped = c == '\\' && self.inside && !self.escaped;

@@ -7,40 +7,40 @@ use minijinja::Value;
 use serde_json::Value as Json;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::event_template::{Filled, Recipe};
+use super::event_template::{EventTemplate, Rendered};
 use crate::shop::limits::NAME_BYTES;
 use crate::shop::{Event, Rejection, Time};
 use crate::wire::event::read_event;
-use crate::wire::message::{Decoded, DecodedEvent, Items, Message};
-use crate::wire::state::{DecoderState, Made};
+use crate::wire::message::{Decoded, DecodedEvent, EventList, Message};
+use crate::wire::state::{DecoderState, LastEvents};
 use crate::wire::values::rules::Dialect;
 use crate::wire::values::text::printable;
 
 const REMEMBERED_EVENTS: usize = 20_000;
 const NOTES: usize = 200;
 
-pub(super) struct Run<'a> {
+pub(super) struct MappingContext<'a> {
     pub message: &'a Message<'a>,
     pub dialect: &'a Dialect,
     pub memory: &'a mut DecoderState,
     /// All but its events, which gather in `items`.
     pub decoded: Decoded,
-    items: Items,
+    items: EventList,
     /// `None` unless someone asked for an explanation.
     notes: Option<Vec<String>>,
     hash: u64,
     /// The very same bytes came before, and had a time in them.
     pub is_repeat: bool,
     /// The message moved something remembered, and its time makes it one of a kind.
-    pub worth_recognising: bool,
+    pub remember_hash: bool,
 }
 
 /// A device that has just booted dates everything 1970, which tells nothing apart.
-pub(super) fn usable(at: Option<Time>) -> Option<Time> {
+pub(super) fn plausible_time(at: Option<Time>) -> Option<Time> {
     at.filter(|at| at.year() >= 2000)
 }
 
-impl<'a> Run<'a> {
+impl<'a> MappingContext<'a> {
     pub fn new(
         message: &'a Message,
         dialect: &'a Dialect,
@@ -57,15 +57,15 @@ impl<'a> Run<'a> {
                 unmatched: true,
                 ..Decoded::default()
             },
-            items: Items::default(),
+            items: EventList::default(),
             notes: explain.then(Vec::new),
             hash,
-            worth_recognising: false,
+            remember_hash: false,
         }
     }
 
     pub fn finish(mut self) -> (Decoded, Vec<String>) {
-        if self.worth_recognising && !self.is_repeat {
+        if self.remember_hash && !self.is_repeat {
             self.memory.see(self.hash);
         }
         self.decoded.events = self.items.finish();
@@ -87,7 +87,7 @@ impl<'a> Run<'a> {
                 let count = ids.entry((source.clone(), id.clone())).or_insert(0);
                 *count += 1;
                 if *count > 1 {
-                    *id = fit(&format!("{id}#{count}"));
+                    *id = fit_name(&format!("{id}#{count}"));
                 }
             }
         }
@@ -118,16 +118,16 @@ impl<'a> Run<'a> {
     }
 
     /// The recipe's event, with its JSON. `at` stands in where the recipe has no time.
-    pub fn make(
+    pub fn render_event(
         &mut self,
         number: usize,
-        recipe: &Recipe,
+        template: &EventTemplate,
         scope: &Value,
         at: Option<Time>,
     ) -> Option<(Event, String)> {
-        let mut fields = match recipe.fill(scope) {
-            Ok(Filled::Event(fields)) => fields,
-            Ok(Filled::Nothing(why)) => {
+        let mut fields = match template.fill(scope) {
+            Ok(Rendered::Event(fields)) => fields,
+            Ok(Rendered::NotApplicable(why)) => {
                 self.note(|| format!("mapping {number}: {why}"));
                 return None;
             }
@@ -144,7 +144,7 @@ impl<'a> Run<'a> {
         if fields.contains_key("id") || fields.contains_key("seq") {
             fields
                 .entry("source")
-                .or_insert(fit(self.message.topic).into());
+                .or_insert(fit_name(self.message.topic).into());
         }
         let json = Json::Object(fields).to_string();
         match read_event(&json, self.dialect, self.message.received_at) {
@@ -163,12 +163,12 @@ impl<'a> Run<'a> {
             return;
         }
         self.decoded.unmatched = false;
-        let fresh = match once {
-            Some(key) => self.fresh(key, &made),
+        let is_new = match once {
+            Some(key) => self.record_events(key, &made),
             None => vec![true; made.len()],
         };
-        for ((event, json), fresh) in made.into_iter().zip(fresh) {
-            if fresh {
+        for ((event, json), is_new) in made.into_iter().zip(is_new) {
+            if is_new {
                 self.note(|| format!("mapping {number}: made {json}"));
                 self.items.push(DecodedEvent::new(Ok(event), &json));
             } else {
@@ -177,21 +177,21 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn fresh(&mut self, key: &str, made: &[(Event, String)]) -> Vec<bool> {
+    fn record_events(&mut self, key: &str, made: &[(Event, String)]) -> Vec<bool> {
         let hash = |event: &Event| xxh3_64(&serde_json::to_vec(&event.fact).unwrap_or_default());
         let facts: Vec<u64> = made.iter().map(|(event, _)| hash(event)).collect();
-        let at = usable(made.iter().filter_map(|(event, _)| event.at).max());
-        self.worth_recognising |= at.is_some();
+        let at = plausible_time(made.iter().filter_map(|(event, _)| event.at).max());
+        self.remember_hash |= at.is_some();
         let last = self.memory.last_events.entry(key);
         if self.is_repeat || (self.message.retained && at.is_some() && at <= last.at) {
             return vec![false; made.len()];
         }
         let mut now = BTreeSet::new();
         let is_fresh = |fact: &u64| now.insert(*fact) && !last.facts.contains(fact);
-        let fresh = facts.iter().map(is_fresh).collect();
+        let is_new = facts.iter().map(is_fresh).collect();
         self.memory.changed |= now != last.facts;
-        *last = Made { facts: now, at };
-        fresh
+        *last = LastEvents { facts: now, at };
+        is_new
     }
 }
 
@@ -201,7 +201,7 @@ pub(super) fn once_key(identity: u64, machine: &str) -> String {
 }
 
 /// The text, or its hash where it is too long for a name.
-fn fit(text: &str) -> String {
+fn fit_name(text: &str) -> String {
     match text.len() {
         0..=NAME_BYTES => text.to_owned(),
         _ => format!("{:016x}", xxh3_64(text.as_bytes())),

@@ -7,48 +7,48 @@ use minijinja::value::ValueKind;
 use serde_json::{Map, Value as Json};
 
 use super::expression::{Expression, Template, has_lost_digits, text_of};
-use super::settings::{Fault, MappingSettings};
+use super::settings::{MappingFieldError, MappingSettings};
 use crate::shop::Rejection;
 use crate::shop::limits::STAGES;
 use crate::wire::event::{event_name, read_event};
 use crate::wire::values::rules::Dialect;
-use crate::wire::values::text::{quote, same_but_for_case, trim, unknown};
+use crate::wire::values::text::{eq_ignore_case, quote, trim, unknown};
 
-const OF_EVERY_EVENT: [&str; 5] = ["event", "id", "source", "seq", "at"];
+const COMMON_FIELDS: [&str; 5] = ["event", "id", "source", "seq", "at"];
 
 #[derive(Debug)]
-pub(super) struct Recipe {
-    fields: Vec<Field>,
+pub(super) struct EventTemplate {
+    fields: Vec<FieldTemplate>,
 }
 
 #[derive(Debug)]
-struct Field {
+struct FieldTemplate {
     /// One name, or `estimates`, a stage and a moment.
     path: Vec<String>,
     template: Template,
     map: Option<Vec<(String, Json)>>,
 }
 
-pub(super) enum Filled {
+pub(super) enum Rendered {
     Event(Map<String, Json>),
     /// Why the mapping does not apply.
-    Nothing(String),
+    NotApplicable(String),
 }
 
-impl Recipe {
+impl EventTemplate {
     pub fn compile(
         settings: &MappingSettings,
         variables: &[&str],
         dialect: &Dialect,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, MappingFieldError> {
         let mut maps = settings.map.clone().unwrap_or_default();
         let mut fields = Vec::new();
         for (name, setting) in settings.event_fields() {
-            for (path, setting) in leaves(name, setting, dialect)? {
+            for (path, setting) in leaf_settings(name, setting, dialect)? {
                 let template = compile_field(&path.join("."), setting, variables, dialect)?;
                 let map = maps.remove(name).map(|map| checked_map(name, map, dialect));
                 let map = map.transpose()?;
-                fields.push(Field {
+                fields.push(FieldTemplate {
                     path,
                     template,
                     map,
@@ -57,11 +57,11 @@ impl Recipe {
         }
         if let Some(name) = maps.keys().next() {
             let reason = format!("the mapping sets no {} to translate", quote(name));
-            return Err(Fault::new("map", reason));
+            return Err(MappingFieldError::new("map", reason));
         }
-        let recipe = Self { fields };
-        recipe.check_fields(dialect)?;
-        Ok(recipe)
+        let template = Self { fields };
+        template.check_fields(dialect)?;
+        Ok(template)
     }
 
     pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
@@ -71,18 +71,18 @@ impl Recipe {
     }
 
     /// Tries each event that the mapping can make, with a stand-in for what messages will supply.
-    fn check_fields(&self, dialect: &Dialect) -> Result<(), Fault> {
+    fn check_fields(&self, dialect: &Dialect) -> Result<(), MappingFieldError> {
         let Some(event) = self.fields.iter().find(|field| field.path[0] == "event") else {
             let reason = "a mapping needs `event` to make events, or `tag` to remember values";
-            return Err(Fault::new("event", reason));
+            return Err(MappingFieldError::new("event", reason));
         };
         let names: Vec<&str> = match (&event.map, event.template.constant()) {
             (Some(map), _) => map.iter().filter_map(|(_, name)| name.as_str()).collect(),
             (None, constant) => constant.into_iter().collect(),
         };
-        let mut used = OF_EVERY_EVENT.to_vec();
+        let mut used = COMMON_FIELDS.to_vec();
         for name in &names {
-            let name = event_name(name).map_err(Fault::of("event"))?;
+            let name = event_name(name).map_err(MappingFieldError::of("event"))?;
             used.extend(fields_of(name));
             let mut trial = Map::new();
             for field in &self.fields {
@@ -100,17 +100,20 @@ impl Recipe {
             trial.entry("at").or_insert("2026-03-02T08:00:00Z".into());
             read_event(&Json::Object(trial).to_string(), dialect, None).map_err(|bad| {
                 let field = bad.field.as_deref().unwrap_or("event");
-                Fault::new(field, format!("in a {name}, {}", bad.reason))
+                MappingFieldError::new(field, format!("in a {name}, {}", bad.reason))
             })?;
         }
         let mut given = self.fields.iter().map(|field| field.path[0].as_str());
         match given.find(|name| !names.is_empty() && !used.contains(name)) {
-            Some(name) => Err(Fault::new(name, format!("a {} has no `{name}`", names[0]))),
+            Some(name) => Err(MappingFieldError::new(
+                name,
+                format!("a {} has no `{name}`", names[0]),
+            )),
             None => Ok(()),
         }
     }
 
-    pub fn fill(&self, scope: &Value) -> Result<Filled, Rejection> {
+    pub fn fill(&self, scope: &Value) -> Result<Rendered, Rejection> {
         let mut event = Map::new();
         let mut unestimated = Vec::new();
         for field in &self.fields {
@@ -120,7 +123,9 @@ impl Recipe {
             let filters = field.map.is_some() && matches!(name, "event" | "stage");
             let value = match field.template.render(scope).map_err(refuse)? {
                 Some(value) => value,
-                None if filters => return Ok(Filled::Nothing(format!("`{name}` has no value"))),
+                None if filters => {
+                    return Ok(Rendered::NotApplicable(format!("`{name}` has no value")));
+                }
                 None => {
                     // A spread is of no use without its mean.
                     if let [_, stage, moment] = &field.path[..]
@@ -141,12 +146,12 @@ impl Recipe {
                 let text = text_of(&value).map_err(refuse)?;
                 match map
                     .iter()
-                    .find(|(from, _)| same_but_for_case(from, trim(&text)))
+                    .find(|(from, _)| eq_ignore_case(from, trim(&text)))
                 {
                     Some((_, to)) => json = to.clone(),
                     None if filters => {
                         let why = format!("{} is not in `map.{name}`", quote(&text));
-                        return Ok(Filled::Nothing(why));
+                        return Ok(Rendered::NotApplicable(why));
                     }
                     None => {}
                 }
@@ -156,7 +161,7 @@ impl Recipe {
         if let Some(Json::Object(estimates)) = event.get_mut("estimates") {
             estimates.retain(|stage, _| !unestimated.contains(&stage));
         }
-        Ok(Filled::Event(event))
+        Ok(Rendered::Event(event))
     }
 }
 
@@ -175,19 +180,19 @@ fn fields_of(event: &str) -> &'static [&'static str] {
 }
 
 /// A setting's templates: its own, or those in a table of estimates.
-fn leaves<'a>(
+fn leaf_settings<'a>(
     name: &str,
     setting: &'a Json,
     dialect: &Dialect,
-) -> Result<Vec<(Vec<String>, &'a Json)>, Fault> {
+) -> Result<Vec<(Vec<String>, &'a Json)>, MappingFieldError> {
     let ("estimates", Some(stages)) = (name, setting.as_object()) else {
         return Ok(vec![(vec![name.to_owned()], setting)]);
     };
-    let mut leaves = Vec::new();
+    let mut leaf_settings = Vec::new();
     for (stage, estimate) in stages {
-        dialect.stage(stage).map_err(Fault::of(name))?;
+        dialect.stage(stage).map_err(MappingFieldError::of(name))?;
         let shape = || {
-            Fault::new(
+            MappingFieldError::new(
                 name,
                 "each stage takes a table, such as { mean = 7, sd = 1 }",
             )
@@ -195,12 +200,12 @@ fn leaves<'a>(
         for (moment, setting) in estimate.as_object().ok_or_else(shape)? {
             let known = ["mean", "variance", "sd"];
             if !known.contains(&moment.as_str()) {
-                return Err(Fault::new(name, unknown("key", moment, &known)));
+                return Err(MappingFieldError::new(name, unknown("key", moment, &known)));
             }
-            leaves.push((vec![name.into(), stage.clone(), moment.clone()], setting));
+            leaf_settings.push((vec![name.into(), stage.clone(), moment.clone()], setting));
         }
     }
-    Ok(leaves)
+    Ok(leaf_settings)
 }
 
 /// Refuses `job = "payload.order"`, which would give every job that name.
@@ -209,8 +214,8 @@ pub(super) fn compile_field(
     setting: &Json,
     variables: &[&str],
     dialect: &Dialect,
-) -> Result<Template, Fault> {
-    let template = Template::compile(setting, variables).map_err(Fault::of(name))?;
+) -> Result<Template, MappingFieldError> {
+    let template = Template::compile(setting, variables).map_err(MappingFieldError::of(name))?;
     let Some(text) = template.constant() else {
         return Ok(template);
     };
@@ -224,7 +229,7 @@ pub(super) fn compile_field(
         return dialect
             .stage(text)
             .map(|_| template)
-            .map_err(Fault::of(name));
+            .map_err(MappingFieldError::of(name));
     } else {
         return Ok(template);
     };
@@ -232,14 +237,14 @@ pub(super) fn compile_field(
         "{} would be taken as text; write \"{{{{ {meant} }}}}\"",
         quote(text)
     );
-    Err(Fault::new(name, reason))
+    Err(MappingFieldError::new(name, reason))
 }
 
 fn checked_map(
     name: &str,
     map: BTreeMap<String, Json>,
     dialect: &Dialect,
-) -> Result<Vec<(String, Json)>, Fault> {
+) -> Result<Vec<(String, Json)>, MappingFieldError> {
     for (from, to) in &map {
         let checked = match (name, to) {
             ("event", Json::String(to)) => event_name(to).map(drop),
@@ -252,7 +257,7 @@ fn checked_map(
                 quote(from)
             )),
         };
-        checked.map_err(Fault::of(&format!("map.{name}")))?;
+        checked.map_err(MappingFieldError::of(&format!("map.{name}")))?;
     }
     Ok(map.into_iter().collect())
 }

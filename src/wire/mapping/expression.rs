@@ -48,7 +48,7 @@ static CALLS: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 /// The variables of an evaluation.
-pub(super) type Scope = BTreeMap<String, Value>;
+pub(super) type Variables = BTreeMap<String, Value>;
 
 #[derive(Debug)]
 pub(super) struct Expression {
@@ -58,10 +58,10 @@ pub(super) struct Expression {
 
 /// Text with expressions in it.
 #[derive(Debug)]
-pub(super) struct Template(Vec<Piece>);
+pub(super) struct Template(Vec<TemplatePart>);
 
 #[derive(Debug)]
-enum Piece {
+enum TemplatePart {
     Text(String),
     Expression(Expression),
 }
@@ -91,10 +91,10 @@ impl Expression {
     /// Jinja itself would notice these only when a message comes, or never.
     fn check_names(&self, variables: &[&str]) -> Result<(), String> {
         let used = self.compiled.undeclared_variables(false);
-        let strangers = used
+        let undeclared = used
             .iter()
             .filter(|name| !variables.contains(&name.as_str()));
-        if let Some(name) = strangers.min() {
+        if let Some(name) = undeclared.min() {
             return Err(unknown("variable", name, variables));
         }
         for call in CALLS.captures_iter(&STRINGS.replace_all(&self.source, "''")) {
@@ -139,12 +139,16 @@ impl Template {
         while let Some((before, opened)) = rest.split_once("{{") {
             let (expression, after) = Self::expression_at(opened)?;
             expression.check_names(variables)?;
-            pieces.extend([Piece::Text(before.into()), Piece::Expression(expression)]);
+            pieces.extend([
+                TemplatePart::Text(before.into()),
+                TemplatePart::Expression(expression),
+            ]);
             rest = after;
         }
-        pieces.push(Piece::Text(rest.into()));
-        pieces.retain(|piece| !matches!(piece, Piece::Text(text) if text.is_empty()));
-        let is_stray = |piece: &Piece| matches!(piece, Piece::Text(t) if t.contains(['{', '}']));
+        pieces.push(TemplatePart::Text(rest.into()));
+        pieces.retain(|piece| !matches!(piece, TemplatePart::Text(text) if text.is_empty()));
+        let is_stray =
+            |piece: &TemplatePart| matches!(piece, TemplatePart::Text(t) if t.contains(['{', '}']));
         if pieces.iter().any(is_stray) {
             return Err(format!(
                 "{} has a stray brace; an expression stands in double ones, as in \"{{{{ payload.order }}}}\"",
@@ -172,15 +176,15 @@ impl Template {
     pub fn constant(&self) -> Option<&str> {
         match self.0.as_slice() {
             [] => Some(""),
-            [Piece::Text(text)] => Some(text),
+            [TemplatePart::Text(text)] => Some(text),
             _ => None,
         }
     }
 
     pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
         self.0.iter().filter_map(|piece| match piece {
-            Piece::Expression(expression) => Some(expression),
-            Piece::Text(_) => None,
+            TemplatePart::Expression(expression) => Some(expression),
+            TemplatePart::Text(_) => None,
         })
     }
 
@@ -189,8 +193,8 @@ impl Template {
         let mut text = String::new();
         for piece in &self.0 {
             let value = match piece {
-                Piece::Text(part) => Value::from(part.as_str()),
-                Piece::Expression(expression) => expression.evaluate(scope)?,
+                TemplatePart::Text(part) => Value::from(part.as_str()),
+                TemplatePart::Expression(expression) => expression.evaluate(scope)?,
             };
             if value.is_undefined() || value.is_none() {
                 return Ok(None);
@@ -209,14 +213,14 @@ pub(super) fn check_variables(names: &[&str]) -> Result<(), String> {
     for (index, name) in names.iter().enumerate() {
         let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic())
             && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-        let fault = if !is_word {
+        let problem = if !is_word {
             "is not a name of letters, digits and _"
         } else if RESERVED.contains(name) || names[..index].contains(name) {
             "is taken; choose another name"
         } else {
             continue;
         };
-        return Err(format!("{} {fault}", quote(name)));
+        return Err(format!("{} {problem}", quote(name)));
     }
     Ok(())
 }

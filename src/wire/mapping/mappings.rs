@@ -2,10 +2,10 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::context::Run;
+use super::context::MappingContext;
 use super::messages::{self, MessageMapping};
-use super::settings::{Fault, MappingError, MappingSettings};
-use super::sparkplug::{Host, Subscription};
+use super::settings::{MappingError, MappingFieldError, MappingSettings};
+use super::sparkplug::{NodeSubscription, SparkplugHost};
 use super::watch::WatchMapping;
 use super::{tags, topic};
 use crate::wire::message::{Decoded, Message};
@@ -15,7 +15,7 @@ use crate::wire::values::rules::Dialect;
 #[derive(Debug, Default)]
 pub(in crate::wire) struct Mappings {
     messages: Vec<MessageMapping>,
-    sparkplug: Vec<Subscription>,
+    sparkplug: Vec<NodeSubscription>,
     watches: Vec<WatchMapping>,
     /// A hash of the watched tags' patterns.
     watched: u64,
@@ -24,20 +24,20 @@ pub(in crate::wire) struct Mappings {
 impl Mappings {
     pub fn compile(all: &[MappingSettings], dialect: &Dialect) -> Result<Self, MappingError> {
         let mut mappings = Self::default();
-        let error = |index, Fault { field, reason }| MappingError {
+        let error = |index, MappingFieldError { field, reason }| MappingError {
             index,
             field,
             reason,
         };
         for (index, settings) in all.iter().enumerate() {
             let added = mappings.add(index + 1, settings, dialect);
-            added.map_err(|fault| error(index, fault))?;
+            added.map_err(|cause| error(index, cause))?;
         }
         let has_tags = !mappings.sparkplug.is_empty()
             || mappings.messages.iter().any(MessageMapping::reads_tags);
         if let (false, Some(index)) = (has_tags, all.iter().position(|one| one.watch.is_some())) {
             let reason = "no tags come in; add a mapping with `tag` or `sparkplug`";
-            return Err(error(index, Fault::new("watch", reason)));
+            return Err(error(index, MappingFieldError::new("watch", reason)));
         }
         let patterns = all
             .iter()
@@ -53,7 +53,7 @@ impl Mappings {
         number: usize,
         one: &MappingSettings,
         dialect: &Dialect,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), MappingFieldError> {
         if let Some(topic) = &one.topic {
             self.messages
                 .push(MessageMapping::compile(number, topic, one, dialect)?);
@@ -62,11 +62,11 @@ impl Mappings {
                 .push(WatchMapping::compile(number, watch, one, dialect)?);
         } else if let Some(nodes) = &one.sparkplug {
             one.allow_only(&["sparkplug", "rebirth"], "with `sparkplug`")?;
-            let subscription = Subscription::parse(nodes, one.rebirth != Some(false));
+            let subscription = NodeSubscription::parse(nodes, one.rebirth != Some(false));
             self.sparkplug
-                .push(subscription.map_err(Fault::of("sparkplug"))?);
+                .push(subscription.map_err(MappingFieldError::of("sparkplug"))?);
         } else {
-            return Err(Fault::new(
+            return Err(MappingFieldError::new(
                 "topic",
                 "a mapping needs `topic`, `sparkplug` or `watch`",
             ));
@@ -79,7 +79,7 @@ impl Mappings {
             .messages
             .iter()
             .flat_map(|mapping| mapping.topic.filters());
-        let sparkplug = self.sparkplug.iter().map(Subscription::filter);
+        let sparkplug = self.sparkplug.iter().map(NodeSubscription::filter);
         let events = std::iter::once(events_topic.to_owned());
         topic::without_overlap(events.chain(messages).chain(sparkplug))
     }
@@ -91,27 +91,27 @@ impl Mappings {
         memory: &mut DecoderState,
         explain: bool,
     ) -> (Decoded, Vec<String>) {
-        let mut run = Run::new(message, dialect, memory, explain);
+        let mut context = MappingContext::new(message, dialect, memory, explain);
         let is_watched = |tag: &str| self.watches.iter().any(|watch| watch.watches(tag));
-        let host = Host {
+        let host = SparkplugHost {
             subscriptions: &self.sparkplug,
             is_watched: &is_watched,
             watched: self.watched,
         };
-        let readings = host.read(&mut run).unwrap_or_else(|| {
+        let readings = host.read(&mut context).unwrap_or_else(|| {
             let (mut payloads, mut readings) = (None, Vec::new());
             for mapping in &self.messages {
                 if let Some(captures) = mapping.topic.captures(message.topic) {
-                    let payloads = payloads.get_or_insert_with(|| messages::payloads(&mut run));
-                    mapping.apply(captures, payloads, is_watched, &mut readings, &mut run);
+                    let payloads = payloads.get_or_insert_with(|| messages::payloads(&mut context));
+                    mapping.apply(captures, payloads, is_watched, &mut readings, &mut context);
                 }
             }
             if payloads.is_none() {
-                run.note(|| "no mapping's `topic` matches".into());
+                context.note(|| "no mapping's `topic` matches".into());
             }
             readings
         });
-        tags::apply(readings, &self.watches, &mut run);
-        run.finish()
+        tags::apply(readings, &self.watches, &mut context);
+        context.finish()
     }
 }

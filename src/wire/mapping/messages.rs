@@ -4,11 +4,13 @@ use minijinja::Value;
 use minijinja::value::{Serde, ValueKind};
 use serde_json::Value as Json;
 
-use super::context::{Run, once_key, usable};
-use super::event_template::{Recipe, compile_field};
-use super::expression::{Expression, Scope, Template, check_variables, has_lost_digits, text_of};
+use super::context::{MappingContext, once_key, plausible_time};
+use super::event_template::{EventTemplate, compile_field};
+use super::expression::{
+    Expression, Template, Variables, check_variables, has_lost_digits, text_of,
+};
 use super::reading::{Reading, plain_value};
-use super::settings::{Fault, MappingSettings, identity};
+use super::settings::{MappingFieldError, MappingSettings, identity};
 use super::topic::TopicPattern;
 use crate::shop::{Rejection, Time};
 use crate::wire::json::payload::{check_depth, documents, text_of as payload_text};
@@ -26,12 +28,15 @@ pub(super) struct MessageMapping {
     pub topic: TopicPattern,
     each: Vec<Expression>,
     when: Option<Expression>,
-    output: Output,
+    output: MappingOutput,
 }
 
 #[derive(Debug)]
-enum Output {
-    Event { recipe: Recipe, once: Option<u64> },
+enum MappingOutput {
+    Event {
+        template: EventTemplate,
+        once: Option<u64>,
+    },
     Tag(TagFields),
 }
 
@@ -48,14 +53,16 @@ impl MessageMapping {
         topic: &str,
         settings: &MappingSettings,
         dialect: &Dialect,
-    ) -> Result<Self, Fault> {
-        let topic = TopicPattern::parse(topic).map_err(Fault::of("topic"))?;
+    ) -> Result<Self, MappingFieldError> {
+        let topic = TopicPattern::parse(topic).map_err(MappingFieldError::of("topic"))?;
         let mut variables = topic.names();
-        check_variables(&variables).map_err(Fault::of("topic"))?;
+        check_variables(&variables).map_err(MappingFieldError::of("topic"))?;
         variables.extend(["payload", "topic"]);
         let mut each = Vec::new();
-        for source in lists(settings.each.as_ref()).map_err(Fault::of("each"))? {
-            each.push(Expression::compile(source, &variables).map_err(Fault::of("each"))?);
+        for source in lists(settings.each.as_ref()).map_err(MappingFieldError::of("each"))? {
+            each.push(
+                Expression::compile(source, &variables).map_err(MappingFieldError::of("each"))?,
+            );
             match each.len() {
                 1 => variables.extend(["item", "key"]),
                 2 => variables.push("parent"),
@@ -64,13 +71,15 @@ impl MessageMapping {
         }
         let when = settings.when.as_deref();
         let when = when.map(|source| Expression::compile(source, &variables));
-        let when = when.transpose().map_err(Fault::of("when"))?;
+        let when = when.transpose().map_err(MappingFieldError::of("when"))?;
         let field = |name, setting: &Json| compile_field(name, setting, &variables, dialect);
         let output = if let Some(name) = &settings.tag {
             let allowed = ["topic", "each", "when", "tag", "value", "at"];
             settings.allow_only(&allowed, "with `tag`")?;
-            let missing = || Fault::new("value", r#"a tag needs a value, such as "{{ payload }}""#);
-            Output::Tag(TagFields {
+            let missing = || {
+                MappingFieldError::new("value", r#"a tag needs a value, such as "{{ payload }}""#)
+            };
+            MappingOutput::Tag(TagFields {
                 name: field("tag", name)?,
                 value: field("value", settings.value.as_ref().ok_or_else(missing)?)?,
                 at: settings.at.as_ref().map(|at| field("at", at)).transpose()?,
@@ -78,8 +87,8 @@ impl MessageMapping {
         } else {
             let allowed = ["topic", "each", "when", "once", "map", "event"];
             settings.allow_only(&allowed, "with `topic` and no `tag`")?;
-            Output::Event {
-                recipe: Recipe::compile(settings, &variables, dialect)?,
+            MappingOutput::Event {
+                template: EventTemplate::compile(settings, &variables, dialect)?,
                 once: (settings.once == Some(true)).then(|| identity(settings)),
             }
         };
@@ -93,7 +102,7 @@ impl MessageMapping {
     }
 
     pub fn reads_tags(&self) -> bool {
-        matches!(self.output, Output::Tag(_))
+        matches!(self.output, MappingOutput::Tag(_))
     }
 
     pub fn apply(
@@ -102,67 +111,67 @@ impl MessageMapping {
         payloads: &[Value],
         is_watched: impl Fn(&str) -> bool,
         readings: &mut Vec<Reading>,
-        run: &mut Run,
+        context: &mut MappingContext,
     ) {
         let number = self.number;
         let names = self.topic.names().into_iter().map(String::from);
-        let mut scope: Scope = names.zip(captures.into_iter().map(Value::from)).collect();
-        scope.insert("topic".into(), run.message.topic.into());
+        let mut scope: Variables = names.zip(captures.into_iter().map(Value::from)).collect();
+        scope.insert("topic".into(), context.message.topic.into());
         let scopes = match self.scopes(&scope, payloads) {
             Ok(scopes) => scopes,
-            Err(reason) => return run.reject_by(number, Rejection::new(reason)),
+            Err(reason) => return context.reject_by(number, Rejection::new(reason)),
         };
         if let (true, Some(each)) = (scopes.is_empty(), self.each.last()) {
-            run.note(|| format!("mapping {number}: `each` found nothing in {}", each.source));
+            context.note(|| format!("mapping {number}: `each` found nothing in {}", each.source));
         }
-        let (mut made, mut unwatched, mut unfit) = (Vec::new(), Vec::new(), 0);
+        let (mut made, mut unwatched, mut filtered_out) = (Vec::new(), Vec::new(), 0);
         for scope in scopes.into_iter().map(Value::from) {
             match self.when.as_ref().map(|when| when.evaluate(&scope)) {
-                Some(Ok(holds)) if !holds.is_true() => unfit += 1,
-                Some(Err(reason)) => run.reject_by(number, Rejection::new(reason)),
+                Some(Ok(holds)) if !holds.is_true() => filtered_out += 1,
+                Some(Err(reason)) => context.reject_by(number, Rejection::new(reason)),
                 _ => match &self.output {
-                    Output::Event { recipe, .. } => {
-                        made.extend(run.make(number, recipe, &scope, None))
+                    MappingOutput::Event { template, .. } => {
+                        made.extend(context.render_event(number, template, &scope, None))
                     }
-                    Output::Tag(fields) => match fields.read(&scope, &is_watched, run) {
+                    MappingOutput::Tag(fields) => match fields.read(&scope, &is_watched, context) {
                         Ok(Ok(reading)) => readings.push(reading),
                         Ok(Err(skipped)) => unwatched.push(skipped),
-                        Err(rejection) => run.reject_by(number, rejection),
+                        Err(rejection) => context.reject_by(number, rejection),
                     },
                 },
             }
         }
-        if let (1.., Some(when)) = (unfit, &self.when) {
-            run.note(|| match self.each.is_empty() {
+        if let (1.., Some(when)) = (filtered_out, &self.when) {
+            context.note(|| match self.each.is_empty() {
                 true => format!("mapping {number}: `when` is false: {}", when.source),
                 false => format!(
-                    "mapping {number}: `when` is false for {unfit} of the items: {}",
+                    "mapping {number}: `when` is false for {filtered_out} of the items: {}",
                     when.source
                 ),
             });
         }
         if !unwatched.is_empty() {
-            run.note(|| format!("mapping {number}: skipped {}", unwatched.join(", ")));
+            context.note(|| format!("mapping {number}: skipped {}", unwatched.join(", ")));
         }
-        if let Output::Event { once, .. } = &self.output {
+        if let MappingOutput::Event { once, .. } = &self.output {
             let count = made.len();
-            let is_retained = run.message.retained;
+            let is_retained = context.message.retained;
             made.retain(|(event, _)| {
-                !is_retained || event.id.is_some() || usable(event.at).is_some()
+                !is_retained || event.id.is_some() || plausible_time(event.at).is_some()
             });
             if made.len() < count {
-                run.note(|| format!(
+                context.note(|| format!(
                     "mapping {number}: the message is retained, and with no `id` or `at` it cannot be told from an old one"
                 ));
             }
-            let once = once.map(|identity| once_key(identity, run.message.topic));
-            run.emit(number, once.as_deref(), made);
+            let once = once.map(|identity| once_key(identity, context.message.topic));
+            context.emit(number, once.as_deref(), made);
         }
     }
 
     /// One set of variables for each innermost item.
-    fn scopes(&self, base: &Scope, payloads: &[Value]) -> Result<Vec<Scope>, String> {
-        let with = |outer: &Scope, added: &[(&str, &Value)]| {
+    fn scopes(&self, base: &Variables, payloads: &[Value]) -> Result<Vec<Variables>, String> {
+        let with = |outer: &Variables, added: &[(&str, &Value)]| {
             let mut scope = outer.clone();
             scope.extend(
                 added
@@ -171,7 +180,7 @@ impl MessageMapping {
             );
             scope
         };
-        let mut scopes: Vec<Scope> = payloads
+        let mut scopes: Vec<Variables> = payloads
             .iter()
             .map(|p| with(base, &[("payload", p)]))
             .collect();
@@ -209,7 +218,7 @@ impl TagFields {
         &self,
         scope: &Value,
         is_watched: impl Fn(&str) -> bool,
-        run: &Run,
+        context: &MappingContext,
     ) -> Result<Result<Reading, String>, Rejection> {
         let refuse = |field| move |reason| Rejection::of(field, format!("`{field}`: {reason}"));
         let text = |template: &Template| template.render(scope)?.as_ref().map(text_of).transpose();
@@ -226,15 +235,15 @@ impl TagFields {
             }
             Some(value) => text_of(&value),
         };
-        let context = TimeContext {
-            zone: run.dialect.timezone,
-            received_at: run.message.received_at,
+        let time_context = TimeContext {
+            zone: context.dialect.timezone,
+            received_at: context.message.received_at,
             ..TimeContext::default()
         };
         let at = || -> Result<Option<Time>, String> {
             let at = self.at.as_ref().map(text).transpose()?.flatten();
             let at = at.filter(|at| !trim(at).is_empty());
-            at.map(|at| read_time(&at, context)).transpose()
+            at.map(|at| read_time(&at, time_context)).transpose()
         };
         let value = plain_value(&value.map_err(refuse("value"))?);
         Ok(Ok(Reading::new(name, value, at().map_err(refuse("at"))?)))
@@ -257,11 +266,11 @@ fn lists(setting: Option<&Json>) -> Result<Vec<&str>, String> {
 }
 
 /// The message's JSON documents, or its bare value.
-pub(super) fn payloads(run: &mut Run) -> Vec<Value> {
-    let text = match payload_text(run.message.payload) {
+pub(super) fn payloads(context: &mut MappingContext) -> Vec<Value> {
+    let text = match payload_text(context.message.payload) {
         Ok(text) => text,
         Err(reason) => {
-            run.reject(Rejection::new(reason));
+            context.reject(Rejection::new(reason));
             return Vec::new();
         }
     };
@@ -274,7 +283,7 @@ pub(super) fn payloads(run: &mut Run) -> Vec<Value> {
     let mut payloads = Vec::new();
     for (count, document) in documents(text).enumerate() {
         if count == ITEMS {
-            run.reject(Rejection::new(format!(
+            context.reject(Rejection::new(format!(
                 "the limit is {ITEMS} documents a message"
             )));
             break;
@@ -285,7 +294,7 @@ pub(super) fn payloads(run: &mut Run) -> Vec<Value> {
         });
         match parsed {
             Ok(payload) => payloads.push(payload),
-            Err(reason) => run.reject(Rejection::new(reason)),
+            Err(reason) => context.reject(Rejection::new(reason)),
         }
     }
     payloads

@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 
 use crate::shop::Time;
-use crate::wire::state::Age;
+use crate::wire::state::ReadingAge;
 use crate::wire::values::text::trim;
 
 #[derive(Debug)]
@@ -11,12 +11,12 @@ pub(super) struct Reading {
     pub name: String,
     pub value: Json,
     pub at: Option<Time>,
-    pub age: Age,
+    pub age: ReadingAge,
 }
 
 impl Reading {
     pub fn new(name: String, value: Json, at: Option<Time>) -> Self {
-        let age = Age::Unstated;
+        let age = ReadingAge::Unstated;
         Self {
             name,
             value,

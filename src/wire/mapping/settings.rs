@@ -55,12 +55,12 @@ pub struct MappingError {
 
 /// What is wrong with one setting of a mapping.
 #[derive(Debug)]
-pub(super) struct Fault {
+pub(super) struct MappingFieldError {
     pub field: String,
     pub reason: String,
 }
 
-impl Fault {
+impl MappingFieldError {
     pub fn new(field: &str, reason: impl Into<String>) -> Self {
         let (field, reason) = (field.to_owned(), reason.into());
         Self { field, reason }
@@ -97,7 +97,7 @@ impl MappingSettings {
     }
 
     /// Refuses a setting that would do nothing in this `kind` of mapping.
-    pub(super) fn allow_only(&self, allowed: &[&str], kind: &str) -> Result<(), Fault> {
+    pub(super) fn allow_only(&self, allowed: &[&str], kind: &str) -> Result<(), MappingFieldError> {
         let others = [
             ("topic", self.topic.is_some()),
             ("sparkplug", self.sparkplug.is_some()),
@@ -119,7 +119,7 @@ impl MappingSettings {
             .chain(fields.map(|(name, _)| name));
         match given.find(|name| !allowed.contains(name)) {
             None => Ok(()),
-            Some(name) => Err(Fault::new(
+            Some(name) => Err(MappingFieldError::new(
                 name,
                 format!("a mapping {kind} takes no `{name}`; give it a mapping of its own"),
             )),

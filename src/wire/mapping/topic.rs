@@ -7,13 +7,13 @@ const INNER_LEVELS: usize = 8;
 
 #[derive(Debug)]
 pub(super) struct TopicPattern {
-    before: Vec<Level>,
+    before: Vec<TopicLevel>,
     /// The `#`, its name if it has one, and the levels after it.
-    many: Option<(Option<String>, Vec<Level>)>,
+    many: Option<(Option<String>, Vec<TopicLevel>)>,
 }
 
 #[derive(Debug)]
-enum Level {
+enum TopicLevel {
     Exact(String),
     Any(Option<String>),
 }
@@ -26,7 +26,7 @@ impl TopicPattern {
         if text.starts_with("$share/") {
             return Err("a line needs every message, so it cannot share a subscription".into());
         }
-        let (mut before, mut many) = (Vec::new(), None::<(Option<String>, Vec<Level>)>);
+        let (mut before, mut many) = (Vec::new(), None::<(Option<String>, Vec<TopicLevel>)>);
         for level in text.split('/') {
             let name = level.strip_prefix('{').and_then(|l| l.strip_suffix('}'));
             let level = match name.unwrap_or(level) {
@@ -37,15 +37,15 @@ impl TopicPattern {
                     }
                     continue;
                 }
-                name_of_level if name.is_some() => Level::Any(Some(name_of_level.into())),
-                "+" => Level::Any(None),
+                name_of_level if name.is_some() => TopicLevel::Any(Some(name_of_level.into())),
+                "+" => TopicLevel::Any(None),
                 _ if level.contains(['+', '#', '{', '}']) => {
                     let level = quote(level);
                     return Err(format!(
                         "in {level}: +, # and {{name}} must fill a whole level"
                     ));
                 }
-                _ => Level::Exact(level.into()),
+                _ => TopicLevel::Exact(level.into()),
             };
             many.as_mut()
                 .map_or(&mut before, |(_, after)| after)
@@ -59,8 +59,8 @@ impl TopicPattern {
         let many = self.many.iter().filter_map(|(name, _)| name.as_deref());
         let single = self.before.iter().chain(self.after());
         let single = single.filter_map(|level| match level {
-            Level::Any(name) => name.as_deref(),
-            Level::Exact(_) => None,
+            TopicLevel::Any(name) => name.as_deref(),
+            TopicLevel::Exact(_) => None,
         });
         single.chain(many).collect()
     }
@@ -74,7 +74,8 @@ impl TopicPattern {
             Some((_, after)) => after.is_empty() || (1..=INNER_LEVELS).contains(&inner.len()),
         };
         // No wildcard matches the broker's own topics.
-        let hidden = topic.starts_with('$') && !matches!(self.before[..], [Level::Exact(_), ..]);
+        let hidden =
+            topic.starts_with('$') && !matches!(self.before[..], [TopicLevel::Exact(_), ..]);
         if !fits || hidden {
             return None;
         }
@@ -86,8 +87,8 @@ impl TopicPattern {
             .chain(self.after().iter().zip(tail))
         {
             match level {
-                Level::Exact(text) if text != given => return None,
-                Level::Any(Some(_)) => captures.push((*given).to_owned()),
+                TopicLevel::Exact(text) if text != given => return None,
+                TopicLevel::Any(Some(_)) => captures.push((*given).to_owned()),
                 _ => {}
             }
         }
@@ -99,8 +100,8 @@ impl TopicPattern {
 
     pub fn filters(&self) -> Vec<String> {
         let with = |inner: &[&str]| {
-            let before = self.before.iter().map(Level::filter);
-            let after = self.after().iter().map(Level::filter);
+            let before = self.before.iter().map(TopicLevel::filter);
+            let after = self.after().iter().map(TopicLevel::filter);
             let levels: Vec<&str> = before.chain(inner.iter().copied()).chain(after).collect();
             levels.join("/")
         };
@@ -113,12 +114,12 @@ impl TopicPattern {
         }
     }
 
-    fn after(&self) -> &[Level] {
+    fn after(&self) -> &[TopicLevel] {
         self.many.as_ref().map_or(&[], |(_, after)| after)
     }
 }
 
-impl Level {
+impl TopicLevel {
     fn filter(&self) -> &str {
         match self {
             Self::Exact(text) => text,

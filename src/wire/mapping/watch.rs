@@ -7,10 +7,10 @@ use minijinja::value::Serde;
 use regex::Regex;
 use serde_json::Value as Json;
 
-use super::context::{Run, once_key};
-use super::event_template::Recipe;
-use super::expression::{Expression, Scope, check_variables};
-use super::settings::{Fault, MappingSettings, identity};
+use super::context::{MappingContext, once_key};
+use super::event_template::EventTemplate;
+use super::expression::{Expression, Variables, check_variables};
+use super::settings::{MappingFieldError, MappingSettings, identity};
 use crate::shop::{Rejection, Time};
 use crate::wire::values::rules::Dialect;
 use crate::wire::values::text::{quote, unknown};
@@ -18,7 +18,7 @@ use crate::wire::values::text::{quote, unknown};
 const TAG_NAME_BYTES: usize = 256;
 
 /// The tags that changed at one moment, each with its value before; `None` if it is new.
-pub(super) type Changes = BTreeMap<String, Option<Json>>;
+pub(super) type TagChanges = BTreeMap<String, Option<Json>>;
 
 /// Values for the `{names}` in tag patterns: which machine, as a rule.
 type Captures = BTreeMap<String, String>;
@@ -30,7 +30,7 @@ pub(super) struct WatchMapping {
     tags: Vec<(String, TagPattern)>,
     capture_count: usize,
     when: Option<Expression>,
-    recipe: Recipe,
+    template: EventTemplate,
     once: Option<u64>,
     on_first: bool,
 }
@@ -48,13 +48,15 @@ impl WatchMapping {
         watch: &BTreeMap<String, String>,
         settings: &MappingSettings,
         dialect: &Dialect,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, MappingFieldError> {
         let allowed = ["watch", "when", "once", "on_first", "map", "event"];
         settings.allow_only(&allowed, "with `watch`")?;
         let tags = watch
             .iter()
             .map(|(name, tag)| Ok((name.clone(), TagPattern::parse(tag)?)));
-        let tags: Vec<_> = tags.collect::<Result<_, _>>().map_err(Fault::of("watch"))?;
+        let tags: Vec<_> = tags
+            .collect::<Result<_, _>>()
+            .map_err(MappingFieldError::of("watch"))?;
         let captures: BTreeSet<&str> = tags.iter().flat_map(|(_, tag)| tag.names()).collect();
         let capture_count = captures.len();
         if !tags
@@ -62,19 +64,19 @@ impl WatchMapping {
             .any(|(_, tag)| tag.names().count() == capture_count)
         {
             let reason = "it needs a tag, and one of its tags must have every {name} of the others";
-            return Err(Fault::new("watch", reason));
+            return Err(MappingFieldError::new("watch", reason));
         }
         let values: Vec<&str> = watch.keys().map(String::as_str).collect();
         let mut variables: Vec<&str> = values.iter().copied().chain(captures).collect();
-        check_variables(&variables).map_err(Fault::of("watch"))?;
+        check_variables(&variables).map_err(MappingFieldError::of("watch"))?;
         variables.push("before");
         let when = settings.when.as_deref();
         let when = when.map(|source| Expression::compile(source, &variables));
-        let when = when.transpose().map_err(Fault::of("when"))?;
-        let recipe = Recipe::compile(settings, &variables, dialect)?;
+        let when = when.transpose().map_err(MappingFieldError::of("when"))?;
+        let template = EventTemplate::compile(settings, &variables, dialect)?;
         for path in when
             .iter()
-            .chain(recipe.expressions())
+            .chain(template.expressions())
             .flat_map(Expression::paths)
         {
             if let Some(name) = path
@@ -82,7 +84,7 @@ impl WatchMapping {
                 .filter(|name| !values.contains(name))
             {
                 let reason = format!("in {path}: {}", unknown("tag", name, &values));
-                return Err(Fault::new("watch", reason));
+                return Err(MappingFieldError::new("watch", reason));
             }
         }
         Ok(Self {
@@ -90,7 +92,7 @@ impl WatchMapping {
             tags,
             capture_count,
             when,
-            recipe,
+            template,
             once: (settings.once == Some(true)).then(|| identity(settings)),
             on_first: settings.on_first == Some(true),
         })
@@ -100,7 +102,12 @@ impl WatchMapping {
         tag.len() <= TAG_NAME_BYTES && self.tags.iter().any(|(_, own)| own.regex.is_match(tag))
     }
 
-    pub fn fire(&self, changes: &Changes, at: Option<Time>, run: &mut Run) {
+    pub fn apply_changes(
+        &self,
+        changes: &TagChanges,
+        at: Option<Time>,
+        context: &mut MappingContext,
+    ) {
         let real = changes
             .iter()
             .filter(|(_, before)| self.on_first || before.is_some());
@@ -110,23 +117,23 @@ impl WatchMapping {
             .collect();
         let number = self.number;
         for captures in machines {
-            let scope = self.scope(&captures, changes, run);
+            let scope = self.scope(&captures, changes, context);
             match self.when.as_ref().map(|when| (when, when.evaluate(&scope))) {
                 Some((when, Ok(holds))) if !holds.is_true() => {
-                    run.note(|| format!("mapping {number}: `when` is false: {}", when.source));
+                    context.note(|| format!("mapping {number}: `when` is false: {}", when.source));
                 }
-                Some((_, Err(reason))) => run.reject_by(number, Rejection::new(reason)),
+                Some((_, Err(reason))) => context.reject_by(number, Rejection::new(reason)),
                 _ => {
-                    let made = run.make(number, &self.recipe, &scope, at);
+                    let made = context.render_event(number, &self.template, &scope, at);
                     let machine = captures.into_values().collect::<Vec<_>>().join("\n");
                     let once = self.once.map(|identity| once_key(identity, &machine));
-                    run.emit(number, once.as_deref(), made.into_iter().collect());
+                    context.emit(number, once.as_deref(), made.into_iter().collect());
                 }
             }
         }
     }
 
-    fn scope(&self, captures: &Captures, changes: &Changes, run: &Run) -> Value {
+    fn scope(&self, captures: &Captures, changes: &TagChanges, context: &MappingContext) -> Value {
         let value = |json: Option<_>| {
             json.map(|json| Value::from(Serde(json)))
                 .unwrap_or_default()
@@ -134,10 +141,10 @@ impl WatchMapping {
         let named = captures
             .iter()
             .map(|(name, text)| (name.clone(), text.into()));
-        let (mut scope, mut before): (Scope, Scope) = (named.collect(), Scope::new());
+        let (mut scope, mut before): (Variables, Variables) = (named.collect(), Variables::new());
         for (variable, tag) in &self.tags {
             let name = tag.fill(captures);
-            let now = run.memory.tags.get(&name).map(|tag| &tag.value);
+            let now = context.memory.tags.get(&name).map(|tag| &tag.value);
             let earlier = changes.get(&name).map_or(now, Option::as_ref);
             scope.insert(variable.clone(), value(now));
             before.insert(variable.clone(), value(earlier));

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::last_events::Made;
-use super::lru::Recent;
-use super::node::Node;
+use super::last_events::LastEvents;
+use super::lru::LruMap;
+use super::node::EdgeNode;
 use super::tag::Tag;
 
 /// As many as a broker may send again: those that were in flight.
@@ -16,11 +16,11 @@ const SEEN_MESSAGES: usize = 1_024;
 /// the next real one, so that a stream of repeated values writes nothing.
 #[derive(Default, Clone, Debug, PartialEq)]
 pub struct DecoderState {
-    pub(in crate::wire) tags: Recent<Tag>,
+    pub(in crate::wire) tags: LruMap<Tag>,
     /// What each mapping with `once` last made.
-    pub(in crate::wire) last_events: Recent<Made>,
+    pub(in crate::wire) last_events: LruMap<LastEvents>,
     /// Sparkplug edge nodes, by `group/node`.
-    pub(in crate::wire) nodes: Recent<Node>,
+    pub(in crate::wire) nodes: LruMap<EdgeNode>,
     /// Hashes of the last messages that had a time in them.
     pub(super) seen: VecDeque<u64>,
     pub(in crate::wire) changed: bool,

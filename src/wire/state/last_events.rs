@@ -6,7 +6,7 @@ use crate::shop::Time;
 
 /// The events that a mapping with `once` last made.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(in crate::wire) struct Made {
+pub(in crate::wire) struct LastEvents {
     pub facts: BTreeSet<u64>,
     pub at: Option<Time>,
 }

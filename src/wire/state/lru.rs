@@ -3,19 +3,19 @@
 use std::collections::BTreeMap;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(in crate::wire) struct Recent<V> {
+pub(in crate::wire) struct LruMap<V> {
     pub(super) uses: u64,
     pub(super) entries: BTreeMap<String, (u64, V)>,
 }
 
-impl<V> Default for Recent<V> {
+impl<V> Default for LruMap<V> {
     fn default() -> Self {
         let entries = BTreeMap::new();
         Self { uses: 0, entries }
     }
 }
 
-impl<V> Recent<V> {
+impl<V> LruMap<V> {
     pub fn get(&self, key: &str) -> Option<&V> {
         self.entries.get(key).map(|(_, value)| value)
     }

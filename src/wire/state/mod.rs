@@ -8,6 +8,6 @@ mod stored;
 mod tag;
 
 pub use decoder_state::DecoderState;
-pub(super) use last_events::Made;
-pub(super) use node::{Device, Node, Order};
-pub(super) use tag::Age;
+pub(super) use last_events::LastEvents;
+pub(super) use node::{Device, EdgeNode, SeqCheck};
+pub(super) use tag::ReadingAge;

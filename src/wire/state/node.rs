@@ -13,7 +13,7 @@ const DOUBLINGS: u32 = 6;
 const OVERTAKEN_BY: u8 = 16;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(in crate::wire) struct Node {
+pub(in crate::wire) struct EdgeNode {
     /// The node's own metrics are under the empty name.
     pub devices: BTreeMap<String, Device>,
     /// `bdSeq`, which ties a will to its birth.
@@ -39,8 +39,8 @@ pub(in crate::wire) struct Device {
     pub watched: u64,
 }
 
-pub(in crate::wire) enum Order {
-    Unremarkable,
+pub(in crate::wire) enum SeqCheck {
+    NoGap,
     Gap(u64),
 }
 
@@ -52,7 +52,7 @@ impl Device {
     }
 }
 
-impl Node {
+impl EdgeNode {
     pub fn is_empty(&self) -> bool {
         self.devices.is_empty()
     }
@@ -80,27 +80,27 @@ impl Node {
             .is_none_or(|(own, will)| own == will)
     }
 
-    pub fn advance(&mut self, seq: Option<u64>, at: Option<Time>) -> Order {
+    pub fn advance(&mut self, seq: Option<u64>, at: Option<Time>) -> SeqCheck {
         let Some(seq) = seq.map(|seq| seq as u8) else {
-            return Order::Unremarkable;
+            return SeqCheck::NoGap;
         };
         let missed = self
             .seq
             .map_or(0, |last| seq.wrapping_sub(last).wrapping_sub(1));
         if missed >= u8::MAX - OVERTAKEN_BY && at <= self.at {
-            return Order::Unremarkable;
+            return SeqCheck::NoGap;
         }
         let was_exact = std::mem::replace(&mut self.seq_is_exact, true);
         (self.seq, self.at) = (Some(seq), at);
         self.needs_rebirth |= missed > 0;
         match missed {
-            1.. if was_exact => Order::Gap(missed.into()),
-            _ => Order::Unremarkable,
+            1.. if was_exact => SeqCheck::Gap(missed.into()),
+            _ => SeqCheck::NoGap,
         }
     }
 
     /// Something was missed, and only a birth can make up for it.
-    pub fn doubt(&mut self) {
+    pub fn require_rebirth(&mut self) {
         self.needs_rebirth = true;
     }
 

@@ -10,9 +10,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value as Json;
 
 use super::decoder_state::DecoderState;
-use super::last_events::Made;
-use super::lru::Recent;
-use super::node::{Device, Node};
+use super::last_events::LastEvents;
+use super::lru::LruMap;
+use super::node::{Device, EdgeNode};
 use super::tag::Tag;
 use crate::shop::{FormatVersion, Time};
 
@@ -38,7 +38,7 @@ type OwnedEntries<Stored> = BTreeMap<String, (u64, Stored)>;
 
 /// Is written like [`OwnedEntries`], converting each value as it goes.
 struct BorrowedEntries<'a, V, Stored> {
-    map: &'a Recent<V>,
+    map: &'a LruMap<V>,
     convert: fn(&'a V) -> Stored,
 }
 
@@ -112,7 +112,7 @@ impl<V, Stored: Serialize> Serialize for BorrowedEntries<'_, V, Stored> {
 }
 
 fn store_map<'a, V, Stored>(
-    map: &'a Recent<V>,
+    map: &'a LruMap<V>,
     convert: fn(&'a V) -> Stored,
 ) -> StoredLruMap<BorrowedEntries<'a, V, Stored>> {
     StoredLruMap {
@@ -124,10 +124,10 @@ fn store_map<'a, V, Stored>(
 fn load_map<V, Stored>(
     stored: StoredLruMap<OwnedEntries<Stored>>,
     convert: fn(Stored) -> V,
-) -> Recent<V> {
+) -> LruMap<V> {
     let entries = stored.entries.into_iter();
     let entries = entries.map(|(key, (used, value))| (key, (used, convert(value))));
-    Recent {
+    LruMap {
         uses: stored.uses,
         entries: entries.collect(),
     }
@@ -149,21 +149,21 @@ fn load_tag(stored: StoredTag) -> Tag {
     }
 }
 
-fn store_last_events(last: &Made) -> StoredLastEvents<'_> {
+fn store_last_events(last: &LastEvents) -> StoredLastEvents<'_> {
     StoredLastEvents {
         facts: Cow::Borrowed(&last.facts),
         at: last.at,
     }
 }
 
-fn load_last_events(stored: StoredLastEvents) -> Made {
-    Made {
+fn load_last_events(stored: StoredLastEvents) -> LastEvents {
+    LastEvents {
         facts: stored.facts.into_owned(),
         at: stored.at,
     }
 }
 
-fn store_node(node: &Node) -> StoredNode<'_> {
+fn store_node(node: &EdgeNode) -> StoredNode<'_> {
     let devices = node.devices.iter();
     let devices = devices.map(|(name, device)| (name.into(), store_device(device)));
     StoredNode {
@@ -177,10 +177,10 @@ fn store_node(node: &Node) -> StoredNode<'_> {
     }
 }
 
-fn load_node(stored: StoredNode) -> Node {
+fn load_node(stored: StoredNode) -> EdgeNode {
     let devices = stored.devices.into_iter();
     let devices = devices.map(|(name, device)| (name.into_owned(), load_device(device)));
-    Node {
+    EdgeNode {
         devices: devices.collect(),
         birth_number: stored.birth_number,
         seq: stored.seq,

@@ -11,7 +11,7 @@ const FAR_AHEAD: TimeDelta = TimeDelta::minutes(5);
 
 /// What the source says of a reading, whatever its time.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::wire) enum Age {
+pub(in crate::wire) enum ReadingAge {
     Unstated,
     Current,
     Historical,
@@ -27,13 +27,13 @@ pub(in crate::wire) struct Tag {
 
 impl Tag {
     /// Whether a reading of this time has been overtaken.
-    pub fn is_ahead_of(&mut self, at: Option<Time>, age: Age, now: Option<Time>) -> bool {
+    pub fn is_newer_than(&mut self, at: Option<Time>, age: ReadingAge, now: Option<Time>) -> bool {
         let Some((own, _)) = self.at.zip(at).filter(|(own, at)| at < own) else {
             return false;
         };
         match (age, now) {
-            (Age::Current, _) => false,
-            (Age::Historical, _) | (_, None) => true,
+            (ReadingAge::Current, _) => false,
+            (ReadingAge::Historical, _) | (_, None) => true,
             (_, Some(now))
                 if own - now > FAR_AHEAD && at.is_some_and(|at| at - now <= FAR_AHEAD) =>
             {

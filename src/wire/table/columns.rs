@@ -5,7 +5,7 @@ use csv::StringRecord;
 use super::error::TableError;
 use crate::shop::limits::STAGES;
 use crate::wire::values::duration::unit_seconds;
-use crate::wire::values::rules::moment_meant;
+use crate::wire::values::rules::intended_moment;
 use crate::wire::values::text::{check_name, printable, quote, trim};
 
 const PLAIN_NAMES: [&str; 7] = ["job", "type", "quantity", "due", "stage", "duration", "at"];
@@ -13,10 +13,10 @@ const MOMENTS: [&str; 3] = ["mean", "variance", "sd"];
 
 pub(super) struct Header {
     pub line: usize,
-    pub columns: Vec<Column>,
+    pub columns: Vec<TableColumn>,
 }
 
-pub(super) struct Column {
+pub(super) struct TableColumn {
     pub index: usize,
     /// As written.
     pub title: String,
@@ -28,12 +28,12 @@ pub(super) struct Column {
 /// The columns of one stage.
 pub(super) struct StageColumns<'a> {
     pub stage: String,
-    pub mean: &'a Column,
-    pub variance: Option<&'a Column>,
-    pub sd: Option<&'a Column>,
+    pub mean: &'a TableColumn,
+    pub variance: Option<&'a TableColumn>,
+    pub sd: Option<&'a TableColumn>,
 }
 
-impl Column {
+impl TableColumn {
     fn new(index: usize, title: &str) -> Self {
         let title = trim(title);
         let lower = title.trim_matches(['"', '#', ':', '*']).to_lowercase();
@@ -80,15 +80,15 @@ impl Column {
         let of_stage = stages.iter().find_map(|StageColumns { stage, .. }| {
             let word = self.name.strip_prefix(stage)?.replace(['_', '-', '.'], "");
             let like_sd = word.len() <= 3 && word != "id" && strsim::osa_distance(&word, "sd") == 1;
-            let moment = moment_meant(&word).or(like_sd.then_some("sd"))?;
+            let moment = intended_moment(&word).or(like_sd.then_some("sd"))?;
             Some(format!("{stage}_{moment}"))
         });
         of_stage.or_else(|| {
             let words: Vec<&str> = self.name.split(['_', '-', '.']).collect();
-            let moment = words.iter().find_map(|word| moment_meant(word))?;
+            let moment = words.iter().find_map(|word| intended_moment(word))?;
             let stage = words
                 .iter()
-                .find(|word| moment_meant(word).is_none())
+                .find(|word| intended_moment(word).is_none())
                 .unwrap_or(&"<stage>");
             Some(format!("{stage}_{moment}"))
         })
@@ -98,17 +98,17 @@ impl Column {
 impl Header {
     pub fn new(line: usize, titles: &StringRecord) -> Self {
         let columns = titles.iter().enumerate();
-        let columns = columns.map(|(index, title)| Column::new(index, title));
+        let columns = columns.map(|(index, title)| TableColumn::new(index, title));
         let columns = columns.collect();
         Self { line, columns }
     }
 
     /// How many of the cells are titles that some table knows.
-    pub fn likeness(cells: &StringRecord) -> usize {
-        let is_known = |column: &Column| {
+    pub fn known_titles(cells: &StringRecord) -> usize {
+        let is_known = |column: &TableColumn| {
             PLAIN_NAMES.contains(&column.name.as_str()) || column.stage_and_moment().is_some()
         };
-        let columns = cells.iter().map(|title| Column::new(0, title));
+        let columns = cells.iter().map(|title| TableColumn::new(0, title));
         columns.filter(is_known).count()
     }
 
@@ -118,13 +118,16 @@ impl Header {
         titles.eq(cells.iter().map(trim))
     }
 
-    pub fn error(&self, column: &Column, reason: impl Into<String>) -> TableError {
+    pub fn error(&self, column: &TableColumn, reason: impl Into<String>) -> TableError {
         TableError::new(reason)
             .on_line(self.line)
             .in_column(&column.title)
     }
 
-    fn find(&self, is_it: impl Fn(&Column) -> bool) -> Result<Option<&Column>, TableError> {
+    fn find(
+        &self,
+        is_it: impl Fn(&TableColumn) -> bool,
+    ) -> Result<Option<&TableColumn>, TableError> {
         let mut found = self.columns.iter().filter(|column| is_it(column));
         match (found.next(), found.next()) {
             (_, Some(second)) => Err(self.error(second, "there are two such columns; remove one")),
@@ -133,9 +136,9 @@ impl Header {
     }
 
     /// Refuses a title that is nearly this one, whose values would be dropped unseen.
-    pub fn optional(&self, name: &str) -> Result<Option<&Column>, TableError> {
+    pub fn optional(&self, name: &str) -> Result<Option<&TableColumn>, TableError> {
         let found = self.find(|column| column.name == name)?;
-        let is_nearly = |column: &&Column| match (name, column.name.as_str()) {
+        let is_nearly = |column: &&TableColumn| match (name, column.name.as_str()) {
             ("quantity", "qty" | "qty.") | ("type", "job_type" | "jobtype" | "typ" | "tpye") => {
                 true
             }
@@ -152,11 +155,12 @@ impl Header {
         }
     }
 
-    pub fn required(&self, name: &str) -> Result<&Column, TableError> {
-        self.optional(name)?.ok_or_else(|| self.lacks(name))
+    pub fn required(&self, name: &str) -> Result<&TableColumn, TableError> {
+        self.optional(name)?
+            .ok_or_else(|| self.missing_column(name))
     }
 
-    fn lacks(&self, name: &str) -> TableError {
+    fn missing_column(&self, name: &str) -> TableError {
         let titles: Vec<&str> = self.columns.iter().map(|c| c.title.as_str()).collect();
         let titles = printable(&titles.join(", "), 200);
         let reason = format!("no column is titled \"{name}\"; the titles found are: {titles}");
@@ -199,7 +203,7 @@ impl Header {
             return Err(self.error(column, reason));
         }
         match stages.is_empty() {
-            true => Err(self.lacks("<stage>_mean")),
+            true => Err(self.missing_column("<stage>_mean")),
             false => Ok(stages),
         }
     }

@@ -4,25 +4,25 @@ use std::collections::HashMap;
 
 use chrono_tz::Tz;
 
-use super::columns::{Column, StageColumns};
+use super::columns::{StageColumns, TableColumn};
 use super::error::TableError;
 use super::grid::Grid;
-use super::row::{Manner, Row};
+use super::row::{TableFormat, TableRow};
 use crate::estimate::Moments;
 use crate::shop::TimeUnit;
 use crate::shop::limits::UNFINISHED_JOBS;
-use crate::wire::values::rules::{Dialect, Due, Scale, moments};
+use crate::wire::values::rules::{Dialect, Due, NumberFormat, moments};
 use crate::wire::values::text::{check_name, quote};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct BatchTable {
     /// In lower case, with `_` for spaces.
     pub stages: Vec<String>,
-    pub rows: Vec<BatchRow>,
+    pub rows: Vec<JobRow>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct BatchRow {
+pub struct JobRow {
     pub job: String,
     pub job_type: String,
     pub quantity: f64,
@@ -46,25 +46,25 @@ pub fn read_batch(
     let job_type = header.optional("type")?;
     let quantity = header.optional("quantity")?;
     let due = header.optional("due")?;
-    let numbers: Vec<&Column> = numbers(&stages).chain(quantity).chain(due).collect();
-    let manner = Manner::of(&grid, &numbers, due, unit, zone)?;
-    let mut names = Names::default();
+    let numbers: Vec<&TableColumn> = numbers(&stages).chain(quantity).chain(due).collect();
+    let format = TableFormat::of(&grid, &numbers, due, unit, zone)?;
+    let mut names = UniqueNames::default();
     let mut rows = Vec::new();
     grid.each_row(|line, cells| {
         if rows.len() == UNFINISHED_JOBS {
             let reason = format!("the limit is {UNFINISHED_JOBS} jobs; split the batch");
             return Err(TableError::new(reason).on_line(line));
         }
-        let row = manner.row(line, cells)?;
+        let row = format.row(line, cells)?;
         let job = names.read(&row, job)?;
         let estimates = stages
             .iter()
             .map(|stage| row.filled(stage.mean, estimate(&row, stage)?));
-        rows.push(BatchRow {
+        rows.push(JobRow {
             job_type: row.text(job_type, check_name)?.unwrap_or(job.clone()),
             job,
             quantity: row.quantity(quantity)?,
-            due: row.timed(due, |scale, text| scale.due(text, manner.times))?,
+            due: row.time_value(due, |scale, text| scale.due(text, format.times))?,
             estimates: estimates.collect::<Result<_, _>>()?,
         });
         Ok(())
@@ -80,18 +80,18 @@ pub fn read_catalog(bytes: &[u8], dialect: &Dialect) -> Result<Vec<CatalogRow>, 
     let stages = header.stages()?;
     let mut by_place = vec![None; dialect.stages.len()];
     for columns in &stages {
-        let place = place_in_line(&columns.stage, dialect)
+        let place = stage_index(&columns.stage, dialect)
             .map_err(|reason| header.error(columns.mean, reason))?;
         if by_place[place].replace(columns).is_some() {
             return Err(header.error(columns.mean, "the stage has two such columns"));
         }
     }
-    let numbers: Vec<&Column> = numbers(&stages).collect();
-    let manner = Manner::of(&grid, &numbers, None, dialect.time_unit, None)?;
-    let mut names = Names::default();
+    let numbers: Vec<&TableColumn> = numbers(&stages).collect();
+    let format = TableFormat::of(&grid, &numbers, None, dialect.time_unit, None)?;
+    let mut names = UniqueNames::default();
     let mut rows = Vec::new();
     grid.each_row(|line, cells| {
-        let row = manner.row(line, cells)?;
+        let row = format.row(line, cells)?;
         let estimates = by_place
             .iter()
             .map(|stage| stage.map_or(Ok(None), |stage| estimate(&row, stage)));
@@ -103,7 +103,7 @@ pub fn read_catalog(bytes: &[u8], dialect: &Dialect) -> Result<Vec<CatalogRow>, 
 }
 
 /// A title has lost the difference between a space and `_`.
-fn place_in_line(stage: &str, dialect: &Dialect) -> Result<usize, String> {
+fn stage_index(stage: &str, dialect: &Dialect) -> Result<usize, String> {
     let letters = |name: &str| name.to_lowercase().replace([' ', '_', '-'], "");
     dialect.stage(stage).or_else(|reason| {
         let mut stages = dialect.stages.iter();
@@ -112,7 +112,7 @@ fn place_in_line(stage: &str, dialect: &Dialect) -> Result<usize, String> {
     })
 }
 
-fn numbers<'a>(stages: &[StageColumns<'a>]) -> impl Iterator<Item = &'a Column> {
+fn numbers<'a>(stages: &[StageColumns<'a>]) -> impl Iterator<Item = &'a TableColumn> {
     let columns = stages.iter();
     columns.flat_map(|stage| {
         [Some(stage.mean), stage.variance, stage.sd]
@@ -121,20 +121,20 @@ fn numbers<'a>(stages: &[StageColumns<'a>]) -> impl Iterator<Item = &'a Column> 
     })
 }
 
-fn estimate(row: &Row, stage: &StageColumns) -> Result<Option<Moments>, TableError> {
-    let mean = row.timed(Some(stage.mean), Scale::duration)?;
+fn estimate(row: &TableRow, stage: &StageColumns) -> Result<Option<Moments>, TableError> {
+    let mean = row.time_value(Some(stage.mean), NumberFormat::duration)?;
     // A spread with no unit in its title shares that of its mean.
-    let like_mean = |column: Option<&Column>, scale: Scale| {
+    let like_mean = |column: Option<&TableColumn>, scale: NumberFormat| {
         let own = column.and_then(|column| column.unit().ok().flatten());
         let unit = own.or(stage.mean.unit().ok().flatten());
         let unit = unit.unwrap_or(scale.unit);
-        Scale { unit, ..scale }
+        NumberFormat { unit, ..scale }
     };
     let spreads = [
-        row.timed(stage.variance, |scale, text| {
+        row.time_value(stage.variance, |scale, text| {
             like_mean(stage.variance, scale).variance(text)
         })?,
-        row.timed(stage.sd, |scale, text| {
+        row.time_value(stage.sd, |scale, text| {
             like_mean(stage.sd, scale).variance_from_sd(text)
         })?,
     ];
@@ -151,10 +151,10 @@ fn estimate(row: &Row, stage: &StageColumns) -> Result<Option<Moments>, TableErr
 
 /// The names so far, each with its line.
 #[derive(Default)]
-struct Names(HashMap<String, usize>);
+struct UniqueNames(HashMap<String, usize>);
 
-impl Names {
-    fn read(&mut self, row: &Row, column: &Column) -> Result<String, TableError> {
+impl UniqueNames {
+    fn read(&mut self, row: &TableRow, column: &TableColumn) -> Result<String, TableError> {
         let name = row.name(column)?;
         if ["total", "totals", "grand total", "sum"].contains(&name.to_lowercase().as_str()) {
             let reason = format!(

@@ -4,7 +4,7 @@ use csv::StringRecord;
 
 use super::columns::Header;
 use super::error::TableError;
-use super::header_search::{Best, TITLE_LINES};
+use super::header_search::{HeaderSearch, TITLE_LINES};
 use super::workbook;
 use crate::wire::values::number::Decimal;
 use crate::wire::values::text::{decode_text, strip_prefix_of_any_case, trim};
@@ -13,10 +13,10 @@ const HEADER_BYTES: usize = 1 << 16;
 
 pub(super) struct Grid {
     pub header: Header,
-    body: Body,
+    body: GridBody,
 }
 
-enum Body {
+enum GridBody {
     /// From the header on. Parsed anew for each pass, which keeps millions of rows small.
     Text {
         text: String,
@@ -32,7 +32,7 @@ impl Grid {
             let (line, titles) = rows.remove(0);
             return Ok(Self {
                 header: Header::new(line, &titles),
-                body: Body::Sheet(rows),
+                body: GridBody::Sheet(rows),
             });
         }
         if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
@@ -52,17 +52,17 @@ impl Grid {
         text.drain(..start);
         Ok(Self {
             header: Header::new(line, &first_record(&text, delimiter)),
-            body: Body::Text { text, delimiter },
+            body: GridBody::Text { text, delimiter },
         })
     }
 
     pub fn is_text(&self) -> bool {
-        matches!(self.body, Body::Text { .. })
+        matches!(self.body, GridBody::Text { .. })
     }
 
     /// How to read `1,500` and `1.500`, given the decimal marks that other cells proved.
     pub fn decimal(&self, point: bool, comma: bool, has_comma: bool) -> Decimal {
-        let Body::Text { delimiter, .. } = self.body else {
+        let GridBody::Text { delimiter, .. } = self.body else {
             // A sheet's numbers are written with a point whatever its text cells use.
             return Decimal::Unstated;
         };
@@ -71,7 +71,7 @@ impl Grid {
             (false, true, _) => Decimal::Comma,
             // Spreadsheets use semicolons where the comma is decimal.
             (false, false, b';') if has_comma => Decimal::Comma,
-            (true, true, _) | (false, false, b';') => Decimal::Doubtful,
+            (true, true, _) | (false, false, b';') => Decimal::Ambiguous,
             (false, false, _) => Decimal::Unstated,
         }
     }
@@ -95,8 +95,10 @@ impl Grid {
             }
         };
         let (text, delimiter) = match &self.body {
-            Body::Sheet(rows) => return rows.iter().try_for_each(|(line, row)| visit(*line, row)),
-            Body::Text { text, delimiter } => (text, *delimiter),
+            GridBody::Sheet(rows) => {
+                return rows.iter().try_for_each(|(line, row)| visit(*line, row));
+            }
+            GridBody::Text { text, delimiter } => (text, *delimiter),
         };
         let mut reader = reader(text.as_bytes(), delimiter);
         let mut cells = StringRecord::new();
@@ -132,7 +134,7 @@ fn quotes_are_paired(record: &str, delimiter: u8) -> bool {
 /// The header's line, its offset and the delimiter.
 fn find_header(text: &str) -> Result<(usize, usize, u8), TableError> {
     let mut delimiters = b",;\t|".to_vec();
-    let mut best = Best(None);
+    let mut best = HeaderSearch(None);
     let mut start = 0;
     for (line, content) in (1..=TITLE_LINES).zip(text.split_inclusive('\n')) {
         let stated = strip_prefix_of_any_case(content.trim_start_matches('"'), "sep=");

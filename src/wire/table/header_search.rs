@@ -8,11 +8,11 @@ use super::columns::Header;
 pub(super) const TITLE_LINES: usize = 100;
 
 /// The row that looks most like a header so far.
-pub(super) struct Best<T>(pub Option<(usize, T)>);
+pub(super) struct HeaderSearch<T>(pub Option<(usize, T)>);
 
-impl<T> Best<T> {
+impl<T> HeaderSearch<T> {
     pub fn offer(&mut self, cells: &StringRecord, place: T) {
-        let score = Header::likeness(cells);
+        let score = Header::known_titles(cells);
         if self.0.as_ref().is_none_or(|(best, _)| score > *best) {
             self.0 = Some((score, place));
         }

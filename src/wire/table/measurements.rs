@@ -1,11 +1,11 @@
 //! A table of past measurements.
 
-use super::columns::Column;
+use super::columns::TableColumn;
 use super::error::TableError;
 use super::grid::Grid;
-use super::row::{Manner, Row};
+use super::row::{TableFormat, TableRow};
 use crate::shop::Time;
-use crate::wire::values::rules::{Dialect, Scale};
+use crate::wire::values::rules::{Dialect, NumberFormat};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Measurement {
@@ -31,22 +31,25 @@ pub fn read_measurements(
     let quantity = header.optional("quantity")?;
     let at = header.optional("at")?;
     duration.unit().map_err(|why| header.error(duration, why))?;
-    let numbers: Vec<&Column> = quantity.into_iter().chain([duration]).collect();
-    let manner = Manner::of(&grid, &numbers, at, dialect.time_unit, dialect.timezone)?;
-    let read = |row: Row| {
+    let numbers: Vec<&TableColumn> = quantity.into_iter().chain([duration]).collect();
+    let format = TableFormat::of(&grid, &numbers, at, dialect.time_unit, dialect.timezone)?;
+    let read = |row: TableRow| {
         let place = row.filled(stage, row.text(Some(stage), |text| dialect.stage(text))?)?;
         Ok(Measurement {
             line: row.line,
             job_type: row.name(job_type)?,
             stage: dialect.stages[place].clone(),
-            duration: row.filled(duration, row.timed(Some(duration), Scale::duration)?)?,
+            duration: row.filled(
+                duration,
+                row.time_value(Some(duration), NumberFormat::duration)?,
+            )?,
             quantity: row.quantity(quantity)?,
             at: row.time(at)?,
         })
     };
     let mut rows = Vec::new();
     grid.each_row(|line, cells| {
-        rows.push(manner.row(line, cells).and_then(read));
+        rows.push(format.row(line, cells).and_then(read));
         Ok(())
     })?;
     Ok(rows)

@@ -10,5 +10,5 @@ mod row;
 mod workbook;
 
 pub use error::TableError;
-pub use estimates::{BatchRow, BatchTable, read_batch, read_catalog};
+pub use estimates::{BatchTable, JobRow, read_batch, read_catalog};
 pub use measurements::{Measurement, read_measurements};

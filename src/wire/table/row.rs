@@ -3,42 +3,42 @@
 use chrono_tz::Tz;
 use csv::StringRecord;
 
-use super::columns::Column;
+use super::columns::TableColumn;
 use super::error::TableError;
 use super::grid::Grid;
 use crate::shop::{Time, TimeUnit};
 use crate::wire::values::number::{Decimal, parse_number, proven_mark};
-use crate::wire::values::rules::Scale;
+use crate::wire::values::rules::NumberFormat;
 use crate::wire::values::text::{check_name, trim};
 use crate::wire::values::time::{DateOrder, TimeContext, proven_order, read_time, serial_date};
 
 /// How a table writes its numbers and dates.
-pub(super) struct Manner {
+pub(super) struct TableFormat {
     unit: TimeUnit,
     decimal: Decimal,
     pub times: TimeContext,
     width: usize,
 }
 
-pub(super) struct Row<'a> {
+pub(super) struct TableRow<'a> {
     pub line: usize,
     cells: &'a StringRecord,
-    manner: &'a Manner,
+    format: &'a TableFormat,
 }
 
-impl Manner {
+impl TableFormat {
     /// One `1,5` or `25/02/2026` settles how all the other cells are read.
     pub fn of(
         grid: &Grid,
-        numbers: &[&Column],
-        dates: Option<&Column>,
+        numbers: &[&TableColumn],
+        dates: Option<&TableColumn>,
         unit: TimeUnit,
         zone: Option<Tz>,
     ) -> Result<Self, TableError> {
         let (mut point, mut comma, mut has_comma) = (false, false, false);
         let (mut day_first, mut month_first) = (false, false);
         grid.each_row(|_, cells| {
-            let cell = |column: &Column| cells.get(column.index).map_or("", trim);
+            let cell = |column: &TableColumn| cells.get(column.index).map_or("", trim);
             for column in numbers {
                 let number = trim(cell(column).trim_end_matches(char::is_alphabetic));
                 let mark = proven_mark(number);
@@ -56,7 +56,7 @@ impl Manner {
             (false, true) => Some(DateOrder::MonthFirst),
             _ => None,
         };
-        let titled = |column: &Column| !column.title.is_empty();
+        let titled = |column: &TableColumn| !column.title.is_empty();
         Ok(Self {
             unit,
             decimal: grid.decimal(point, comma, has_comma),
@@ -78,7 +78,11 @@ impl Manner {
     }
 
     /// Refuses a row wider than the header, whose cells have slipped to other columns.
-    pub fn row<'a>(&'a self, line: usize, cells: &'a StringRecord) -> Result<Row<'a>, TableError> {
+    pub fn row<'a>(
+        &'a self,
+        line: usize,
+        cells: &'a StringRecord,
+    ) -> Result<TableRow<'a>, TableError> {
         if cells
             .iter()
             .skip(self.width)
@@ -95,29 +99,29 @@ impl Manner {
             let reason = "the line has only one cell; remove it if it is a note, or separate its cells as in the header";
             return Err(TableError::new(reason).on_line(line));
         }
-        let manner = self;
-        Ok(Row {
+        let format = self;
+        Ok(TableRow {
             line,
             cells,
-            manner,
+            format,
         })
     }
 }
 
-impl Row<'_> {
-    pub fn error(&self, column: &Column, reason: impl Into<String>) -> TableError {
+impl TableRow<'_> {
+    pub fn error(&self, column: &TableColumn, reason: impl Into<String>) -> TableError {
         TableError::new(reason)
             .on_line(self.line)
             .in_column(&column.title)
     }
 
-    pub fn is_cut_before(&self, column: &Column) -> bool {
+    pub fn is_cut_before(&self, column: &TableColumn) -> bool {
         column.index >= self.cells.len()
     }
 
     pub fn text<T>(
         &self,
-        column: Option<&Column>,
+        column: Option<&TableColumn>,
         read: impl FnOnce(&str) -> Result<T, String>,
     ) -> Result<Option<T>, TableError> {
         let Some(column) = column else {
@@ -130,42 +134,42 @@ impl Row<'_> {
     }
 
     /// A cell whose bare numbers are in the unit of the column's title, or else of the line.
-    pub fn timed<T>(
+    pub fn time_value<T>(
         &self,
-        column: Option<&Column>,
-        read: impl FnOnce(Scale, &str) -> Result<T, String>,
+        column: Option<&TableColumn>,
+        read: impl FnOnce(NumberFormat, &str) -> Result<T, String>,
     ) -> Result<Option<T>, TableError> {
         self.text(column, |text| {
-            let stated = column.map(Column::unit).transpose()?.flatten();
+            let stated = column.map(TableColumn::unit).transpose()?.flatten();
             read(self.scale(stated), text)
         })
     }
 
-    pub fn quantity(&self, column: Option<&Column>) -> Result<f64, TableError> {
+    pub fn quantity(&self, column: Option<&TableColumn>) -> Result<f64, TableError> {
         let quantity = self.text(column, |text| self.scale(None).quantity(text))?;
         Ok(quantity.unwrap_or(1.0))
     }
 
-    pub fn time(&self, column: Option<&Column>) -> Result<Option<Time>, TableError> {
+    pub fn time(&self, column: Option<&TableColumn>) -> Result<Option<Time>, TableError> {
         self.text(column, |text| {
-            let days = parse_number(text, self.manner.decimal).ok();
+            let days = parse_number(text, self.format.decimal).ok();
             let serial = days.and_then(serial_date);
-            read_time(serial.as_deref().unwrap_or(text), self.manner.times)
+            read_time(serial.as_deref().unwrap_or(text), self.format.times)
         })
     }
 
-    pub fn name(&self, column: &Column) -> Result<String, TableError> {
+    pub fn name(&self, column: &TableColumn) -> Result<String, TableError> {
         self.filled(column, self.text(Some(column), check_name)?)
     }
 
-    pub fn filled<T>(&self, column: &Column, value: Option<T>) -> Result<T, TableError> {
+    pub fn filled<T>(&self, column: &TableColumn, value: Option<T>) -> Result<T, TableError> {
         value.ok_or_else(|| self.error(column, "the cell is empty"))
     }
 
-    fn scale(&self, stated: Option<f64>) -> Scale {
-        Scale {
-            unit: stated.unwrap_or(self.manner.unit.seconds()),
-            decimal: self.manner.decimal,
+    fn scale(&self, stated: Option<f64>) -> NumberFormat {
+        NumberFormat {
+            unit: stated.unwrap_or(self.format.unit.seconds()),
+            decimal: self.format.decimal,
         }
     }
 }

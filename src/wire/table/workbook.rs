@@ -7,15 +7,15 @@ use chrono::NaiveTime;
 use csv::StringRecord;
 
 use super::error::TableError;
-use super::header_search::{Best, TITLE_LINES};
+use super::header_search::{HeaderSearch, TITLE_LINES};
 
 /// A cell further right would make every row cost its distance.
 const COLUMNS: usize = 1_024;
 
-type Rows = Vec<(usize, StringRecord)>;
+type SheetRows = Vec<(usize, StringRecord)>;
 
 /// The rows of the sheet that has the likeliest header, that header first.
-pub(super) fn rows_from_header(bytes: &[u8]) -> Result<Rows, TableError> {
+pub(super) fn rows_from_header(bytes: &[u8]) -> Result<SheetRows, TableError> {
     // The parser indexes and does arithmetic on what a damaged file tells it.
     let read = std::panic::catch_unwind(|| read(bytes).map_err(|error| error.to_string()));
     match read.unwrap_or_else(|_| Err("it is damaged".into())) {
@@ -27,9 +27,9 @@ pub(super) fn rows_from_header(bytes: &[u8]) -> Result<Rows, TableError> {
     }
 }
 
-fn read(bytes: &[u8]) -> Result<Rows, XlsxError> {
+fn read(bytes: &[u8]) -> Result<SheetRows, XlsxError> {
     let mut workbook = Xlsx::new(Cursor::new(bytes))?;
-    let mut best = Best(None);
+    let mut best = HeaderSearch(None);
     for name in workbook.sheet_names() {
         for (line, cells) in sheet(&mut workbook, &name, TITLE_LINES)? {
             best.offer(&cells, (name.clone(), line));
@@ -49,8 +49,12 @@ fn read(bytes: &[u8]) -> Result<Rows, XlsxError> {
 }
 
 /// Cell by cell, since a whole range is as large as its furthest cell makes it.
-fn sheet(workbook: &mut Xlsx<Cursor<&[u8]>>, name: &str, most: usize) -> Result<Rows, XlsxError> {
-    let mut rows = Rows::new();
+fn sheet(
+    workbook: &mut Xlsx<Cursor<&[u8]>>,
+    name: &str,
+    most: usize,
+) -> Result<SheetRows, XlsxError> {
+    let mut rows = SheetRows::new();
     let mut reader = match workbook.worksheet_cells_reader(name) {
         Err(XlsxError::NotAWorksheet(_)) => return Ok(rows),
         reader => reader?,

@@ -4,7 +4,7 @@ use super::*;
 use crate::shop::{Event, Rejection};
 
 fn read_in(dialect: Dialect, now: Time, json: &str) -> Result<Event, Rejection> {
-    let mut bench = Bench::of(Decoder::new(dialect, EVENTS.into(), &[]).unwrap());
+    let mut bench = TestDecoder::of(Decoder::new(dialect, EVENTS.into(), &[]).unwrap());
     bench.now = now;
     let mut items = bench.deliver(EVENTS, json.as_bytes(), false).events;
     assert_eq!(items.len(), 1, "{json}");
@@ -192,7 +192,7 @@ fn the_hour_that_comes_twice_is_settled_by_the_receipt() {
 
 #[test]
 fn a_payload_is_read_however_it_is_wrapped() {
-    let mut bench = Bench::new("");
+    let mut bench = TestDecoder::new("");
     for payload in [
         format!("\u{feff}{HELD}").into(),
         format!("{HELD}\0\0").into(),
@@ -210,7 +210,7 @@ fn a_payload_is_read_however_it_is_wrapped() {
 
 #[test]
 fn one_bad_event_does_not_stop_the_others() {
-    let mut bench = Bench::new("");
+    let mut bench = TestDecoder::new("");
     for payload in [
         format!("[{HELD},7,{HELD}]"),
         format!("{HELD}\n{{\"event\":\n{HELD}"),
@@ -238,7 +238,7 @@ fn size_and_depth_are_refused_just_past_their_limits() {
 
 #[test]
 fn a_message_full_of_faults_makes_a_bounded_number_of_rejections() {
-    let mut bench = Bench::new("");
+    let mut bench = TestDecoder::new("");
     let events = bench.send(EVENTS, format!("[{}{HELD}]", "1,".repeat(5_000)));
     assert_eq!(
         events[1_000..],
@@ -253,7 +253,7 @@ fn a_message_full_of_faults_makes_a_bounded_number_of_rejections() {
 #[test]
 fn an_excerpt_is_short_and_has_no_control_characters() {
     let payload = format!("x\u{1b}[2J\n{}", "é".repeat(5_000));
-    let decoded = Bench::new("").deliver(EVENTS, payload.as_bytes(), false);
+    let decoded = TestDecoder::new("").deliver(EVENTS, payload.as_bytes(), false);
     let expected = format!("x\\u{{1b}}[2J\\n{}…", "é".repeat(188));
     assert_eq!(decoded.events[0].excerpt(), expected);
 }

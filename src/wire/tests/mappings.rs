@@ -1,8 +1,8 @@
 use super::*;
 
 /// One mapping on the topic `t`.
-fn on_t(settings: &str) -> Bench {
-    Bench::new(&format!("[[m]]\ntopic = 't'\n{settings}"))
+fn on_t(settings: &str) -> TestDecoder {
+    TestDecoder::new(&format!("[[m]]\ntopic = 't'\n{settings}"))
 }
 
 fn job_from(expression: &str, payload: &str) -> String {
@@ -147,7 +147,7 @@ fn once_passes_only_what_is_new_in_a_snapshot() {
 
 #[test]
 fn a_wide_filter_does_not_feed_on_the_lines_own_output() {
-    let mut bench = Bench::new("[[m]]\ntopic = '#'\nevent = 'job_held'\njob = '{{ topic }}'");
+    let mut bench = TestDecoder::new("[[m]]\ntopic = '#'\nevent = 'job_held'\njob = '{{ topic }}'");
     for own in [
         "betaflow/shop/plan",
         "betaflow/shop/rejected",

@@ -31,7 +31,7 @@ fn dialect(time_unit: TimeUnit) -> Dialect {
 }
 
 /// A decoder with its memory, as a line holds them.
-struct Bench {
+struct TestDecoder {
     decoder: Decoder,
     memory: DecoderState,
     stored: String,
@@ -41,15 +41,15 @@ struct Bench {
 /// `mappings` is TOML, with `[[m]]` for each.
 fn compile(mappings: &str) -> Result<Decoder, MappingError> {
     #[derive(Deserialize)]
-    struct File {
+    struct MappingsFile {
         #[serde(default)]
         m: Vec<MappingSettings>,
     }
-    let file: File = toml::from_str(mappings).unwrap();
+    let file: MappingsFile = toml::from_str(mappings).unwrap();
     Decoder::new(dialect(TimeUnit::S), EVENTS.into(), &file.m)
 }
 
-impl Bench {
+impl TestDecoder {
     fn new(mappings: &str) -> Self {
         Self::of(compile(mappings).unwrap())
     }

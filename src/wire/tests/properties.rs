@@ -155,7 +155,7 @@ proptest! {
 
     #[test]
     fn damaged_events_are_storable_or_rejected(damage in damage()) {
-        let mut bench = Bench::of(Decoder::new(local(), EVENTS.into(), &[]).unwrap());
+        let mut bench = TestDecoder::of(Decoder::new(local(), EVENTS.into(), &[]).unwrap());
         assert_storable(&bench.deliver(EVENTS, &damaged(EVENT, &damage), false));
     }
 
@@ -184,7 +184,7 @@ proptest! {
     fn any_template_is_refused_or_makes_storable_events(text in splinters(), payload in splinters()) {
         let job = serde_json::Value::from(format!("{{{{ payload{text} }}}}"));
         if let Ok(decoder) = compile(&format!("[[m]]\ntopic = 't'\nevent = 'job_held'\njob = {job}")) {
-            assert_storable(&Bench::of(decoder).deliver("t", payload.as_bytes(), false));
+            assert_storable(&TestDecoder::of(decoder).deliver("t", payload.as_bytes(), false));
         }
     }
 

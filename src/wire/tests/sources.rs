@@ -16,7 +16,7 @@ const WORK: [&str; 8] = [
     "finish 18 mill @300",
 ];
 
-pub(super) fn example(name: &str) -> (Bench, Vec<Recorded>) {
+pub(super) fn example(name: &str) -> (TestDecoder, Vec<Recorded>) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("config/sources")
         .join(name);
@@ -29,10 +29,13 @@ pub(super) fn example(name: &str) -> (Bench, Vec<Recorded>) {
     let mappings: Vec<MappingSettings> = line["mappings"].clone().try_into().unwrap();
     let decoder = Decoder::new(dialect, EVENTS.into(), &mappings).unwrap();
     let capture = std::fs::read(path.with_extension("jsonl")).unwrap();
-    (Bench::of(decoder), read_recording(&capture, None).unwrap())
+    (
+        TestDecoder::of(decoder),
+        read_recording(&capture, None).unwrap(),
+    )
 }
 
-fn play(bench: &mut Bench, message: &Recorded) -> Vec<String> {
+fn play(bench: &mut TestDecoder, message: &Recorded) -> Vec<String> {
     bench.now = message.received_at.unwrap();
     bench.send(message.topic.as_deref().unwrap(), &message.payload)
 }

@@ -41,8 +41,8 @@ fn payload(seconds: i64, seq: u64, metrics: &[(&str, u64, u32)]) -> Vec<u8> {
     payload.encode_to_vec()
 }
 
-fn born(rules: &str) -> Bench {
-    let mut bench = Bench::new(rules);
+fn born(rules: &str) -> TestDecoder {
+    let mut bench = TestDecoder::new(rules);
     let metrics = [("bdSeq", 0, 3), ("A", 1, 0), ("deep/B", 2, 0)];
     assert_eq!(bench.send(BIRTH, payload(0, 0, &metrics)), NOTHING);
     bench
@@ -51,7 +51,7 @@ fn born(rules: &str) -> Bench {
 #[test]
 fn every_plain_type_from_an_independent_encoder_is_read() {
     let member = "[[m]]\nwatch = { tool = 'Plant/Edge1/{side}/Tool' }\nevent = 'job_held'\njob = '{{ side }}={{ tool }}'";
-    let mut bench = Bench::new(&format!("{ECHO}{member}"));
+    let mut bench = TestDecoder::new(&format!("{ECHO}{member}"));
     assert_eq!(bench.send(BIRTH, &tahu()[0]), NOTHING);
     let expected = [
         "Boolean=true",
@@ -90,7 +90,7 @@ fn every_plain_type_from_an_independent_encoder_is_read() {
 
 #[test]
 fn an_unknown_alias_asks_for_a_birth_in_the_independent_encoders_bytes() {
-    let mut bench = Bench::new(ECHO);
+    let mut bench = TestDecoder::new(ECHO);
     bench.now = after(3);
     let decoded = bench.deliver(DATA, &tahu()[1], false);
     let request = ("spBv1.0/Plant/NCMD/Edge1".to_owned(), tahu()[3].clone());
@@ -99,7 +99,7 @@ fn an_unknown_alias_asks_for_a_birth_in_the_independent_encoders_bytes() {
 
 #[test]
 fn requests_grow_rarer_until_the_birth_comes() {
-    let mut bench = Bench::new(ECHO);
+    let mut bench = TestDecoder::new(ECHO);
     let asked = (0..100).filter(|&second| {
         bench.now = after(second);
         let data = payload(second, second as u64, &[("", 1, 1)]);
@@ -117,7 +117,7 @@ fn requests_grow_rarer_until_the_birth_comes() {
 
 #[test]
 fn no_birth_is_asked_for_where_the_settings_forbid_it() {
-    let mut bench = Bench::new(&ECHO.replace("\"Plant/+\"", "\"Plant/+\"\nrebirth = false"));
+    let mut bench = TestDecoder::new(&ECHO.replace("\"Plant/+\"", "\"Plant/+\"\nrebirth = false"));
     assert_eq!(bench.deliver(DATA, &tahu()[1], false), Decoded::default());
 }
 
@@ -193,15 +193,23 @@ fn only_the_will_of_the_present_session_takes_a_node_offline() {
 fn a_payload_cut_by_a_text_capture_is_rejected_with_the_mend() {
     let birth = &tahu()[0];
     let cut = birth.split(|byte| *byte == 0).next().unwrap();
-    assert_says(Bench::new(ECHO).send(BIRTH, cut).concat(), "payload_hex");
+    assert_says(
+        TestDecoder::new(ECHO).send(BIRTH, cut).concat(),
+        "payload_hex",
+    );
 }
 
 #[test]
 fn a_payload_of_too_many_metrics_is_refused() {
     let empty_metrics = |count: usize| [0x12, 0].repeat(count);
-    assert_eq!(Bench::new(ECHO).send(BIRTH, empty_metrics(50_000)), NOTHING);
+    assert_eq!(
+        TestDecoder::new(ECHO).send(BIRTH, empty_metrics(50_000)),
+        NOTHING
+    );
     assert_says(
-        Bench::new(ECHO).send(BIRTH, empty_metrics(50_001)).concat(),
+        TestDecoder::new(ECHO)
+            .send(BIRTH, empty_metrics(50_001))
+            .concat(),
         "50000 metrics",
     );
 }

@@ -19,7 +19,7 @@ fn a_batch_is_turned_into_seconds() {
                 1,pipe,3,90,2,4,90s,0.5,7,x\n2,,,2026-03-02 09:00,1,,1,,1,";
     let table = read_batch(text.as_bytes(), TimeUnit::Min, Some(Berlin)).unwrap();
     assert_eq!(table.stages, ["a", "b", "c"]);
-    let first = BatchRow {
+    let first = JobRow {
         job: "1".into(),
         job_type: "pipe".into(),
         quantity: 3.0,
@@ -30,7 +30,7 @@ fn a_batch_is_turned_into_seconds() {
             moments(7.0, 0.0),
         ],
     };
-    let second = BatchRow {
+    let second = JobRow {
         job: "2".into(),
         job_type: "2".into(),
         quantity: 1.0,

@@ -18,8 +18,8 @@ stage = "{{ station }}"
 "#;
 const SAW: &str = "saw/running";
 
-fn idle_with_order_17() -> Bench {
-    let mut bench = Bench::new(RULES);
+fn idle_with_order_17() -> TestDecoder {
+    let mut bench = TestDecoder::new(RULES);
     assert_eq!(bench.send("order", "17"), NOTHING);
     assert_eq!(bench.send(SAW, timed(0, 0)), NOTHING);
     bench
@@ -48,7 +48,7 @@ fn only_a_change_fires_and_only_a_change_is_stored() {
 #[test]
 fn a_tags_first_value_is_no_change_unless_asked_for() {
     assert_eq!(idle_with_order_17().send("mill/running", "true"), NOTHING);
-    let mut eager = Bench::new(&format!("{RULES}on_first = true"));
+    let mut eager = TestDecoder::new(&format!("{RULES}on_first = true"));
     eager.send("order", "17");
     assert_eq!(eager.send("mill/running", "TRUE"), ["start 17 mill"]);
 }
@@ -112,7 +112,7 @@ fn one_reading_from_1970_or_from_the_future_blocks_nothing() {
 
 #[test]
 fn the_tags_unused_for_longest_are_forgotten() {
-    let mut bench = Bench::new(&RULES.replace(
+    let mut bench = TestDecoder::new(&RULES.replace(
         r#"tag = "{{ name }}""#,
         "each = 'payload.names'\ntag = '{{ item }}'",
     ));

@@ -10,10 +10,10 @@ pub(in crate::wire) enum Decimal {
     Point,
     Comma,
     /// Both marks might be either.
-    Doubtful,
+    Ambiguous,
 }
 
-const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+const GROUP_SEPARATORS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// Whether the text has nothing but a number's characters, so that no unit can be in it.
 pub(in crate::wire) fn is_bare(text: &str) -> bool {
@@ -21,7 +21,7 @@ pub(in crate::wire) fn is_bare(text: &str) -> bool {
         && !text.ends_with(['e', 'E'])
         && text
             .chars()
-            .all(|c| c.is_ascii_digit() || ".,+-−eE".contains(c) || SPACERS.contains(&c))
+            .all(|c| c.is_ascii_digit() || ".,+-−eE".contains(c) || GROUP_SEPARATORS.contains(&c))
 }
 
 pub(in crate::wire) fn parse_number(text: &str, decimal: Decimal) -> Result<f64, String> {
@@ -34,7 +34,7 @@ pub(in crate::wire) fn parse_number(text: &str, decimal: Decimal) -> Result<f64,
         Some(digits) => (-1.0, digits),
         None => (1.0, text.strip_prefix('+').unwrap_or(text)),
     };
-    let mark = match (mark_in_doubt(digits), decimal) {
+    let mark = match (ambiguous_mark(digits), decimal) {
         (None, _) => decimal_mark(digits),
         (Some(_), Decimal::Comma) => ',',
         (Some(_), Decimal::Point) | (Some('.'), Decimal::Unstated) => '.',
@@ -48,7 +48,7 @@ pub(in crate::wire) fn parse_number(text: &str, decimal: Decimal) -> Result<f64,
             ));
         }
     };
-    let plain = mark == '.' && !digits.contains(|c| c == ',' || SPACERS.contains(&c));
+    let plain = mark == '.' && !digits.contains(|c| c == ',' || GROUP_SEPARATORS.contains(&c));
     let value: Option<f64> = match plain {
         true => digits.parse().ok(),
         false => ungroup(digits, mark).and_then(|digits| digits.parse().ok()),
@@ -63,11 +63,11 @@ pub(in crate::wire) fn parse_number(text: &str, decimal: Decimal) -> Result<f64,
 
 /// The decimal mark that this number proves its file to use.
 pub(in crate::wire) fn proven_mark(text: &str) -> Option<char> {
-    let marked = text.contains(['.', ',']) && mark_in_doubt(text).is_none();
-    (marked && parse_number(text, Decimal::Doubtful).is_ok()).then(|| decimal_mark(text))
+    let marked = text.contains(['.', ',']) && ambiguous_mark(text).is_none();
+    (marked && parse_number(text, Decimal::Ambiguous).is_ok()).then(|| decimal_mark(text))
 }
 
-fn mark_in_doubt(digits: &str) -> Option<char> {
+fn ambiguous_mark(digits: &str) -> Option<char> {
     let (whole, fraction) = digits.split_once(['.', ','])?;
     (is_first_group(whole) && is_later_group(fraction))
         .then(|| char::from(digits.as_bytes()[whole.len()]))
@@ -85,7 +85,7 @@ fn decimal_mark(digits: &str) -> char {
 fn ungroup(digits: &str, mark: char) -> Option<String> {
     let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, ""));
     let groups: Vec<&str> = whole
-        .split(|c| matches!(c, '.' | ',') || SPACERS.contains(&c))
+        .split(|c| matches!(c, '.' | ',') || GROUP_SEPARATORS.contains(&c))
         .collect();
     let regular = match groups.as_slice() {
         [first, later @ ..] if !later.is_empty() => {

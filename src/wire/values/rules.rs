@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 
 use super::duration::read_duration;
 use super::number::{Decimal, is_bare, parse_number};
-use super::text::{quote, same_but_for_case, trim, unknown};
+use super::text::{eq_ignore_case, quote, trim, unknown};
 use super::time::{TimeContext, packed_digits, read_time};
 use crate::estimate::Moments;
 use crate::shop::limits::DURATION_SECONDS;
@@ -31,7 +31,7 @@ pub enum Due {
 
 /// How bare numbers are to be read.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::wire) struct Scale {
+pub(in crate::wire) struct NumberFormat {
     /// In seconds.
     pub unit: f64,
     pub decimal: Decimal,
@@ -44,12 +44,12 @@ impl Dialect {
         let stages = || self.stages.iter().map(String::as_str);
         stages()
             .position(|stage| stage == given)
-            .or_else(|| stages().position(|stage| same_but_for_case(stage, given)))
+            .or_else(|| stages().position(|stage| eq_ignore_case(stage, given)))
             .ok_or_else(|| unknown("stage", given, &stages().collect::<Vec<_>>()))
     }
 }
 
-impl Scale {
+impl NumberFormat {
     pub fn duration(self, text: &str) -> Result<f64, String> {
         match read_duration(text, Some(self.unit), self.decimal)? {
             seconds if seconds <= DURATION_SECONDS => Ok(seconds),
@@ -128,7 +128,7 @@ pub(in crate::wire) fn moments(mean: f64, spreads: [Option<f64>; 2]) -> Result<M
 }
 
 /// Which of `mean`, `variance` and `sd` a lower-case word seems to be meant as.
-pub(in crate::wire) fn moment_meant(word: &str) -> Option<&'static str> {
+pub(in crate::wire) fn intended_moment(word: &str) -> Option<&'static str> {
     let within = |slips, right| word.len() < 16 && strsim::osa_distance(word, right) <= slips;
     match word {
         "avg" | "average" | "mu" | "µ" | "μ" => Some("mean"),

@@ -122,8 +122,8 @@ pub(in crate::wire) fn printable(text: &str, length: usize) -> String {
             shown.push('…');
             break;
         }
-        let turns_text = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if c.is_control() || turns_text {
+        let changes_direction = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if c.is_control() || changes_direction {
             count += c.escape_default().len();
             shown.extend(c.escape_default());
         } else {
@@ -139,7 +139,7 @@ pub(in crate::wire) fn quote(text: &str) -> String {
     format!("\"{}\"", printable(text, 60))
 }
 
-pub(in crate::wire) fn same_but_for_case(one: &str, other: &str) -> bool {
+pub(in crate::wire) fn eq_ignore_case(one: &str, other: &str) -> bool {
     fn lower(text: &str) -> impl Iterator<Item = char> {
         text.nfc().flat_map(char::to_lowercase)
     }

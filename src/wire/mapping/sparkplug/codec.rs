@@ -11,18 +11,18 @@ const METRICS: usize = 50_000;
 /// The metrics of a payload or template, without their content. A whole one takes 400 bytes of
 /// memory for as few as two of the message, so they are counted first.
 #[derive(Message)]
-struct Outline {
+struct PayloadSkeleton {
     #[prost(message, repeated, tag = "2")]
-    metrics: Vec<MetricOutline>,
+    metrics: Vec<MetricSkeleton>,
 }
 
 #[derive(Message)]
-struct MetricOutline {
+struct MetricSkeleton {
     #[prost(message, optional, boxed, tag = "18")]
-    template: Option<Box<Outline>>,
+    template: Option<Box<PayloadSkeleton>>,
 }
 
-impl Outline {
+impl PayloadSkeleton {
     fn count(&self) -> usize {
         let templates = self.metrics.iter().flat_map(|metric| &metric.template);
         self.metrics.len() + templates.map(|template| template.count()).sum::<usize>()
@@ -35,7 +35,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Payload, String> {
         "not a whole Sparkplug B payload; in a capture use `payload_hex`, since \
          `mosquitto_sub -F %j` cuts binary payloads short"
     };
-    if Outline::decode(bytes).map_err(broken)?.count() > METRICS {
+    if PayloadSkeleton::decode(bytes).map_err(broken)?.count() > METRICS {
         return Err(format!("the limit is {METRICS} metrics a message"));
     }
     let payload = Payload::decode(bytes).map_err(broken)?;

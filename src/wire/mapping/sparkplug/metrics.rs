@@ -6,7 +6,7 @@ use srad_types::payload::{DataType, Metric, Payload, property_value};
 
 use crate::shop::Time;
 use crate::wire::mapping::reading::{Reading, plain_value};
-use crate::wire::state::{Age, Device};
+use crate::wire::state::{Device, ReadingAge};
 
 /// If a birth has more separate ranges of aliases than this, one range covering them all is kept.
 const ALIAS_RANGES: usize = 64;
@@ -15,10 +15,10 @@ const GOOD_QUALITY: u64 = 192;
 const PATH_BYTES: usize = 256;
 
 #[derive(Default)]
-pub(super) struct Found {
+pub(super) struct ReadMetrics {
     pub readings: Vec<Reading>,
     /// Metrics that are null, of bad quality, or of a type that no tag can hold.
-    pub unfit: Vec<String>,
+    pub unusable: Vec<String>,
     /// How many had an alias that no known birth gave.
     pub unnamed: usize,
 }
@@ -28,8 +28,8 @@ pub(super) fn read(
     device: Option<&Device>,
     prefix: &str,
     is_birth: bool,
-) -> Found {
-    let mut found = Found::default();
+) -> ReadMetrics {
+    let mut found = ReadMetrics::default();
     for top in &payload.metrics {
         let by_alias = || device?.names.get(&top.alias?);
         let Some(name) = top
@@ -56,7 +56,7 @@ pub(super) fn read(
                 );
                 let name = format!("{prefix}{path}");
                 let Some(text) = text.filter(|_| is_good(top) && is_good(metric)) else {
-                    return found.unfit.push(name);
+                    return found.unusable.push(name);
                 };
                 let is_historical = [top, metric].iter().any(|m| m.is_historical == Some(true));
                 // A birth is one snapshot, though its metrics may be stamped one by one.
@@ -67,9 +67,9 @@ pub(super) fn read(
                 };
                 found.readings.push(Reading {
                     age: match (is_historical, is_birth) {
-                        (true, _) => Age::Historical,
-                        (false, true) => Age::Current,
-                        (false, false) => Age::Unstated,
+                        (true, _) => ReadingAge::Historical,
+                        (false, true) => ReadingAge::Current,
+                        (false, false) => ReadingAge::Unstated,
                     },
                     ..Reading::new(name, plain_value(&text), time_of(timestamp))
                 });

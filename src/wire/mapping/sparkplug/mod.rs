@@ -4,4 +4,4 @@ mod codec;
 mod host;
 mod metrics;
 
-pub(super) use host::{Host, Subscription};
+pub(super) use host::{NodeSubscription, SparkplugHost};
