@@ -11,33 +11,89 @@ use super::values::text::{printable, quote, unknown};
 use super::values::time::{TimeContext, read_time};
 use crate::estimate::Moments;
 use crate::shop::limits::{DURATION_SECONDS, UNFINISHED_JOBS};
-use crate::shop::{Event, Fact, Limit, Rejection, Time};
+use crate::shop::{Event, EventKind, Fact, Limit, Rejection, Time};
 
-const EVENTS: [&str; 12] = [
-    "job_arrived",
-    "stage_started",
-    "stage_finished",
-    "duration_measured",
-    "job_cancelled",
-    "job_held",
-    "job_released",
-    "job_expedited",
-    "stage_down",
-    "stage_up",
-    "limit_set",
-    "batch_closed",
-];
+/// The fields that every kind of event may have.
+pub(super) const COMMON_FIELDS: [&str; 5] = ["event", "id", "source", "seq", "at"];
+
+/// How one kind of event is written.
+pub(super) struct EventSpec {
+    /// Its fields beside [`COMMON_FIELDS`]. Mappings take their settings from this list.
+    pub fields: &'static [&'static str],
+    read: ReadFact,
+}
+
+type ReadFact = fn(&EventReader) -> Result<Fact, Rejection>;
+
+/// The table of events: each kind's fields, and how they are read.
+pub(super) fn spec(kind: EventKind) -> EventSpec {
+    let row = |fields, read: ReadFact| EventSpec { fields, read };
+    match kind {
+        EventKind::JobArrived => row(&["job", "type", "quantity", "due", "estimates"], |event| {
+            event.arrival()
+        }),
+        EventKind::StageStarted => row(&["job", "stage"], |event| {
+            Ok(Fact::StageStarted {
+                job: event.name("job")?,
+                stage: event.stage()?,
+            })
+        }),
+        EventKind::StageFinished => row(&["job", "stage", "duration"], |event| {
+            Ok(Fact::StageFinished {
+                job: event.name("job")?,
+                stage: event.stage()?,
+                duration: event.optional_duration("duration")?,
+            })
+        }),
+        EventKind::DurationMeasured => row(&["type", "stage", "duration", "quantity"], |event| {
+            Ok(Fact::DurationMeasured {
+                job_type: event.name("type")?,
+                stage: event.stage()?,
+                duration: event.duration("duration")?,
+                quantity: event.quantity()?,
+            })
+        }),
+        EventKind::JobCancelled => row(&["job"], |event| {
+            event.name("job").map(|job| Fact::JobCancelled { job })
+        }),
+        EventKind::JobHeld => row(&["job"], |event| {
+            event.name("job").map(|job| Fact::JobHeld { job })
+        }),
+        EventKind::JobReleased => row(&["job"], |event| {
+            event.name("job").map(|job| Fact::JobReleased { job })
+        }),
+        EventKind::JobExpedited => row(&["job"], |event| {
+            event.name("job").map(|job| Fact::JobExpedited { job })
+        }),
+        EventKind::StageDown => row(&["stage", "expected"], |event| {
+            Ok(Fact::StageDown {
+                stage: event.stage()?,
+                expected: event.optional_duration("expected")?,
+            })
+        }),
+        EventKind::StageUp => row(&["stage"], |event| {
+            event.stage().map(|stage| Fact::StageUp { stage })
+        }),
+        EventKind::LimitSet => row(&["total", "per_job"], |event| {
+            event.limit().map(Fact::LimitSet)
+        }),
+        EventKind::BatchClosed => row(&[], |_| Ok(Fact::BatchClosed)),
+    }
+}
 
 /// The event's proper name, from `JOB_ARRIVED`, `jobArrived` and the like.
-pub(super) fn event_name(given: &str) -> Result<&'static str, String> {
+pub(super) fn event_kind(given: &str) -> Result<EventKind, String> {
     fn letters(name: &str) -> impl Iterator<Item = u8> {
         let letters = name.bytes().filter(|byte| !b"_- ".contains(byte));
         letters.map(|byte| byte.to_ascii_lowercase())
     }
-    EVENTS
-        .into_iter()
-        .find(|name| letters(name).eq(letters(given)))
-        .ok_or_else(|| unknown("event", given, &EVENTS))
+    let kinds = || EventKind::ALL.iter().copied();
+    kinds()
+        .find(|kind| letters(kind.name()).eq(letters(given)))
+        .ok_or_else(|| {
+            let names: Vec<&str> = kinds().map(EventKind::name).collect();
+            unknown("event", given, &names)
+        })
 }
 
 pub(super) fn read_event(
@@ -48,17 +104,21 @@ pub(super) fn read_event(
     let fields = JsonObject::parse(json).ok_or_else(|| {
         Rejection::new(r#"an event is a JSON object, such as {"event":"job_arrived","job":"17"}"#)
     })?;
-    let reader = EventReader { fields, dialect };
-    let fields = &reader.fields;
-    let name = fields.required("event", |value| event_name(value.text()))?;
+    let kind = fields.required("event", |value| event_kind(value.text()))?;
     let context = TimeContext {
         zone: dialect.timezone,
         received_at,
         ..TimeContext::default()
     };
     let at = fields.optional("at", |value| read_time(value.text(), context))?;
+    let fields = &fields;
+    let reader = EventReader {
+        fields,
+        dialect,
+        at,
+    };
     Ok(Event {
-        fact: reader.fact(name, at)?,
+        fact: (spec(kind).read)(&reader)?,
         id: fields.optional("id", |value| value.name())?,
         source: fields.optional("source", |value| value.name())?,
         seq: fields.optional("seq", |value| {
@@ -71,55 +131,41 @@ pub(super) fn read_event(
 }
 
 struct EventReader<'a> {
-    fields: JsonObject<'a>,
+    fields: &'a JsonObject<'a>,
     dialect: &'a Dialect,
+    /// The event's own time, from which a due date given as a duration is counted.
+    at: Option<Time>,
 }
 
 impl EventReader<'_> {
-    fn fact(&self, name: &str, at: Option<Time>) -> Result<Fact, Rejection> {
-        let fields = &self.fields;
-        let job = || fields.required("job", |value| value.name());
-        let stage = || fields.required("stage", |value| self.stage(value.whole_text()));
-        let duration = |value: &Scalar| self.scale(value).duration(value.text());
-        Ok(match name {
-            "job_arrived" => {
-                let job = job()?;
-                let job_type = fields.optional("type", |value| value.name())?;
-                Fact::JobArrived {
-                    job_type: job_type.unwrap_or_else(|| job.clone()),
-                    job,
-                    quantity: self.quantity()?,
-                    due: fields.optional("due", |due| self.due(due, at))?.flatten(),
-                    estimates: self.estimates()?,
-                }
-            }
-            "stage_started" => Fact::StageStarted {
-                job: job()?,
-                stage: stage()?,
-            },
-            "stage_finished" => Fact::StageFinished {
-                job: job()?,
-                stage: stage()?,
-                duration: fields.optional("duration", duration)?,
-            },
-            "duration_measured" => Fact::DurationMeasured {
-                job_type: fields.required("type", |value| value.name())?,
-                stage: stage()?,
-                duration: fields.required("duration", duration)?,
-                quantity: self.quantity()?,
-            },
-            "job_cancelled" => Fact::JobCancelled { job: job()? },
-            "job_held" => Fact::JobHeld { job: job()? },
-            "job_released" => Fact::JobReleased { job: job()? },
-            "job_expedited" => Fact::JobExpedited { job: job()? },
-            "stage_down" => Fact::StageDown {
-                stage: stage()?,
-                expected: fields.optional("expected", duration)?,
-            },
-            "stage_up" => Fact::StageUp { stage: stage()? },
-            "limit_set" => Fact::LimitSet(self.limit()?),
-            "batch_closed" => Fact::BatchClosed,
-            _ => return Err(Rejection::of("event", unknown("event", name, &EVENTS))),
+    fn name(&self, field: &str) -> Result<String, Rejection> {
+        self.fields.required(field, |value| value.name())
+    }
+
+    fn stage(&self) -> Result<String, Rejection> {
+        self.fields
+            .required("stage", |value| self.stage_name(value.whole_text()))
+    }
+
+    fn duration(&self, field: &str) -> Result<f64, Rejection> {
+        self.fields
+            .required(field, |value| self.scale(value).duration(value.text()))
+    }
+
+    fn optional_duration(&self, field: &str) -> Result<Option<f64>, Rejection> {
+        self.fields
+            .optional(field, |value| self.scale(value).duration(value.text()))
+    }
+
+    fn arrival(&self) -> Result<Fact, Rejection> {
+        let job = self.name("job")?;
+        let job_type = self.fields.optional("type", |value| value.name())?;
+        Ok(Fact::JobArrived {
+            job_type: job_type.unwrap_or_else(|| job.clone()),
+            job,
+            quantity: self.quantity()?,
+            due: self.fields.optional("due", |due| self.due(due))?.flatten(),
+            estimates: self.estimates()?,
         })
     }
 
@@ -130,7 +176,7 @@ impl EventReader<'_> {
         }
     }
 
-    fn stage(&self, given: &str) -> Result<String, String> {
+    fn stage_name(&self, given: &str) -> Result<String, String> {
         Ok(self.dialect.stages[self.dialect.stage(given)?].clone())
     }
 
@@ -139,7 +185,7 @@ impl EventReader<'_> {
         Ok(self.fields.optional("quantity", read)?.unwrap_or(1.0))
     }
 
-    fn due(&self, value: &Scalar, at: Option<Time>) -> Result<Option<Time>, String> {
+    fn due(&self, value: &Scalar) -> Result<Option<Time>, String> {
         let context = TimeContext {
             zone: self.dialect.timezone,
             ..TimeContext::default()
@@ -150,7 +196,7 @@ impl EventReader<'_> {
             Due::After(0.0) => Ok(None),
             Due::At(time) => Ok(Some(time).filter(is_set)),
             // Counting from the receipt would make a redelivered event differ from the first.
-            Due::After(seconds) => at
+            Due::After(seconds) => self.at
                 .filter(|at| is_set(at) && at.year() < 9998)
                 .map(|at| Some(at + TimeDelta::milliseconds((seconds * 1e3).round() as i64)))
                 .ok_or_else(|| {
@@ -209,7 +255,10 @@ impl EventReader<'_> {
                     None => Rejection::of(place, reason),
                 }
             };
-            let stage = self.stage(given).map_err(Rejection::new).map_err(within)?;
+            let stage = self
+                .stage_name(given)
+                .map_err(Rejection::new)
+                .map_err(within)?;
             let estimate = self.estimate(json).map_err(within)?;
             if estimates.insert(stage, estimate).is_some() {
                 return Err(within(Rejection::new("the stage is given twice")));

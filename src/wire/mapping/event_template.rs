@@ -10,11 +10,9 @@ use super::expression::{Expression, Template, has_lost_digits, text_of};
 use super::settings::{MappingFieldError, MappingSettings};
 use crate::shop::Rejection;
 use crate::shop::limits::STAGES;
-use crate::wire::event::{event_name, read_event};
+use crate::wire::event::{COMMON_FIELDS, event_kind, read_event, spec};
 use crate::wire::values::rules::Dialect;
 use crate::wire::values::text::{eq_ignore_case, quote, trim, unknown};
-
-const COMMON_FIELDS: [&str; 5] = ["event", "id", "source", "seq", "at"];
 
 #[derive(Debug)]
 pub(super) struct EventTemplate {
@@ -82,8 +80,9 @@ impl EventTemplate {
         };
         let mut used = COMMON_FIELDS.to_vec();
         for name in &names {
-            let name = event_name(name).map_err(MappingFieldError::of("event"))?;
-            used.extend(fields_of(name));
+            let kind = event_kind(name).map_err(MappingFieldError::of("event"))?;
+            let name = kind.name();
+            used.extend(spec(kind).fields);
             let mut trial = Map::new();
             for field in &self.fields {
                 let value = match (field.path[0].as_str(), field.template.constant()) {
@@ -165,20 +164,6 @@ impl EventTemplate {
     }
 }
 
-fn fields_of(event: &str) -> &'static [&'static str] {
-    match event {
-        "job_arrived" => &["job", "type", "quantity", "due", "estimates"],
-        "stage_started" => &["job", "stage"],
-        "stage_finished" => &["job", "stage", "duration"],
-        "duration_measured" => &["type", "stage", "duration", "quantity"],
-        "stage_down" => &["stage", "expected"],
-        "stage_up" => &["stage"],
-        "limit_set" => &["total", "per_job"],
-        "batch_closed" => &[],
-        _ => &["job"],
-    }
-}
-
 /// A setting's templates: its own, or those in a table of estimates.
 fn leaf_settings<'a>(
     name: &str,
@@ -247,7 +232,7 @@ fn checked_map(
 ) -> Result<Vec<(String, Json)>, MappingFieldError> {
     for (from, to) in &map {
         let checked = match (name, to) {
-            ("event", Json::String(to)) => event_name(to).map(drop),
+            ("event", Json::String(to)) => event_kind(to).map(drop),
             ("stage", Json::String(to)) => dialect.stage(to).map(drop),
             ("estimates", _) => Err("estimates cannot be translated".into()),
             (_, Json::String(_)) => Ok(()),

@@ -82,7 +82,10 @@ impl MessageMapping {
             MappingOutput::Tag(TagFields {
                 name: field("tag", name)?,
                 value: field("value", settings.value.as_ref().ok_or_else(missing)?)?,
-                at: settings.at.as_ref().map(|at| field("at", at)).transpose()?,
+                at: settings
+                    .event_field("at")
+                    .map(|at| field("at", at))
+                    .transpose()?,
             })
         } else {
             let allowed = ["topic", "each", "when", "once", "map", "event"];

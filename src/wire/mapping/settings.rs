@@ -1,17 +1,70 @@
 //! A mapping as it is written in the settings.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::sync::LazyLock;
 
-use serde::Deserialize;
+use serde::de::{Deserialize, Deserializer, Error, MapAccess, Visitor};
 use serde_json::Value;
 use xxhash_rust::xxh3::xxh3_64;
+
+use crate::shop::EventKind;
+use crate::wire::event::{COMMON_FIELDS, spec};
+
+/// The keys of a mapping that are not fields of an event.
+const OWN_KEYS: [&str; 11] = [
+    "topic",
+    "sparkplug",
+    "watch",
+    "each",
+    "when",
+    "once",
+    "on_first",
+    "rebirth",
+    "map",
+    "tag",
+    "value",
+];
+
+/// [`identity`] hashes a mapping's event fields in this order, and the hash is stored, so this
+/// list must not change. Fields that are not in it follow in alphabetical order.
+const HASH_ORDER: [&str; 15] = [
+    "event",
+    "job",
+    "type",
+    "stage",
+    "quantity",
+    "due",
+    "estimates",
+    "duration",
+    "expected",
+    "total",
+    "per_job",
+    "id",
+    "source",
+    "seq",
+    "at",
+];
+
+/// Every key that a mapping may have: its own, and then the fields of all kinds of event.
+static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| {
+    let of_kinds = EventKind::ALL.iter().flat_map(|kind| spec(*kind).fields);
+    let fields: BTreeSet<&str> = of_kinds.copied().chain(COMMON_FIELDS).collect();
+    let mut fields = Vec::from_iter(fields);
+    fields.sort_by_key(|field| {
+        HASH_ORDER
+            .iter()
+            .position(|known| known == field)
+            .unwrap_or(usize::MAX)
+    });
+    OWN_KEYS.into_iter().chain(fields).collect()
+});
 
 /// One `[[lines.NAME.mappings]]` table.
 ///
 /// Values of more than one shape are checked when the mapping is compiled, where the error can
 /// say more than "no variant matched".
-#[derive(Deserialize, Clone, Debug, PartialEq)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct MappingSettings {
     pub(super) topic: Option<String>,
     pub(super) sparkplug: Option<String>,
@@ -27,21 +80,8 @@ pub struct MappingSettings {
     pub(super) tag: Option<Value>,
     pub(super) value: Option<Value>,
 
-    event: Option<Value>,
-    job: Option<Value>,
-    r#type: Option<Value>,
-    stage: Option<Value>,
-    quantity: Option<Value>,
-    due: Option<Value>,
-    estimates: Option<Value>,
-    duration: Option<Value>,
-    expected: Option<Value>,
-    total: Option<Value>,
-    per_job: Option<Value>,
-    id: Option<Value>,
-    source: Option<Value>,
-    seq: Option<Value>,
-    pub(super) at: Option<Value>,
+    /// The settings that are named after a field of an event.
+    fields: BTreeMap<&'static str, Value>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -75,25 +115,12 @@ impl MappingFieldError {
 impl MappingSettings {
     /// The settings that become fields of the event.
     pub(super) fn event_fields(&self) -> impl Iterator<Item = (&'static str, &Value)> {
-        [
-            ("event", &self.event),
-            ("job", &self.job),
-            ("type", &self.r#type),
-            ("stage", &self.stage),
-            ("quantity", &self.quantity),
-            ("due", &self.due),
-            ("estimates", &self.estimates),
-            ("duration", &self.duration),
-            ("expected", &self.expected),
-            ("total", &self.total),
-            ("per_job", &self.per_job),
-            ("id", &self.id),
-            ("source", &self.source),
-            ("seq", &self.seq),
-            ("at", &self.at),
-        ]
-        .into_iter()
-        .filter_map(|(name, value)| Some((name, value.as_ref()?)))
+        let names = KEYS[OWN_KEYS.len()..].iter();
+        names.filter_map(|name| Some((*name, self.event_field(name)?)))
+    }
+
+    pub(super) fn event_field(&self, name: &str) -> Option<&Value> {
+        self.fields.get(name)
     }
 
     /// Refuses a setting that would do nothing in this `kind` of mapping.
@@ -139,4 +166,57 @@ pub(super) fn identity(settings: &MappingSettings) -> u64 {
         ..
     } = settings;
     xxh3_64(&serde_json::to_vec(&(topic, watch, each, when, map, fields)).unwrap_or_default())
+}
+
+/// One of [`KEYS`]. An unknown key fails while it is being read, so that the error has its line.
+struct MappingKey(&'static str);
+
+impl<'de> Deserialize<'de> for MappingKey {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let given = String::deserialize(input)?;
+        match KEYS.iter().find(|key| **key == given) {
+            Some(key) => Ok(Self(key)),
+            None => Err(D::Error::unknown_field(&given, &KEYS)),
+        }
+    }
+}
+
+// This is not derived, because the event fields come from the table of events.
+impl<'de> Deserialize<'de> for MappingSettings {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_map(MappingVisitor)
+    }
+}
+
+struct MappingVisitor;
+
+impl<'de> Visitor<'de> for MappingVisitor {
+    type Value = MappingSettings;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("a table")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut table: A) -> Result<MappingSettings, A::Error> {
+        let mut settings = MappingSettings::default();
+        while let Some(MappingKey(key)) = table.next_key()? {
+            match key {
+                "topic" => settings.topic = table.next_value()?,
+                "sparkplug" => settings.sparkplug = table.next_value()?,
+                "watch" => settings.watch = table.next_value()?,
+                "each" => settings.each = table.next_value()?,
+                "when" => settings.when = table.next_value()?,
+                "once" => settings.once = table.next_value()?,
+                "on_first" => settings.on_first = table.next_value()?,
+                "rebirth" => settings.rebirth = table.next_value()?,
+                "map" => settings.map = table.next_value()?,
+                "tag" => settings.tag = table.next_value()?,
+                "value" => settings.value = table.next_value()?,
+                field => {
+                    settings.fields.insert(field, table.next_value()?);
+                }
+            }
+        }
+        Ok(settings)
+    }
 }
