@@ -2,6 +2,8 @@
 
 use toml::de::{DeTable, DeValue};
 
+use crate::wire::nearest_name;
+
 /// Never quotes the file, whose lines may hold secrets.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -84,18 +86,13 @@ pub(super) fn reworded(message: &str) -> String {
         quoted.next().unwrap_or_default(),
         quoted.collect::<Vec<_>>(),
     );
-    let likeness = |name: &str| strsim::jaro_winkler(&wrong.to_lowercase(), name);
-    match right
-        .iter()
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-    {
-        Some(nearest) if likeness(nearest) > 0.75 => {
-            format!("unknown {kind} `{wrong}`; did you mean `{nearest}`?")
-        }
-        Some(nearest) => format!(
-            "unknown {kind} `{wrong}`; the nearest is `{nearest}`, of {}",
+
+    match nearest_name(wrong, &right) {
+        Some(nearest) => format!("unknown {kind} `{wrong}`; did you mean `{nearest}`?"),
+        None if right.is_empty() => message.trim().to_owned(),
+        None => format!(
+            "unknown {kind} `{wrong}`; the {kind}s are: {}",
             right.join(", ")
         ),
-        None => message.trim().to_owned(),
     }
 }

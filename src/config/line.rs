@@ -12,7 +12,7 @@ use super::error::InvalidSetting;
 use super::file::{self, DurationSetting};
 use super::range::{duration_within, number};
 use crate::shop::{AlertKind, AlertRules, Calendar, Limit, Rules, Scope, limits};
-use crate::wire::{Decoder, Dialect, check_name, parse_duration, read_catalog};
+use crate::wire::{Decoder, Dialect, check_name, nearest_name, parse_duration, read_catalog};
 
 const YEAR: &str = "366d";
 
@@ -272,18 +272,11 @@ fn alert(alert: &file::AlertSection) -> Result<AlertRules, InvalidSetting> {
 
 fn timezone(name: &str) -> Result<Tz, InvalidSetting> {
     name.parse().map_err(|_| {
-        let likeness = |zone: &Tz| {
-            let (zone, name) = (zone.name().to_lowercase(), name.to_lowercase());
-            let city = zone.rsplit('/').next().unwrap_or_default();
-            strsim::jaro(&zone, &name).max(strsim::jaro(city, &name))
+        let zones: Vec<&str> = TZ_VARIANTS.iter().map(|zone| zone.name()).collect();
+        let hint = match nearest_name(name, &zones) {
+            Some(nearest) => format!("did you mean {nearest:?}?"),
+            None => "write one such as \"Europe/Berlin\"".to_owned(),
         };
-        let nearest = TZ_VARIANTS
-            .iter()
-            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-        let nearest = nearest.map_or("UTC", |zone| zone.name());
-        InvalidSetting::new(
-            "timezone",
-            format!("{name:?} is no IANA time zone; did you mean {nearest:?}?"),
-        )
+        InvalidSetting::new("timezone", format!("{name:?} is no IANA time zone; {hint}"))
     })
 }

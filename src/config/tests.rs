@@ -214,3 +214,20 @@ fn a_windows_path_in_double_quotes_gets_advice() {
     }
     assert!(!error("[lines.a]\nescape = 1").contains("in single quotes"));
 }
+
+#[test]
+fn a_key_that_is_near_no_other_gets_the_list_of_keys() {
+    let message = error("[mqtt]\nhost = 'a'");
+    assert!(
+        message.contains("unknown key `host`; the keys are: url, prefix"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_wrong_key_of_a_mapping_is_named_with_its_line() {
+    let message = error("[[lines.a.mappings]]\ntopic = 't'\nquantiy = 1");
+    let expected =
+        ":3: lines.a.mappings[0].quantiy: unknown key `quantiy`; did you mean `quantity`?";
+    assert!(message.ends_with(expected), "{message}");
+}

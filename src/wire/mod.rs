@@ -22,5 +22,6 @@ pub use table::{
 };
 pub use values::duration::parse_duration;
 pub use values::rules::{Dialect, Due};
+pub use values::suggestion::nearest_name;
 pub use values::text::{check_name, decode_text};
 pub use values::time::parse_time;

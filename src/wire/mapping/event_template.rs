@@ -12,7 +12,8 @@ use crate::shop::Rejection;
 use crate::shop::limits::STAGES;
 use crate::wire::event::{COMMON_FIELDS, event_kind, read_event, spec};
 use crate::wire::values::rules::Dialect;
-use crate::wire::values::text::{eq_ignore_case, quote, trim, unknown};
+use crate::wire::values::suggestion::unknown;
+use crate::wire::values::text::{eq_ignore_case, quote, trim};
 
 #[derive(Debug)]
 pub(super) struct EventTemplate {

@@ -8,7 +8,8 @@ use minijinja::{Environment, Error, ErrorKind, UndefinedBehavior, Value, context
 use regex::Regex;
 
 use crate::wire::values::number::{Decimal, parse_number};
-use crate::wire::values::text::{printable, quote, unknown};
+use crate::wire::values::suggestion::unknown;
+use crate::wire::values::text::{printable, quote};
 
 /// One evaluation may take this many steps, or touch 64 times as many bytes.
 const FUEL: u64 = 1_000;

@@ -13,7 +13,8 @@ use super::expression::{Expression, Variables, check_variables};
 use super::settings::{MappingFieldError, MappingSettings, identity};
 use crate::shop::{Rejection, Time};
 use crate::wire::values::rules::Dialect;
-use crate::wire::values::text::{quote, unknown};
+use crate::wire::values::suggestion::unknown;
+use crate::wire::values::text::quote;
 
 const TAG_NAME_BYTES: usize = 256;
 

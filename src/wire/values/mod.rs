@@ -3,5 +3,6 @@
 pub(super) mod duration;
 pub(super) mod number;
 pub(super) mod rules;
+pub(super) mod suggestion;
 pub(super) mod text;
 pub(super) mod time;

@@ -5,7 +5,8 @@ use chrono_tz::Tz;
 
 use super::duration::read_duration;
 use super::number::{Decimal, is_bare, parse_number};
-use super::text::{eq_ignore_case, quote, trim, unknown};
+use super::suggestion::unknown;
+use super::text::{eq_ignore_case, quote, trim};
 use super::time::{TimeContext, packed_digits, read_time};
 use crate::estimate::Moments;
 use crate::shop::limits::DURATION_SECONDS;

@@ -156,31 +156,3 @@ pub(in crate::wire) fn strip_prefix_of_any_case<'a>(
     let (head, rest) = text.split_at_checked(prefix.len())?;
     head.eq_ignore_ascii_case(prefix).then_some(rest)
 }
-
-/// The known name that `given` is most likely a slip for.
-fn nearest<'a>(given: &str, known: &[&'a str]) -> Option<&'a str> {
-    if given.len() > NAME_BYTES {
-        return None;
-    }
-    let given = given.to_lowercase();
-    // The first is good at long names and the second at short ones.
-    let likeness = |name: &str| {
-        strsim::jaro_winkler(&given, name).max(strsim::normalized_damerau_levenshtein(&given, name))
-    };
-    known
-        .iter()
-        .rev()
-        .map(|name| (likeness(&name.to_lowercase()), *name))
-        .filter(|(likeness, _)| *likeness >= 0.65)
-        .max_by(|one, other| one.0.total_cmp(&other.0))
-        .map(|(_, name)| name)
-}
-
-/// Says that `given` is no known `kind`, and what would be.
-pub(in crate::wire) fn unknown(kind: &str, given: &str, known: &[&str]) -> String {
-    let hint = nearest(given, known)
-        .map(|name| format!("; did you mean \"{name}\"?"))
-        .unwrap_or_else(|| ".".into());
-    let (given, known) = (quote(given), known.join(", "));
-    format!("unknown {kind} {given}{hint} The {kind}s are: {known}")
-}
