@@ -96,7 +96,7 @@ fn table(dialect: &Dialect) {
     );
 }
 
-/// Microseconds for each of the things that `work` says it made.
+/// The time per item in microseconds. `work` returns the number of items that it processed.
 fn best_of_three(work: impl Fn() -> usize) -> f64 {
     let time = |_| {
         let start = Instant::now();

@@ -21,8 +21,8 @@ use trials::{
 const RUNS: u64 = 1000;
 const USUAL: Variation = Variation::Lognormal(0.15);
 
-/// The sample mean and variance taken as exact, and a report for any value three standard
-/// deviations out.
+/// The baseline: it takes the sample mean and variance as exact, and reports drift for any value
+/// three standard deviations from the mean.
 #[derive(Default)]
 struct Naive {
     count: f64,

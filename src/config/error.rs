@@ -1,10 +1,10 @@
-//! Says which setting is wrong, and where it stands.
+//! Errors that name the wrong setting and its place in the file.
 
 use toml::de::{DeTable, DeValue};
 
 use crate::wire::nearest_name;
 
-/// Never quotes the file, whose lines may hold secrets.
+/// An error for the user. It never quotes a line of the file, since that may hold a secret.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct SettingsError(pub(super) String);
@@ -12,7 +12,7 @@ pub struct SettingsError(pub(super) String);
 /// A wrong setting, not yet traced to its file, variable or flag.
 #[derive(Debug)]
 pub(super) struct InvalidSetting {
-    /// Keys, and indexes into arrays.
+    /// The keys and array indexes that lead to the setting.
     pub path: Vec<String>,
     pub reason: String,
 }
@@ -32,7 +32,7 @@ impl InvalidSetting {
         self
     }
 
-    /// As serde writes it: `lines.a.mappings[0].topic`.
+    /// The path in serde's notation, such as `lines.a.mappings[0].topic`.
     pub fn field(&self) -> String {
         let mut field = String::new();
         for step in &self.path {
@@ -74,7 +74,8 @@ pub(super) fn line_at(text: &str, offset: usize) -> usize {
         .count()
 }
 
-/// Rewords serde's complaint about an unknown key or value so that it names the nearest right one.
+/// Rewords serde's message about an unknown key or value, to suggest a near one or list the valid
+/// ones. The TOML parser gives these errors only as text, so the names are taken from the message.
 pub(super) fn reworded(message: &str) -> String {
     let mut quoted = message.split('`').skip(1).step_by(2);
     let kind = match message.split(" `").next() {

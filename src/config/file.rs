@@ -112,7 +112,8 @@ pub(super) struct AlertSection {
     pub within: Option<DurationSetting>,
 }
 
-/// A duration. A number is let through here, to be refused with advice where a unit is needed.
+/// A duration as it is written. A bare number is accepted here, so that validation can explain that
+/// it needs a unit.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(untagged, expecting = "expected a duration such as \"10s\"")]
 pub(super) enum DurationSetting {
@@ -120,7 +121,7 @@ pub(super) enum DurationSetting {
     Text(String),
 }
 
-/// serde's own error would repeat the value.
+/// Reads a secret. For a value of the wrong type, serde's own error would print the value.
 fn secret<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Secret>, D::Error> {
     match toml::Value::deserialize(input)? {
         toml::Value::String(text) => Ok(Some(Secret::new(text))),
@@ -128,7 +129,7 @@ fn secret<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Secret>, D::Erro
     }
 }
 
-/// `protocol = 5` means what `protocol = "5"` does.
+/// Accepts both `protocol = 5` and `protocol = "5"`.
 fn version<'de, D: Deserializer<'de>>(input: D) -> Result<Option<String>, D::Error> {
     Ok(Some(match toml::Value::deserialize(input)? {
         toml::Value::String(text) => text,

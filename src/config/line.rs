@@ -32,7 +32,8 @@ pub struct Topics {
 }
 
 impl PartialEq for LineSettings {
-    /// The rules hold the catalog, which can change while the settings file does not.
+    /// The rules are compared too, because they include the catalog, which can change while the
+    /// settings file does not.
     fn eq(&self, other: &Self) -> bool {
         self.written == other.written && self.rules == other.rules && self.topics == other.topics
     }
@@ -51,8 +52,9 @@ impl Topics {
         self.of(&format!("alerts/{}", kind.name()))
     }
 
-    /// The same on every instance, so that the session follows the line. Brokers differ in the
-    /// characters and length they take, so the hash alone keeps two lines apart.
+    /// The line's MQTT client id. It is the same on every instance, so that a new owner resumes the
+    /// session. The readable part is cut down to what all brokers accept, and the hash keeps it
+    /// unique.
     pub fn client_id(&self) -> String {
         let plain = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
         let readable: String = self.root.chars().map(plain).take(48).collect();

@@ -10,7 +10,8 @@ pub(super) struct Origins<'a> {
 }
 
 impl Origins<'_> {
-    /// Paths in the file start from the file; those from outside it, from the working folder.
+    /// The folder that a relative path in `key` starts from: the settings file's folder, or the
+    /// working directory if a variable or a flag set the key.
     pub fn folder_of(&self, key: &str) -> &Path {
         match self.overridden.contains_key(key) {
             true => Path::new(""),

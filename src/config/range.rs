@@ -24,7 +24,8 @@ pub(super) fn number(
     }
 }
 
-/// In seconds. The bounds are written as a user would write them, since the error repeats them.
+/// Returns the duration in seconds. The bounds are given as text, such as `"10min"`, because the
+/// error message quotes them.
 pub(super) fn duration_within(
     field: &str,
     duration: Option<&DurationSetting>,

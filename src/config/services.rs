@@ -31,7 +31,8 @@ pub enum Broker {
 pub struct HttpSettings {
     pub listen: SocketAddr,
     pub token: Option<Secret>,
-    /// Names by which it may be asked with no token, beside addresses and this machine's own.
+    /// Extra host names accepted in the `Host` header when no token is set. IP addresses and this
+    /// machine's own names are always accepted.
     pub hosts: Vec<String>,
 }
 
@@ -111,7 +112,7 @@ pub(super) fn broker(
     }
 }
 
-/// Those in the URL come first, since a flag can carry no others.
+/// Credentials in the URL take precedence, because the URL is the only way to give them in a flag.
 fn credentials(
     mqtt: &file::MqttSection,
     url: &Url,

@@ -1,4 +1,4 @@
-//! Reads the settings: flags over variables over the file.
+//! Loads the settings. Flags override environment variables, which override the file.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -30,11 +30,11 @@ pub struct Settings {
     pub broker: Broker,
     pub prefix: String,
     pub database: Location,
-    /// In seconds.
+    /// How long history is kept, in seconds.
     pub retention: Option<f64>,
     pub http: HttpSettings,
     pub lines: BTreeMap<String, Arc<LineSettings>>,
-    /// The sections that only a restart takes up, as written.
+    /// The sections whose changes take effect only after a restart, as they were written.
     restart_only: (
         super::file::MqttSection,
         super::file::DatabaseSection,
@@ -56,7 +56,7 @@ impl Settings {
         Self::parse(&decode_text(&bytes).map_err(unreadable)?, overrides)
     }
 
-    /// `text` stands for the contents of `overrides.file`.
+    /// Like [`Self::load`], with `text` as the contents of `overrides.file`.
     pub fn parse(text: &str, overrides: &Overrides) -> Result<Self, SettingsError> {
         let path = overrides.file.as_deref().unwrap_or(Path::new("settings"));
         let mut file = read(text, path)?;
@@ -186,8 +186,8 @@ impl Overrides {
     }
 }
 
-/// Returns false for a variable that is no setting. That is no error, since Kubernetes sets
-/// `BETAFLOW_MQTT_PORT` and the like for any service of a similar name.
+/// Sets one key, or returns false if there is no such setting. That is not an error, since
+/// Kubernetes defines variables such as `BETAFLOW_MQTT_PORT` for a service of that name.
 fn set(file: &mut SettingsToml, key: &str, value: &str) -> Result<bool, &'static str> {
     let text = Some(value.to_owned());
     let secret = text.clone().map(Secret::new);

@@ -1,4 +1,4 @@
-//! From measurements, a given figure and the stage's usual spread to one distribution.
+//! Combines measurements, a given figure and the stage's usual spread into one distribution.
 
 use std::f64::consts::SQRT_2;
 
@@ -7,13 +7,13 @@ use statrs::function::erf::erfc_inv;
 use super::moments::{Moments, clamp_to};
 use super::stats::WeightedStats;
 
-/// The degrees of freedom that the stage's usual spread is worth to one type.
+/// The weight of the stage's usual spread in a type's variance, in degrees of freedom.
 const BORROWED_FREEDOM: f64 = 4.0;
-/// Measurements this many standard errors from a given mean begin to discredit it.
+/// A given mean loses weight once the measured mean is this many standard errors away from it.
 const CONFLICT: f64 = 3.0;
 const FEWEST_TO_CONTRADICT: f64 = 3.0;
-/// A given mean is a round figure even if its variance is 0: a conflict is judged as if the spread
-/// were at least 20%.
+/// A given mean is only approximate, even if its variance is 0. So a conflict with the measurements
+/// is judged as if the spread were at least 20%, a relative variance of 0.04.
 const LEAST_TOLERANCE: f64 = 0.04;
 /// How fast the degrees of freedom behind a quantile shrink with the variance of the logarithms.
 const TAIL_UNCERTAINTY: f64 = 3.0;
@@ -23,9 +23,10 @@ const LEAST_FREEDOM: f64 = 3.0;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Belief {
     pub mean: f64,
-    /// Of one draw around the true mean: what users see as the estimate's variance.
+    /// The variance of one duration around the true mean. This is the variance that users see.
     pub variance: f64,
-    /// What the sampler uses: `variance`, drawn towards the stage's usual spread while it is in doubt.
+    /// The variance that the sampler uses: `variance`, shrunk towards the stage's usual spread
+    /// while there are few measurements.
     pub draw_variance: f64,
     /// The standard error of the mean, as a share of it. 0 for a given figure not yet measured.
     pub mean_error: f64,
@@ -43,7 +44,7 @@ pub(super) struct Prior {
 }
 
 impl Belief {
-    /// A figure taken at its word.
+    /// A belief that equals the given figure, with no uncertainty about it.
     pub fn exactly(given: Moments) -> Self {
         Self {
             mean: given.mean,
@@ -62,8 +63,9 @@ impl Belief {
         }
     }
 
-    /// The time that the next measurement stays under with probability `p`, all uncertainty
-    /// included: the sampler's lognormal, with Student's tails while the spread is in doubt.
+    /// The time that the next measurement stays under with probability `p`, including the
+    /// uncertainty of the estimate. It uses the sampler's lognormal, with Student's heavier tails
+    /// while there are few measurements.
     pub fn quantile(&self, p: f64) -> f64 {
         let draw = Moments {
             mean: self.mean,
@@ -111,7 +113,7 @@ impl Belief {
         let own_error = likely / measured.effective_count().max(1.0);
         let by_chance = (1.0 - given_part).powi(2) * own_error
             + given_part * likely / (weight + measured.weight);
-        // What of the gap chance does not explain is the given figure's own error.
+        // The part of the gap that sampling noise does not explain is bias in the given figure.
         let by_bias = given_part.powi(2) * (gap - own_error) - given_part * by_chance;
         let error = Moments {
             mean,
@@ -129,8 +131,8 @@ impl Belief {
 }
 
 impl Prior {
-    /// Its weight, less what it loses where the measurements plainly contradict it. Too long and
-    /// too short are judged alike, as a ratio.
+    /// The prior's weight, reduced if the measurements clearly contradict it. The means are
+    /// compared as a ratio, so twice as long and half as long count the same.
     fn effective_weight(&self, measured: &WeightedStats) -> f64 {
         let (count, freedom) = (measured.effective_count(), measured.freedom());
         if count < FEWEST_TO_CONTRADICT - 0.5 {
@@ -151,8 +153,8 @@ impl Prior {
     }
 }
 
-/// The variance nearest to `expected` that the measurements do not rule out. So a constant time
-/// soon has no spread, whatever its neighbours do.
+/// The variance nearest to `expected` that the measurements do not rule out. So a type with a
+/// constant time soon gets no spread, however much the stage's other types vary.
 fn plausible(expected: f64, measured: &WeightedStats) -> f64 {
     let freedom = measured.freedom();
     if freedom < 0.5 {
@@ -160,14 +162,14 @@ fn plausible(expected: f64, measured: &WeightedStats) -> f64 {
     }
     // Roughly the factor by which a sample variance falls short of the truth once in thirty times.
     let shortfall = (2.7 / freedom.sqrt() + 3.3 / freedom).exp();
-    // A few equal values may be a coarse clock's doing.
+    // A few equal values may only mean that the clock is coarse.
     let by_rounding = expected * (-2.0 * freedom).exp2();
     let most = measured.variance() * shortfall + by_rounding;
     expected.min(most).max(least_plausible(measured))
 }
 
-/// The variance that would give this much scatter about once in thirty times. It makes a given
-/// variance of 0 give way.
+/// A lower confidence bound on the variance: a smaller one would produce the measured scatter less
+/// than about once in thirty times. It overrides a given variance of 0.
 fn least_plausible(measured: &WeightedStats) -> f64 {
     let freedom = measured.freedom().max(0.5);
     measured.variance() / (1.0 + 2.7 / freedom.sqrt() + 1.0 / freedom)

@@ -1,27 +1,31 @@
-//! Whether the latest measurements still come from the same process. All values are fourth roots.
+//! Detects drift: a run of outliers, a step in the mean, or a slow change in the mean or the
+//! spread. All values here are fourth roots of times.
 
 use super::outliers::{OutlierBounds, OutlierClass};
 use super::stats::WeightedStats;
 
-/// So many outliers in a row on one side are drift.
+/// This many consecutive outliers on the same side count as drift.
 pub const SHORTEST_RUN: usize = 4;
 const LEAST_RUN_REFERENCE: f64 = 3.0;
 const RUN_BY_CHANCE: f64 = 1e-4;
-/// The fewest values on which a step is reported, and the fewest it is measured against.
+/// A step is reported only with at least this many values after it, and as many before it.
 const SHORTEST_STEP: usize = 5;
 const LEAST_STEP_REFERENCE: f64 = 5.0;
 /// The standard errors by which a step must stand out.
 const STEP_THRESHOLD: f64 = 4.2;
 /// How much more than before the values after a step may scatter without weakening its proof.
 const WIDENING: f64 = 1.4;
-/// No value says more than this many standard deviations, so a few odd ones prove nothing.
+/// Each value's score is capped at this many standard deviations, so that a few extreme values
+/// cannot signal drift by themselves.
 const MAX_SCORE: f64 = 3.0;
-/// Work is not taken to be steadier than 2%, or a clock's last digit would be drift.
+/// Times are assumed to vary by at least 2%, which is 0.5% in fourth roots. Otherwise a change in a
+/// clock's last digit would count as drift.
 const LEAST_DEVIATION: f64 = 0.005;
-/// Slow changes are watched for once this many values have settled.
+/// Slow changes are looked for once this many values have left the window of recent ones.
 const LEAST_SLOW_REFERENCE: f64 = 10.0;
 
-/// A cumulative sum's allowance per value, and the sum at which it reports, in standard deviations.
+/// The parameters of a CUSUM chart, in standard deviations: the allowance subtracted from each
+/// score, and the sum at which it signals.
 struct CusumChart {
     allowance: f64,
     threshold: f64,
@@ -40,7 +44,7 @@ const NARROWER: CusumChart = CusumChart {
     threshold: 15.0,
 };
 
-/// The roots that have left the window of recent ones.
+/// Statistics of the roots that have left the window of recent measurements.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct RootStats {
     pub stats: WeightedStats,
@@ -50,7 +54,7 @@ pub struct RootStats {
     pub(super) cubes: f64,
 }
 
-/// The evidence so far of each kind of slow change: Page's cumulative sums.
+/// The current sum of Page's CUSUM test for each kind of slow change.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct CusumScores {
     pub(super) slower: f64,
@@ -71,7 +75,8 @@ impl RootStats {
         self.cubes +=
             pull * (pull.powi(2) * (weight + 1.0) * weight * (weight - 1.0) - 3.0 * scatter);
         self.stats.add(root);
-        // The distance to the old mean is too long, and that to the new one too short.
+        // The distance to the old mean overstates the deviation and the distance to the new mean
+        // understates it, so their geometric mean is used.
         self.distances += ((root - mean) * (root - self.stats.mean)).abs().sqrt();
     }
 
@@ -94,22 +99,25 @@ impl CusumChart {
 }
 
 impl CusumScores {
-    /// Takes in the latest of `recent`. If a ramp, a small step or a change in spread has now shown,
-    /// gives the position from which `recent` describes the new process.
+    /// Adds the last value of `recent` to the sums. If that reveals a ramp, a small step or a
+    /// change in spread, returns the position in `recent` at which the new process starts.
     pub fn add(&mut self, older: &RootStats, recent: &[f64]) -> Option<usize> {
         let count = older.stats.effective_count();
         let latest = *recent.last().filter(|_| count >= LEAST_SLOW_REFERENCE)?;
         let deviation = deviation(&older.stats, latest);
         let level = |root: f64| (root - older.stats.mean) / deviation;
         let usual_distance = older.distances / (older.stats.weight - 1.0) / deviation;
-        // A normal value's distance from the mean varies by 0.6; with heavy tails it is more.
+        // For normal values, the distance from the mean has a standard deviation of 0.6. With heavy
+        // tails it is larger.
         let distance_deviation = (1.0 - usual_distance.powi(2)).max(0.36).sqrt();
         let spread = |root: f64| (level(root).abs() - usual_distance) / distance_deviation;
-        // A young reference is itself off, and always to the same side.
+        // A reference made of few values has an error of its own, which biases every score in the
+        // same direction. The allowance is raised to cover that.
         let margin = 6.0 / count;
 
         if WIDER.add(&mut self.wider, spread(latest), margin) {
-            // This shows quickly, and calm values from before would understate the new spread.
+            // A wider spread is detected quickly, so the window still holds values from before it.
+            // They would understate the new spread, so we look for where the change began.
             let since = |start: usize| -> f64 {
                 recent[start..]
                     .iter()
@@ -151,14 +159,14 @@ pub fn find_outlier_run(
     let alike = |root: &&f64| side(root) == latest;
     let length = recent.iter().rev().take_while(alike).count();
     let start = recent.len() - length;
-    // Where such values were common already, a few in a row are chance.
+    // If such values were already common, a few in a row are only chance.
     let earlier = recent[..start].iter().filter(alike).count() as f64;
     let chance = (earlier / (earlier + before.weight)).powi(length as i32);
     (length >= SHORTEST_RUN && chance < RUN_BY_CHANCE).then_some(start)
 }
 
-/// Where in `recent` a step in the mean begins, if one stands out. Every split is tried, with the
-/// values before it and the settled ones as its reference.
+/// Where in `recent` a step in the mean begins, if there is a significant one. Every split is
+/// tried, comparing the values after it with all the values before it.
 pub fn find_step(older: &RootStats, recent: &[f64]) -> Option<usize> {
     let mut before = *older;
     let mut best = (0.0, 0);
@@ -177,7 +185,8 @@ pub fn find_step(older: &RootStats, recent: &[f64]) -> Option<usize> {
     any_significant.then_some(best.1)
 }
 
-/// How well a step at this split explains the values, and whether chance cannot.
+/// Returns how far apart the means before and after the split are, scaled by the sample sizes, and
+/// whether the difference is significant.
 fn test_split(before: &RootStats, after: &[f64]) -> (f64, bool) {
     let (count, length) = (before.stats.effective_count(), after.len() as f64);
     let mean = after.iter().sum::<f64>() / length;
@@ -188,7 +197,8 @@ fn test_split(before: &RootStats, after: &[f64]) -> (f64, bool) {
         return (separation, false);
     }
 
-    // Values that also scatter more than before are rather a mix than a new level.
+    // If the later values also scatter more, they are more likely a mixture than a new level, so a
+    // larger shift is required.
     let scatter: f64 = after.iter().map(|root| (root - mean).powi(2)).sum();
     let deviation = deviation.max((scatter / (length - 1.0)).sqrt() / WIDENING);
     let direction = (mean - before.stats.mean).signum();
@@ -201,7 +211,8 @@ fn test_split(before: &RootStats, after: &[f64]) -> (f64, bool) {
         .sum::<f64>()
         / length;
 
-    // Cornish and Fisher's correction: a sum of skewed values strays further to their long side.
+    // The Cornish-Fisher correction raises the threshold on the side of the long tail, where a sum
+    // of skewed values deviates further by chance.
     let skew = (direction * before.skewness() - (6.0 / count).sqrt()).clamp(0.0, 3.0);
     let by_skew = skew * (STEP_THRESHOLD.powi(2) - 1.0) / (6.0 * length.sqrt());
     let threshold = STEP_THRESHOLD * (1.0 + 10.0 / count.powi(2)) + by_skew;

@@ -8,9 +8,9 @@ use super::pool::{Contribution, Pool};
 use super::stats::WeightedStats;
 use super::tuning::Tuning;
 
-/// How many measurements are kept as they came, so that they can be judged again.
+/// How many of the latest measurements are kept individually, so that they can be classified again.
 const WINDOW: usize = 16;
-/// Outliers and drift are judged against at least this long a memory, in measurements.
+/// The shortest half-life, in measurements, of the statistics that detect outliers and drift.
 const MIN_DETECTION_HALF_LIFE: f64 = 200.0;
 
 /// What the measurements of one type on one stage say. Its size is bounded.
@@ -21,7 +21,7 @@ pub struct Learner {
     pub(super) recent: Vec<f64>,
     /// The positions in `recent` of those that do not count.
     pub(super) outliers: Vec<usize>,
-    /// Those before `recent`, back to the last drift.
+    /// Statistics of the measurements before `recent`, back to the last drift.
     pub(super) older: Option<OlderStats>,
     pub(super) cusums: CusumScores,
     /// A given figure describes the time before a drift, and no longer counts after one.
@@ -36,10 +36,10 @@ pub(super) struct OlderStats {
     pub(super) outlier_counts: OutlierCounts,
 }
 
-/// What one measurement turned out to be.
+/// How a measurement was classified.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Observation {
-    /// It lies too far from the others to count, unless more like it follow.
+    /// It lies too far from the others and is ignored, unless more like it follow.
     pub outlier: bool,
     pub drift: Option<Drift>,
 }
@@ -51,17 +51,17 @@ pub struct Drift {
     pub after: Moments,
 }
 
-/// The recent measurements as fourth roots, and the fence they were judged by.
+/// The recent measurements as fourth roots, and the bounds that classified them.
 struct ClassifiedWindow {
     bounds: OutlierBounds,
     roots: Vec<f64>,
-    /// `roots` with each stray that does not recur replaced by a typical value: short of a run,
-    /// those are evidence of nothing.
+    /// `roots` with each isolated outlier replaced by a typical value, so that it does not count as
+    /// evidence of a step or a slow change.
     cleaned: Vec<f64>,
 }
 
 impl Learner {
-    /// Every measurement ever taken, outliers too.
+    /// The number of measurements ever taken, including outliers.
     pub fn count(&self) -> u64 {
         self.count
     }
@@ -95,7 +95,8 @@ impl Learner {
         Observation { outlier, drift }
     }
 
-    /// `given` is the catalog's or an arrival's figure. None only if nothing is known of the stage.
+    /// `given` is the figure from the catalog or an arrival. Returns `None` only if nothing is
+    /// known about the type or about any other type on the stage.
     pub fn belief(&self, given: Option<Moments>, pool: &Pool, tuning: Tuning) -> Option<Belief> {
         let measured = self.measured(tuning);
         if measured.is_empty() {
@@ -117,7 +118,7 @@ impl Learner {
         })
     }
 
-    /// The measurements that count.
+    /// The statistics of the measurements since the last drift, without the outliers.
     fn measured(&self, tuning: Tuning) -> WeightedStats {
         let retention = tuning.retention();
         let mut stats = self.older.unwrap_or_default().seconds;
@@ -164,7 +165,7 @@ impl Learner {
         }
     }
 
-    /// The position among the recent measurements from which the process is another, if it is.
+    /// If the process has changed, the position in `recent` at which the new one starts.
     fn detect_drift(
         &mut self,
         window: &ClassifiedWindow,
@@ -174,7 +175,8 @@ impl Learner {
         let older = self.older.unwrap_or_default().roots;
         let earlier = &window.roots[..window.roots.len().saturating_sub(drift::SHORTEST_RUN)];
         let (reference, bounds) = if older.stats.is_empty() {
-            // This early, a run may be the majority and have drawn the fence to itself.
+            // With so few values, a run of outliers may be the majority and pull the bounds towards
+            // itself. So the bounds are fitted without the latest values.
             let bounds = OutlierBounds::fit(&older.stats, earlier, prior, usual_spread);
             (prior.map(outliers::prior_roots).unwrap_or_default(), bounds)
         } else {

@@ -1,7 +1,8 @@
-//! Measurements in; distributions and drift out. All values are seconds per unit.
+//! Learns distributions from measurements, and detects drift. All times are seconds per unit.
 //!
-//! A [`Learner`] holds what was measured of one type on one stage, a [`Pool`] what the stage's
-//! types have in common, and a [`Belief`] is what the two say together with a given figure.
+//! A [`Learner`] holds the measurements of one job type on one stage. A [`Pool`] holds what the
+//! stage's types have in common. A [`Belief`] combines the two with the given figure, which is the
+//! estimate from the catalog or from an arrival.
 
 mod belief;
 mod drift;

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Far beyond any real time, yet small enough that sums of squares stay finite.
+/// The longest time used. It is far beyond any real one, yet sums of squares stay finite.
 const LONGEST: f64 = 1e30;
-/// A time below this counts as none, so that its square does not vanish.
+/// A time below this counts as zero, because its powers could underflow.
 const SHORTEST: f64 = 1e-30;
 
 /// The mean and variance of a time per unit, in seconds and seconds squared.
@@ -22,13 +22,14 @@ impl Moments {
         }
     }
 
-    /// The variance as a share of the squared mean; none for a time that is always zero.
+    /// The variance divided by the squared mean, or `None` if the mean is zero.
     pub(super) fn relative_variance(self) -> Option<f64> {
         (self.mean > SHORTEST).then(|| (self.variance / self.mean.powi(2)).min(1e6))
     }
 }
 
-/// Input is checked before it gets here, but one stray NaN would spoil a stored state for good.
+/// Clamps a time to the supported range. Input has been checked already, but a single NaN would
+/// corrupt the stored state permanently.
 pub(super) fn clamp_time(seconds: f64) -> f64 {
     if seconds < SHORTEST {
         return 0.0;
@@ -36,7 +37,7 @@ pub(super) fn clamp_time(seconds: f64) -> f64 {
     clamp_to(seconds, LONGEST)
 }
 
-/// Between 0 and `most`; NaN becomes 0.
+/// Clamps the value to between 0 and `most`. NaN becomes 0.
 pub(super) fn clamp_to(value: f64, most: f64) -> f64 {
     if value > 0.0 { value.min(most) } else { 0.0 }
 }

@@ -11,13 +11,15 @@ use super::stats::WeightedStats;
 const WIDTH: f64 = 5.0;
 /// However steady the work, nothing within 1.5 times the typical time is an outlier.
 const LEAST_WIDTH: f64 = 0.107;
-/// The degrees of freedom that the stage's usual spread is worth here.
+/// The weight of the stage's usual spread in the bounds, in degrees of freedom.
 const BORROWED_FREEDOM: f64 = 2.0;
-/// The root of 20. So many times the typical time is a forgotten timer, not a slow job.
+/// The fourth root of 20. A time over 20 times the typical one is extreme: more likely a timer left
+/// running than a slow job.
 const EXTREME_FACTOR: f64 = 2.115;
-/// With this many like it in memory an outlier is a second hump, and belongs in the mean.
+/// Once about this many outliers on one side are remembered, they are a second mode of the
+/// distribution and count towards the mean.
 const RECURRING: f64 = 2.5;
-/// Wild values must be more: so many, and this share of all.
+/// Extreme values count only if there are this many, and they make up this share of all values.
 const RECURRING_EXTREME: f64 = 4.5;
 const RECURRING_EXTREME_SHARE: f64 = 0.15;
 
@@ -25,16 +27,16 @@ pub fn root(seconds: f64) -> f64 {
     seconds.sqrt().sqrt()
 }
 
-/// The roots that are in line with the rest.
+/// The range of roots that are not outliers.
 #[derive(Debug, Clone, Copy)]
 pub struct OutlierBounds {
     centre: f64,
     width: f64,
-    /// Where wild values begin.
+    /// The root above which a value is extreme.
     extreme: f64,
 }
 
-/// Where a measurement lies.
+/// Where a measurement lies relative to the bounds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum OutlierClass {
     Short,
@@ -43,7 +45,7 @@ pub enum OutlierClass {
     Extreme,
 }
 
-/// Faded counts of the measurements outside the fence.
+/// Exponentially weighted counts of the measurements outside the bounds.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct OutlierCounts {
     pub(super) short: f64,
@@ -51,7 +53,8 @@ pub struct OutlierCounts {
     pub(super) extreme: f64,
 }
 
-/// The roots that a given figure stands for while there are few real ones: three, lognormal.
+/// The statistics of three imaginary lognormal measurements that match the given figure. They serve
+/// as the reference while there are few real ones.
 pub fn prior_roots(prior: Prior) -> WeightedStats {
     let Some(spread) = prior
         .given
@@ -72,7 +75,8 @@ impl OutlierBounds {
         let freedom = roots.freedom() + BORROWED_FREEDOM;
         let variance = (roots.freedom() * roots.variance() + BORROWED_FREEDOM * usual) / freedom;
         let width = WIDTH * (1.0 + 2.5 / freedom) * variance.sqrt();
-        // Weighted by size, so that among many zeros it is still the root of a real job.
+        // This mean is weighted by size, so that it stays near a real job's time when many values
+        // are zero.
         let typical = roots.mean + roots.variance() / roots.mean.max(f64::MIN_POSITIVE);
         Self {
             centre: roots.mean,
@@ -81,10 +85,10 @@ impl OutlierBounds {
         }
     }
 
-    /// The fence around the settled roots and those of the recent ones that fit them.
+    /// Fits bounds to the older roots and to those recent ones that agree with them.
     ///
-    /// It grows from the middle outwards, so outliers cannot shield each other, and one that came
-    /// first is found once others outnumber it.
+    /// Values are added from the middle outwards. So outliers cannot mask each other, and an
+    /// outlier that came first is recognised once ordinary values outnumber it.
     pub fn fit(
         older: &WeightedStats,
         recent: &[f64],
@@ -119,7 +123,7 @@ impl OutlierBounds {
             core.add(value);
         }
         let mut bounds = Self::around(&core, usual_spread);
-        // Whatever was let in stays in.
+        // The bounds are widened to contain every value that was accepted above.
         for value in waiting {
             bounds.width = bounds.width.max((value - bounds.centre).abs());
         }
@@ -131,7 +135,7 @@ impl OutlierBounds {
     }
 
     pub fn classify(&self, root: f64) -> OutlierClass {
-        // Beside nothing but zeros no time is out of proportion.
+        // If all values so far are zero, there is no scale by which a time could be an outlier.
         if (root - self.centre).abs() <= self.width || self.centre <= 0.0 {
             OutlierClass::Inside
         } else if root < self.centre {
@@ -164,7 +168,8 @@ impl OutlierCounts {
         }
     }
 
-    /// Whether a value in that place counts, among `measurements` in all.
+    /// Whether a value of this class counts towards the estimate. `measurements` is the number of
+    /// all values.
     pub fn accepts(&self, class: OutlierClass, measurements: f64) -> bool {
         match class {
             OutlierClass::Short => self.short >= RECURRING,

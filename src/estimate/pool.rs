@@ -6,29 +6,30 @@ use super::stats::WeightedStats;
 
 /// The relative variance assumed before a stage has shown any: a spread of 25%.
 const USUAL_SPREAD: f64 = 0.0625;
-/// The degrees of freedom that assumption is worth.
+/// The weight of that assumption, in degrees of freedom.
 const USUAL_SPREAD_FREEDOM: f64 = 2.0;
-/// The most that one type has to say about the others' spread, in degrees of freedom.
+/// The most weight that one type has in the stage's usual spread, in degrees of freedom.
 const FREEDOM_PER_TYPE: f64 = 10.0;
 /// The relative variance assumed between types before there are several to compare.
 const USUAL_DIVERSITY: f64 = 0.5;
-/// A type's share halves with every 200 newer types, so that a plant with one type per job follows
-/// its present work.
+/// A type's weight halves with every 200 newer types, so that the pool follows current work in a
+/// plant where every job has a new type.
 const RETENTION: f64 = 0.996_540_262_827_867_8;
 
-/// What one stage's types have in common, to borrow from. Its size is constant.
+/// Statistics over one stage's types, which fill in for a type with few measurements. Its size is
+/// constant.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Pool {
-    /// How many types have joined; the clock by which their shares fade.
+    /// How many types have joined. Older contributions lose weight each time this rises.
     pub(super) joined: u64,
     pub(super) sums: PoolSums,
     pub(super) catalog: PoolSums,
 }
 
-/// One type's part in the pool. Its learner keeps it, so that it can be taken back.
+/// What one type has added to the pool. Its learner keeps this, so that it can be subtracted again.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Contribution {
-    /// The pool's clock when it was handed in.
+    /// The value of [`Pool::joined`] when the contribution was added.
     pub(super) joined: u64,
     pub(super) mean: f64,
     pub(super) relative_variance: f64,
@@ -41,10 +42,11 @@ pub(super) struct PoolSums {
     pub(super) types: f64,
     pub(super) means: f64,
     pub(super) squared_means: f64,
-    /// Of 1 / count: how much of the means' scatter is only the luck of their few measurements.
+    /// The sum of 1 / count. It shows how much of the scatter between the means is sampling noise.
     pub(super) inverse_counts: f64,
     pub(super) freedom: f64,
-    /// Of ln(1 + relative variance), weighted by freedom. The logarithm tames a wild type.
+    /// The sum of ln(1 + relative variance), weighted by degrees of freedom. The logarithm limits
+    /// the influence of a type that varies extremely.
     pub(super) log_variances: f64,
 }
 
@@ -81,7 +83,8 @@ impl Contribution {
 }
 
 impl PoolSums {
-    /// Rounding may leave a sum just below zero after a share was taken back.
+    /// Adds `other` with a weight, which may be negative. Each sum is kept at 0 or more, since
+    /// rounding may take it just below.
     fn plus(self, other: Self, weight: f64) -> Self {
         let sum = |own: f64, other: f64| (own + weight * other).max(0.0);
         Self {
@@ -112,7 +115,7 @@ impl PoolSums {
 }
 
 impl Pool {
-    /// An arrival brought a figure for a type that had none, or another one.
+    /// Adds the figure that an arrival gave for a type, when it is new or has changed.
     pub fn add_given(&mut self, given: Moments) {
         self.count_new_type();
         self.sums = self.sums.plus(Contribution::given(given).sums(), 1.0);
@@ -125,7 +128,7 @@ impl Pool {
         });
     }
 
-    /// Replaces a type's share with what its measurements now say.
+    /// Replaces a type's contribution with one from its current measurements.
     pub(super) fn update(
         &mut self,
         old: Option<Contribution>,
@@ -137,7 +140,8 @@ impl Pool {
         }
         let mut share =
             Contribution::new(self.joined, measured.moments(), measured.effective_count());
-        // A type's only measurement may be a forgotten timer, and there may never be a second.
+        // A type's only measurement may come from a timer left running, and no second one may ever
+        // correct it. So its effect on the pool is capped.
         if share.count < 2.5 {
             share.mean = share.mean.min(self.longest_plausible());
         }

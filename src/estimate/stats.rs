@@ -36,13 +36,14 @@ impl WeightedStats {
         self.scatter += (distance * (value - self.mean)).max(0.0);
     }
 
+    /// Multiplies the weight of every value so far by `retention`.
     pub fn fade(&mut self, retention: f64) {
         self.weight *= retention;
         self.weight_squares *= retention * retention;
         self.scatter *= retention;
     }
 
-    /// How many values of equal weight would tell as much.
+    /// The effective sample size: how many values of equal weight would give the same precision.
     pub fn effective_count(&self) -> f64 {
         if self.weight_squares > 0.0 {
             (self.weight.powi(2) / self.weight_squares).max(1.0)
@@ -56,7 +57,7 @@ impl WeightedStats {
         (self.effective_count() - 1.0).max(0.0)
     }
 
-    /// Unbiased; zero until there are two values.
+    /// The unbiased variance. It is zero until there are two values.
     pub fn variance(&self) -> f64 {
         let freedom = self.freedom();
         if freedom > 1e-9 {

@@ -1,13 +1,15 @@
-//! Tells messages that waited at the broker from those that come as they are sent.
+//! Distinguishes live messages from a backlog that was queued at the broker.
 //!
-//! MQTT does not say which is which. So the session sends a marker, its own `online`, which the
-//! broker queues behind all else: once a marker comes back promptly, the queue is empty.
+//! MQTT does not mark queued messages. So the session publishes its `online` status as a marker,
+//! which the broker queues behind everything else. When a marker comes back quickly, the queue is
+//! empty.
 
 use std::time::{Duration, Instant};
 
-/// What waited longer than this has held up others at the broker.
+/// If a marker or a commit takes longer than this, messages may have queued up at the broker.
 const MAX_LIVE_DELAY: Duration = Duration::from_millis(500);
-/// Ends a backlog whose marker never comes: a full queue drops it, and access rules may.
+/// A backlog also ends after this long without traffic, because the marker may never return: a full
+/// queue or an access rule can drop it.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
@@ -21,12 +23,12 @@ pub(super) struct Backlog {
 #[derive(Debug)]
 struct Marker {
     sent: Instant,
-    /// The messages that have come since.
+    /// How many messages have arrived since the marker was sent.
     arrivals: usize,
 }
 
 impl Backlog {
-    /// For a new connection, whose first `online` is to be [`Self::mark`]ed.
+    /// The state of a new connection. Call [`Self::mark`] when its first `online` is sent.
     pub fn new(now: Instant) -> Self {
         Self {
             is_draining: true,
@@ -60,8 +62,8 @@ impl Backlog {
         self.is_draining
     }
 
-    /// Follows the [`Self::arrive`] of an `online`. Returns whether another marker is needed,
-    /// because more has queued up behind a slow one.
+    /// Call this after [`Self::arrive`] when the message is our `online`. Returns whether another
+    /// marker is needed, because this one was slow and more messages may have queued behind it.
     pub fn on_marker(&mut self, now: Instant) -> bool {
         let Some(marker) = self.marker.take() else {
             return false;

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 
-/// A message takes several times its size once decoded, so these are well under the memory used.
+/// The limits for all sessions and for one session. They count raw bytes, and a decoded message
+/// takes several times as much memory.
 const TOTAL_BYTES: usize = 12 << 20;
 const SESSION_BYTES: usize = 3 << 20;
 /// The lines commit this much in a fraction of a second.
 const NEARLY_EMPTY_BYTES: usize = 1 << 20;
-/// What a message costs beside its topic and payload.
+/// The bytes counted for each message in addition to its topic and payload.
 const OVERHEAD: usize = 256;
 
 #[derive(Debug)]
@@ -18,13 +19,13 @@ pub struct InboundBudget {
     freed: Notify,
 }
 
-/// One session's part of the room, so that no line can fill it alone.
+/// One session's part of the budget. It is capped so that one line cannot use up the whole.
 pub(super) struct SessionBudget {
     budget: Arc<InboundBudget>,
     free: Arc<Semaphore>,
 }
 
-/// Given back when dropped.
+/// The bytes reserved for one message. They return to the budget when this is dropped.
 #[derive(Debug)]
 pub(super) struct Reservation {
     budget: Arc<InboundBudget>,
@@ -58,7 +59,7 @@ impl SessionBudget {
         Self { budget, free }
     }
 
-    /// Sessions get their space first come, first served.
+    /// Waits until the bytes are free. Sessions are served in the order in which they asked.
     pub async fn take(&self, bytes: usize) -> Option<Reservation> {
         let size = (bytes + OVERHEAD).min(SESSION_BYTES) as u32;
         let own = self.free.clone().acquire_many_owned(size).await.ok()?;

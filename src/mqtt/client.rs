@@ -1,5 +1,7 @@
-//! rumqttc's two clients, for MQTT 3.1.1 and 5, behind one face. Each serves one connection only:
-//! after a reconnect, an old acknowledgement could be taken for another message's.
+//! One interface to rumqttc's two clients, for MQTT 3.1.1 and MQTT 5.
+//!
+//! A client is used for one connection only. Packet ids are reused after a reconnect, so an old
+//! acknowledgement could otherwise confirm the wrong message.
 
 use std::time::Duration;
 
@@ -13,10 +15,10 @@ use super::error::LinkError;
 pub(super) const OFFLINE: &str = "offline";
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 const CONNECT_SECONDS: u64 = 5;
-/// The protocol's own limit. With a lower one, a larger message would be dropped unseen or end
-/// every connection; the line refuses it instead, and says why.
+/// The largest packet that MQTT allows. With a lower limit, a larger message would be dropped
+/// silently or break every connection. This way the line rejects it and says why.
 const LARGEST_PACKET: u32 = 268_435_455;
-/// Many unacknowledged messages at once let one commit serve them all.
+/// How many messages may be unacknowledged. A large window lets one commit cover many messages.
 pub(super) const RECEIVE_WINDOW: u16 = 4_000;
 const SEND_WINDOW: u16 = 100;
 const QUEUED_REQUESTS: usize = 64;
@@ -53,9 +55,10 @@ pub(super) enum Packet {
         resumed: bool,
         largest_packet: Option<u32>,
     },
-    /// Answers come in the order of the requests. Holds the reason if it was refused.
+    /// The answer to a subscription, with the reason if it was refused. Answers arrive in the order
+    /// of the requests.
     Subscribed(Option<String>),
-    /// Holds the reason if it was refused.
+    /// The answer to a publish, with the reason if it was refused.
     Published(Option<String>),
     Message(Received),
     Disconnected,
@@ -68,7 +71,7 @@ pub(super) struct Received {
     pub retained: bool,
     /// The broker had sent it on an earlier connection.
     pub is_resent: bool,
-    /// None at QoS 0.
+    /// The packet id to acknowledge. A message at QoS 0 has none.
     pub id: Option<u16>,
 }
 
@@ -164,7 +167,8 @@ macro_rules! send {
 }
 
 impl Client {
-    /// Waits for the poller to make room, so it must not be called from the task that polls.
+    /// Waits until the poller has emptied the request queue enough, so polling must continue
+    /// meanwhile.
     pub async fn send(&self, request: ClientRequest) -> Result<(), LinkError> {
         match self {
             Self::V311(client) => send!(
@@ -184,7 +188,7 @@ impl Client {
 }
 
 impl Poller {
-    /// An MQTT 5 broker may have set another than ours.
+    /// The keep-alive interval in force. An MQTT 5 broker may override the one we asked for.
     pub fn keep_alive(&self) -> Duration {
         match self {
             Self::V311(_) => KEEP_ALIVE,
@@ -208,7 +212,8 @@ async fn next_v311(poller: &mut rumqttc::EventLoop) -> Result<Packet, LinkError>
         Event::Outgoing(Outgoing::Disconnect) => return Ok(Packet::Disconnected),
         Event::Outgoing(_) => return Ok(Packet::Other),
     };
-    // Any packet shows that the link lives; the ping's answer may be behind a long backlog.
+    // Any packet proves that the connection is alive. The ping's response may be stuck behind a
+    // long backlog, so we stop waiting for it.
     poller.state.await_pingresp = false;
     Ok(match incoming {
         In::ConnAck(answer) => Packet::Connected {

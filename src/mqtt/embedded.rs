@@ -19,11 +19,12 @@ use super::client::RECEIVE_WINDOW;
 use super::endpoint::{Credentials, Endpoint, Protocol, Secret};
 
 const OWN_USER: &str = "betaflow itself";
-/// Well over a line's limit, so that the line can say why it refuses a message.
+/// This is well over a line's limit on messages, so that the line can reject a message with a
+/// reason.
 const LARGEST_PACKET: usize = 16 << 20;
 
 pub struct EmbeddedBroker {
-    /// How the daemon's own sessions get in.
+    /// The address and login for the daemon's own sessions.
     pub endpoint: Endpoint,
     accepting: watch::Sender<bool>,
     shutdown: Box<dyn Fn() + Send + Sync>,
@@ -32,7 +33,7 @@ pub struct EmbeddedBroker {
 
 struct Authenticator {
     own_password: Secret,
-    /// With none, anyone may come in.
+    /// The login that other clients must use. If there is none, any client may connect.
     client_login: Option<Credentials>,
     accepting: watch::Receiver<bool>,
     budget: Arc<InboundBudget>,
@@ -41,8 +42,8 @@ struct Authenticator {
 type AuthFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
 impl EmbeddedBroker {
-    /// Senders are slowed to the pace of the sessions that use `budget`, so that the broker never
-    /// holds more than they can commit while they stop.
+    /// Publishers are held back while the sessions that share `budget` are behind. So the broker
+    /// never holds more messages than the lines can commit during a shutdown.
     pub async fn start(
         address: SocketAddr,
         protocol: Protocol,
@@ -111,8 +112,8 @@ impl EmbeddedBroker {
         })
     }
 
-    /// While this is off, others' publishes wait unanswered. Before the lines have subscribed,
-    /// and while they stop, an answer would promise what the broker cannot keep.
+    /// While this is off, other clients' publishes are left unacknowledged. It is off before the
+    /// lines have subscribed and while they stop, when an acknowledged message could be lost.
     pub fn take_publishes(&self, accepting: bool) {
         self.accepting
             .send_if_modified(|now| std::mem::replace(now, accepting) != accepting);
@@ -157,7 +158,8 @@ impl AuthProvider for Authenticator {
             self.budget.wait_until_nearly_empty().await;
             let mut accepting = self.accepting.clone();
             if accepting.wait_for(|&accepting| accepting).await.is_err() {
-                // Stopped for good. A refusal would reach an MQTT 3.1.1 sender as an acknowledgement.
+                // The broker has stopped. We never answer, because an MQTT 3.1.1 publisher would
+                // receive a refusal as an acknowledgement.
                 std::future::pending::<()>().await;
             }
             true

@@ -1,4 +1,4 @@
-//! Where a broker is, and how to get in.
+//! A broker's address, credentials and TLS settings.
 
 use std::fmt;
 use std::sync::Arc;
@@ -45,7 +45,7 @@ impl Secret {
         &self.0
     }
 
-    /// Takes the same time wherever the first difference is.
+    /// Compares in constant time, so that timing does not reveal the secret.
     pub fn matches(&self, attempt: &[u8]) -> bool {
         self.0.as_bytes().ct_eq(attempt).into()
     }

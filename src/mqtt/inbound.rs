@@ -16,17 +16,18 @@ pub enum SessionEvent {
     Lost(String),
 }
 
-/// Every one must be acknowledged, in the order they came.
+/// A received message. Each must be acknowledged, in the order of arrival.
 #[derive(Debug)]
 pub struct Inbound {
     pub topic: String,
     pub payload: Bytes,
     pub retained: bool,
-    /// It waited at the broker, so its time of receipt says little.
+    /// It was queued at the broker, so it may have been sent long before it was received.
     pub backlog: bool,
-    /// Our own status, come back.
+    /// It is our own status message, which the broker delivered back to us.
     pub is_echo: bool,
-    /// Our `offline`, come back: the broker has handed over all that it had when we said so.
+    /// It is the echo of our `offline`. The broker has now delivered everything that it held when
+    /// we published that.
     pub is_last: bool,
     pub received_at: SystemTime,
     pub arrived: Instant,

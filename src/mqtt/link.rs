@@ -18,7 +18,7 @@ struct Link<'a> {
     has_warned_of_refusal: AtomicBool,
 }
 
-/// Ends well only once the session is closed.
+/// Runs one connection. Returns `Ok` only when the session has been closed on purpose.
 pub(super) async fn run(shared: &SessionState) -> Result<(), LinkError> {
     let settings = &shared.settings;
     let (client, mut poller) = client::connect(
@@ -51,7 +51,8 @@ pub(super) async fn run(shared: &SessionState) -> Result<(), LinkError> {
     }
 }
 
-/// Pings make every live connection speak, and rumqttc has no time limit on a write.
+/// Waits for a packet, with a timeout. Pings guarantee traffic on a healthy connection, and rumqttc
+/// itself would wait forever on a blocked write.
 async fn next(poller: &mut Poller) -> Result<Packet, LinkError> {
     let packet = timeout(3 * poller.keep_alive(), poller.next()).await;
     packet.map_err(|_| LinkError::Stalled)?
@@ -69,7 +70,8 @@ impl Link<'_> {
                         return Err(LinkError::SubscriptionRefused { filter, reason });
                     }
                     (Some(_), None) => {}
-                    // The last is to our own status, which is a help but no need.
+                    // The last subscription is to our own status topic. The session also works if
+                    // that one is refused.
                     (None, _) => {
                         self.shared.queue(Outbox::announce);
                         let resumed = !self.shared.session_was_lost.swap(false, Relaxed);
@@ -134,7 +136,8 @@ impl Link<'_> {
         .await;
     }
 
-    /// Once the session is closing nobody listens, and the broker keeps what is unacknowledged.
+    /// Sending fails once the session is closing. That loses nothing, since the broker keeps
+    /// unacknowledged messages.
     async fn report(&self, event: SessionEvent) {
         let _ = self.shared.events.send(event).await;
     }
@@ -151,7 +154,8 @@ impl Link<'_> {
                 .send(ClientRequest::Subscribe(filter.clone()))
                 .await?;
         }
-        // The answers may be queued behind a backlog, which moves only if it is acknowledged.
+        // We do not wait for the subscriptions to be confirmed. The confirmations may be queued
+        // behind a backlog, which only moves while we send acknowledgements.
         loop {
             if !(settings.may_send)() {
                 return Err(LinkError::LeaseExpired);

@@ -1,4 +1,4 @@
-//! The connection to a broker, and the embedded broker. It knows bytes, not jobs.
+//! The connection to a broker, and the embedded broker. Payloads are only bytes at this level.
 
 mod backlog;
 mod budget;

@@ -1,4 +1,5 @@
-//! What waits to be sent. Adding to it never blocks, and it cannot grow without bound.
+//! The queue of outgoing messages and acknowledgements. Adding never blocks, and its size is
+//! bounded.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Instant;
@@ -9,12 +10,13 @@ use super::backlog::Backlog;
 use super::client::{ClientRequest, OFFLINE, Outbound};
 
 pub(super) const ONLINE: &str = "online";
+/// The limit on queued messages that are not retained.
 const TRANSIENT_BYTES: usize = 4 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Phase {
     Running,
-    /// It has said `offline`, and still takes messages.
+    /// The session has published `offline` but still receives messages.
     Offline,
     Closing,
 }
@@ -81,7 +83,7 @@ impl Outbox {
         self.retain(self.status_topic.clone(), status.into());
     }
 
-    /// Takes what the broker passes on from our own status topic.
+    /// Handles a message that the broker delivers on our own status topic.
     pub fn on_status(&mut self, payload: &[u8]) {
         if self.phase > Phase::Running {
             return;
@@ -91,7 +93,8 @@ impl Outbox {
                 self.queue_status();
             }
         } else if !self.backlog.awaits_marker() {
-            // A deposed owner's will, come late, must not stand.
+            // The previous owner's last will arrived after we took the line over, and replaced our
+            // status. So we publish `online` again.
             self.announce();
         }
     }
@@ -103,7 +106,8 @@ impl Outbox {
         self.retained.insert(topic, payload);
     }
 
-    /// The oldest give way if too many wait.
+    /// Queues a message that is not retained. If the queue is full, the oldest such messages are
+    /// dropped.
     pub fn push_transient(&mut self, message: Outbound) {
         while self.transient_bytes > TRANSIENT_BYTES && self.pop_transient().is_some() {}
         self.transient_bytes += message.topic.len() + message.payload.len();
@@ -126,7 +130,8 @@ impl Outbox {
         }
     }
 
-    /// What an event caused goes out before its acknowledgement.
+    /// The next request to send. Publishes go before acknowledgements, so that an event's results
+    /// are sent before the event is confirmed.
     pub fn pop(&mut self) -> Option<ClientRequest> {
         let retained = self.unsent.pop_front().map(|topic| Outbound {
             payload: self.retained.get(&topic).cloned().unwrap_or_default(),

@@ -1,4 +1,4 @@
-//! One line's persistent session, kept up through every loss of the connection.
+//! One line's persistent MQTT session, which reconnects whenever the connection is lost.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -16,16 +16,17 @@ use super::link;
 use super::outbox::{Outbox, Phase};
 use super::state::{DEFAULT_MAX_PACKET, SessionSettings, SessionState};
 
-/// The most that one commit serves.
+/// The most messages that are handed to the line at once, and so covered by one commit.
 const QUEUED_MESSAGES: usize = 4_096;
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const SLOWEST_RETRY: Duration = Duration::from_secs(3);
-/// After so many short connections in a row; few brokers say outright that a rival took ours.
+/// After this many short connections in a row, we suspect another client with our id. Few brokers
+/// report such a takeover explicitly.
 const SHORT_CONNECTIONS_BEFORE_HINT: u32 = 3;
 const SECOND_INSTANCE_HINT: &str = "is a second betaflow running this line? Instances that share a line must \
     share a Postgres database; give another plant's another mqtt.prefix";
 
-/// Dropping it cuts the connection, and the broker publishes the will.
+/// Dropping a session cuts its connection, and the broker then publishes its last will.
 pub struct Session {
     shared: Arc<SessionState>,
     events: mpsc::Receiver<SessionEvent>,
@@ -52,7 +53,8 @@ impl Session {
         }
     }
 
-    /// Waits for a signal, and takes all that have come. Cancelling it loses none.
+    /// Waits for at least one event and returns all that are queued. Cancelling the wait loses
+    /// none.
     pub async fn receive(&mut self) -> Vec<SessionEvent> {
         let mut events = Vec::new();
         self.events.recv_many(&mut events, QUEUED_MESSAGES).await;
@@ -72,7 +74,8 @@ impl Session {
         self.shared.outbox().backlog.is_draining(Instant::now())
     }
 
-    /// Only the latest payload of a topic is sure to be sent.
+    /// Publishes a retained message. An earlier payload for the topic that is still unsent is
+    /// replaced.
     pub fn retain(&self, topic: String, payload: Vec<u8>) {
         self.shared
             .queue(|outbox| outbox.retain(topic, payload.into()));
@@ -93,12 +96,13 @@ impl Session {
         self.shared.max_payload_size(topic)
     }
 
-    /// Says `offline`. Messages keep coming, up to one that [`Inbound::is_last`] and beyond.
+    /// Publishes `offline`, but keeps receiving. Its echo arrives with [`Inbound::is_last`] set,
+    /// and more messages may follow that.
     pub fn announce_offline(&self) {
         self.shared.queue(|outbox| outbox.enter(Phase::Offline));
     }
 
-    /// Sends what is left, says `offline` and disconnects, if that can be done in time.
+    /// Sends what is still queued, publishes `offline` and disconnects. Gives up after `timeout`.
     pub async fn close(&mut self, timeout: Duration) {
         self.shared.queue(|outbox| outbox.enter(Phase::Closing));
         self.events.close();
@@ -122,7 +126,8 @@ async fn stay_connected(shared: Arc<SessionState>) {
                 return;
             };
             let had_connected = shared.outbox().connection != before;
-            // Only a connection that lasted resets the pause, or two rivals would spin.
+            // Only a long-lived connection resets the pause. Otherwise two instances with the same
+            // client id would disconnect each other in a tight loop.
             let has_lasted = began.elapsed() > 2 * SLOWEST_RETRY;
             if has_lasted {
                 pause = FIRST_RETRY;

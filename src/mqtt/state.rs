@@ -11,7 +11,8 @@ use super::endpoint::Endpoint;
 use super::inbound::SessionEvent;
 use super::outbox::Outbox;
 
-/// A broker that names no limit may still have one, and 1 MB is a common default.
+/// The largest packet that we send. A broker that announces no limit may still have one, and 1 MB
+/// is a common default.
 pub(super) const DEFAULT_MAX_PACKET: usize = 1_000_000;
 
 pub struct SessionSettings {
@@ -19,11 +20,12 @@ pub struct SessionSettings {
     pub client_id: String,
     pub status_topic: String,
     pub filters: Vec<String>,
-    /// Subscribed to under earlier settings; the broker remembers them until told otherwise.
+    /// Filters from earlier settings. The broker keeps those subscriptions until we unsubscribe.
     pub stale_filters: Vec<String>,
-    /// Some brokers ignore the receive window, so what waits in memory is bounded here too.
+    /// Limits the memory of received messages, because some brokers ignore the receive window.
     pub budget: Arc<InboundBudget>,
-    /// Asked before connecting and before each send, so that a deposed owner stays silent.
+    /// Checked before connecting and before each send, so that an instance that has lost its lease
+    /// on the line sends nothing.
     pub may_send: Box<dyn Fn() -> bool + Send + Sync>,
 }
 

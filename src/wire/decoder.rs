@@ -1,4 +1,4 @@
-//! An MQTT message to the events in it.
+//! Turns an MQTT message into the events that it holds.
 
 use serde_json::value::RawValue;
 
@@ -10,6 +10,7 @@ use super::state::DecoderState;
 use super::values::rules::Dialect;
 use crate::shop::Rejection;
 
+/// The topics that a line publishes, below `<prefix>/<line>/`.
 const OUTPUTS: [&str; 6] = [
     "plan",
     "next",
@@ -40,7 +41,8 @@ impl Decoder {
         })
     }
 
-    /// What to subscribe to. No two overlap, since a broker may deliver a message once for each.
+    /// The topic filters to subscribe to. No two overlap, since a broker may deliver a message once
+    /// for each filter that matches it.
     pub fn filters(&self) -> Vec<String> {
         self.mappings.filters(&self.events_topic)
     }
@@ -49,7 +51,8 @@ impl Decoder {
         self.read(message, memory, false).0
     }
 
-    /// [`Self::decode`], with sentences on what each mapping did or why it did nothing.
+    /// Like [`Self::decode`], but also returns notes on what each mapping did, or why it did
+    /// nothing.
     pub fn explain(&self, message: &Message, memory: &mut DecoderState) -> (Decoded, Vec<String>) {
         self.read(message, memory, true)
     }
@@ -78,7 +81,8 @@ impl Decoder {
         (decoded, notes)
     }
 
-    /// A wide filter also brings what the lines publish, and rejecting a rejection would never end.
+    /// Whether betaflow itself publishes on this topic. A wide filter such as `#` also matches
+    /// those topics, and rejecting our own rejections would loop forever.
     fn is_own(&self, topic: &str) -> bool {
         let mut own = self.events_topic.rsplitn(3, '/').skip(1);
         let (own_line, prefix) = (own.next(), own.next().unwrap_or_default());

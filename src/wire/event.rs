@@ -1,4 +1,4 @@
-//! One JSON object to one event.
+//! Reads an event from a JSON object.
 
 use std::collections::BTreeMap;
 
@@ -82,7 +82,7 @@ pub(super) fn spec(kind: EventKind) -> EventSpec {
     }
 }
 
-/// The event's proper name, from `JOB_ARRIVED`, `jobArrived` and the like.
+/// Finds the kind by its name in any style: `job_arrived`, `JOB_ARRIVED` or `jobArrived`.
 pub(super) fn event_kind(given: &str) -> Result<EventKind, String> {
     fn letters(name: &str) -> impl Iterator<Item = u8> {
         let letters = name.bytes().filter(|byte| !b"_- ".contains(byte));
@@ -196,7 +196,8 @@ impl EventReader<'_> {
             // 0 and 1970 are what a PLC sends for a date that was never set.
             Due::After(0.0) => Ok(None),
             Due::At(time) => Ok(Some(time).filter(is_set)),
-            // Counting from the receipt would make a redelivered event differ from the first.
+            // The duration counts from `at`. Counting from the time of receipt would give a
+            // redelivered event a different due date, and it would not be recognised as a repeat.
             Due::After(seconds) => self.at
                 .filter(|at| is_set(at) && at.year() < 9998)
                 .map(|at| Some(at + TimeDelta::milliseconds((seconds * 1e3).round() as i64)))
@@ -216,7 +217,7 @@ impl EventReader<'_> {
         };
         let total = self.fields.optional("total", |value| {
             let NumberFormat { unit, decimal } = self.scale(value);
-            // A sum over jobs, which may well pass a year.
+            // A total is summed over all jobs, so the usual limit of one year does not apply.
             match read_duration(value.text(), Some(unit), decimal)? {
                 seconds if seconds > DURATION_SECONDS * UNFINISHED_JOBS as f64 => Err(format!(
                     "{} is over the limit of one year for each of {UNFINISHED_JOBS} jobs",

@@ -4,14 +4,15 @@ use super::values::text::printable;
 use crate::shop::{Event, Rejection, Time};
 
 const EXCERPT_CHARACTERS: usize = 200;
-/// Each rejection is published, so a message of half a million bad items must not make as many.
+/// The most rejections that one message may cause. Each is published, so without a limit one large
+/// message could cause half a million publishes.
 const MAX_REJECTIONS: usize = 1_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Message<'a> {
     pub topic: &'a str,
     pub payload: &'a [u8],
-    /// The broker sent it from its store on subscribing, so it may be old.
+    /// It is a retained message that the broker sent when we subscribed, so it may be old.
     pub retained: bool,
     pub received_at: Option<Time>,
 }
@@ -21,16 +22,16 @@ pub struct Decoded {
     pub events: Vec<DecodedEvent>,
     /// Topics and payloads to publish: Sparkplug rebirth requests.
     pub replies: Vec<(String, Vec<u8>)>,
-    /// No mapping had a use for the message.
+    /// No mapping used the message.
     pub unmatched: bool,
-    /// Sparkplug nodes, each with the number of its messages that never came.
+    /// Sparkplug nodes whose sequence numbers skipped, each with the number of messages missed.
     pub gaps: Vec<(String, u64)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct DecodedEvent {
     pub event: Result<Event, Rejection>,
-    /// The start of the input it was read from, as it came.
+    /// The start of the input that the event was read from, unescaped.
     pub text: String,
 }
 
@@ -52,7 +53,7 @@ impl DecodedEvent {
     }
 }
 
-/// A message's items, with only so many rejections.
+/// Collects a message's events. Rejections beyond [`MAX_REJECTIONS`] are only counted.
 #[derive(Default)]
 pub(super) struct EventList {
     kept: Vec<DecodedEvent>,

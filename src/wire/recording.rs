@@ -27,7 +27,8 @@ pub struct Recorded {
 
 /// A line that is not JSON is passed on as a bare payload, to be rejected like any bad message.
 pub fn read_recording(bytes: &[u8], zone: Option<Tz>) -> Result<Vec<Recorded>, TableError> {
-    // Otherwise the bytes stay as they are, since `mosquitto_sub` copies binary payloads into them.
+    // Only a file with a byte-order mark or in UTF-16 is decoded as a whole. Any other is left as
+    // bytes, because `mosquitto_sub` copies binary payloads into its output.
     let decoded = marked_encoding(bytes).map(|_| decode(bytes)).transpose();
     let decoded = decoded.map_err(TableError::new)?;
     let mut rest = decoded.as_ref().map_or(bytes, |text| text.as_bytes());
@@ -56,7 +57,7 @@ fn line_ends(bytes: &[u8]) -> usize {
     count(b'\n').max(count(b'\r'))
 }
 
-/// One line, or all the lines of an indented document.
+/// The length of the next entry: one line, or all the lines of a pretty-printed document.
 fn entry_length(rest: &[u8], failures_left: &mut u32) -> usize {
     let length = line_length(rest);
     let first = rest[..length].trim_ascii();
@@ -67,7 +68,7 @@ fn entry_length(rest: &[u8], failures_left: &mut u32) -> usize {
         if let Some(Ok(_)) = stream.next() {
             return stream.byte_offset();
         }
-        // Each failure may have read the whole file.
+        // A failed attempt may have scanned the rest of the file, so attempts are limited.
         *failures_left -= 1;
     }
     length
@@ -79,7 +80,8 @@ fn read_entry(
     zone: Option<Tz>,
     recording: &mut Vec<Recorded>,
 ) -> Result<(), TableError> {
-    // Windows-1252 has a character for every byte, so each payload can be given back as it came.
+    // Windows-1252 has a character for every byte, so a binary payload survives being decoded and
+    // encoded again.
     let utf8 = std::str::from_utf8(entry);
     let legacy = |_| WINDOWS_1252.decode_without_bom_handling(entry).0;
     let decoded = utf8.map_or_else(legacy, Cow::Borrowed);

@@ -50,9 +50,10 @@ pub fn lognormal(rng: &mut StdRng, mean: f64, spread: f64) -> f64 {
 pub enum Variation {
     Lognormal(f64),
     Normal(f64),
-    /// From 100 less this share to 100 plus it.
+    /// Uniform within this share of 100, on either side.
     Uniform(f64),
-    /// This share of the jobs takes so many times as long as the rest. Each hump has 10% spread.
+    /// This share of the jobs takes this many times as long as the rest. Each mode has a spread of
+    /// 10%.
     Humps(f64, f64),
     /// Lognormal, read from a clock that ticks every 20.
     Rounded(f64),
@@ -175,8 +176,8 @@ impl TrialBatch {
     }
 }
 
-/// How often a value is within the p50, p90 and p99 of the estimate before it, from its type's
-/// fourth on. Rows are `(stage, type, value)`.
+/// How often a value is within the p50, p90 and p99 estimated just before it. The first three
+/// values of each type are skipped. Rows are `(stage, type, value)`.
 pub fn next_value_coverage<E: Estimator>(rows: &[(usize, usize, f64)]) -> [f64; 3] {
     let mut pools = std::collections::HashMap::<usize, Pool>::new();
     let mut estimators = std::collections::HashMap::<(usize, usize), (u32, E)>::new();
@@ -215,18 +216,18 @@ pub fn job_shop(stages: usize) -> Vec<(usize, usize, f64)> {
     rows
 }
 
-/// What came of a run that was steady, and then changed.
+/// The result of a run that was steady at first and then changed.
 #[derive(Debug, Clone, Copy)]
 pub struct ChangeTrial {
-    /// How many measurements into the change the first report came.
+    /// How many measurements after the change the first drift was reported.
     pub delay: Option<u32>,
     pub reports: u32,
     pub mean_before: f64,
     pub mean_after: f64,
 }
 
-/// `steady` values of `shape`, then `length` that went through `change`, which gets each value
-/// with its number from 1.
+/// Feeds `steady` values of `shape`, and then `length` more that `change` has altered. `change` is
+/// called with each value and its number, counted from 1.
 pub fn changes<E: Estimator>(
     runs: u64,
     (shape, steady): (Variation, u32),

@@ -1,4 +1,4 @@
-//! A JSON object whose fields are found in any letter case and read as they were written.
+//! A JSON object whose field names are matched in any letter case.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -10,7 +10,7 @@ use crate::shop::Rejection;
 use crate::wire::values::number::{Decimal, all_digits};
 use crate::wire::values::text::{check_name, printable, quote, trim};
 
-/// Values stay raw, so that a 20-digit order number keeps every digit.
+/// The values are kept as JSON text, so that a 20-digit order number keeps every digit.
 pub(in crate::wire) struct JsonObject<'a>(Vec<(Cow<'a, str>, &'a str)>);
 
 /// A string or a number.
@@ -25,7 +25,7 @@ impl<'a> JsonObject<'a> {
         serde_json::from_str(json).ok()
     }
 
-    /// Names with their JSON, without those that are `null`.
+    /// Each field's name and JSON text. Fields that are `null` are left out.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &'a str)> {
         let given = self.0.iter().filter(|(_, json)| *json != "null");
         given.map(|(name, json)| (name.as_ref(), *json))
@@ -108,7 +108,8 @@ impl<'a> Scalar<'a> {
         }
     }
 
-    /// The text, but 17 for the number 17.0: gateways often hold every number as a float.
+    /// Like [`Self::text`], but the number 17.0 gives `17`. Gateways often send every number as a
+    /// float.
     pub fn whole_text(&self) -> &str {
         match self.text.split_once('.') {
             Some((whole, zeros))
@@ -125,7 +126,7 @@ impl<'a> Scalar<'a> {
     }
 }
 
-/// Borrowed unless it has escapes.
+/// A JSON string, which is borrowed from the input unless it has escapes.
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 

@@ -1,4 +1,4 @@
-//! A message's bytes to the JSON documents in it.
+//! Splits a message's payload into JSON documents.
 
 use std::borrow::Cow;
 
@@ -7,7 +7,8 @@ use serde_json::value::RawValue;
 use crate::shop::limits::{JSON_DEPTH, MESSAGE_BYTES};
 use crate::wire::values::text::{decode, printable, trim};
 
-/// A broken document may be read to the message's end, so only so many are stepped over.
+/// Parsing an invalid document may scan to the end of the message, so only this many are skipped
+/// before the rest of the message is rejected as a whole.
 const MAX_INVALID_DOCUMENTS: usize = 32;
 
 /// Text that is not JSON, and why.
@@ -25,7 +26,8 @@ pub(in crate::wire) fn check_size(payload: &[u8]) -> Result<(), String> {
     }
 }
 
-/// The payload as text, with the NULs that a PLC left in it made legal JSON.
+/// The payload as text. PLCs pad strings with NUL bytes, which JSON forbids, so a NUL is escaped
+/// inside a string and becomes a line break outside one.
 pub(in crate::wire) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
     check_size(payload)?;
     let text = decode(payload)?;
@@ -44,7 +46,8 @@ pub(in crate::wire) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
     Ok(Cow::Owned(escaped))
 }
 
-/// Each document in turn. After a broken one, reading goes on at the next line that starts one.
+/// Yields each document in turn. After an invalid one, reading resumes at the next line that starts
+/// with `{` or `[`.
 pub(in crate::wire) fn documents(
     text: &str,
 ) -> impl Iterator<Item = Result<&str, InvalidJson<'_>>> {
@@ -84,7 +87,7 @@ pub(in crate::wire) fn documents(
     })
 }
 
-/// Refuses a document that, inside `outer` levels, is nested past the limit.
+/// Refuses a document that is nested too deeply. `outer` is the number of levels around it.
 pub(in crate::wire) fn check_depth(document: &str, outer: usize) -> Result<(), String> {
     let mut depth = outer;
     let mut strings = StringTracker::default();
@@ -103,7 +106,7 @@ pub(in crate::wire) fn check_depth(document: &str, outer: usize) -> Result<(), S
     Ok(())
 }
 
-/// Follows JSON text in and out of its strings.
+/// Tracks whether the current character of a JSON text is inside a string.
 #[derive(Default)]
 struct StringTracker {
     inside: bool,

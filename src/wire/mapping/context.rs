@@ -1,4 +1,4 @@
-//! One message's way through the mappings, and what comes of it.
+//! Collects the events and notes that one message produces as it passes through the mappings.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -23,19 +23,21 @@ pub(super) struct MappingContext<'a> {
     pub message: &'a Message<'a>,
     pub dialect: &'a Dialect,
     pub memory: &'a mut DecoderState,
-    /// All but its events, which gather in `items`.
+    /// The result so far. Its events are collected in `items` until the end.
     pub decoded: Decoded,
     items: EventList,
     /// `None` unless someone asked for an explanation.
     notes: Option<Vec<String>>,
     hash: u64,
-    /// The very same bytes came before, and had a time in them.
+    /// The same timestamped payload has already arrived on this topic, so this is a redelivery.
     pub is_repeat: bool,
-    /// The message moved something remembered, and its time makes it one of a kind.
+    /// The message updated the state and carries a timestamp, so its hash can identify a
+    /// redelivery.
     pub remember_hash: bool,
 }
 
-/// A device that has just booted dates everything 1970, which tells nothing apart.
+/// Discards a time before 2000. A device that has just booted dates everything 1970, and such times
+/// can neither order nor identify messages.
 pub(super) fn plausible_time(at: Option<Time>) -> Option<Time> {
     at.filter(|at| at.year() >= 2000)
 }
@@ -75,7 +77,8 @@ impl<'a> MappingContext<'a> {
                 .last_events
                 .limit(REMEMBERED_EVENTS, |made| 3 + made.facts.len());
         }
-        // The line refuses one id on two contents, and a message may hold several events.
+        // Several events of one message may share an id, which the line would reject. The later
+        // ones get `#2`, `#3` and so on.
         let mut ids = HashMap::new();
         for item in &mut self.decoded.events {
             if let Ok(Event {
@@ -102,7 +105,7 @@ impl<'a> MappingContext<'a> {
         }
     }
 
-    /// Rejects, with the message itself as the excerpt.
+    /// Records a rejection, with the start of the message as its excerpt.
     pub fn reject(&mut self, rejection: Rejection) {
         self.note(|| format!("rejected: {}", rejection.reason));
         let item = DecodedEvent::unreadable(rejection, self.message.payload);
@@ -117,7 +120,7 @@ impl<'a> MappingContext<'a> {
         });
     }
 
-    /// The recipe's event, with its JSON. `at` stands in where the recipe has no time.
+    /// Renders the template into an event and its JSON. `at` is used if the template sets no time.
     pub fn render_event(
         &mut self,
         number: usize,
@@ -140,7 +143,7 @@ impl<'a> MappingContext<'a> {
             let at = at.to_rfc3339_opts(chrono::SecondsFormat::AutoSi, true);
             fields.entry("at").or_insert(at.into());
         }
-        // Each device counts for itself.
+        // Each device numbers its own messages, so the topic is the default `source`.
         if fields.contains_key("id") || fields.contains_key("seq") {
             fields
                 .entry("source")
@@ -157,7 +160,8 @@ impl<'a> MappingContext<'a> {
         }
     }
 
-    /// With a key in `once`, only the events that were not among the last made under that key.
+    /// Outputs the events. If `once` holds a key, events that were also produced last time under
+    /// that key are dropped.
     pub fn emit(&mut self, number: usize, once: Option<&str>, made: Vec<(Event, String)>) {
         if made.is_empty() {
             return;
@@ -195,7 +199,7 @@ impl<'a> MappingContext<'a> {
     }
 }
 
-/// The key of one mapping's memory for one machine, say.
+/// The key under which a mapping with `once` remembers its last events for one topic or machine.
 pub(super) fn once_key(identity: u64, machine: &str) -> String {
     format!("{:016x}", xxh3_64_with_seed(machine.as_bytes(), identity))
 }

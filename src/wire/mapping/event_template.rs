@@ -1,4 +1,4 @@
-//! How a mapping fills in an event.
+//! The template from which a mapping builds an event.
 
 use std::collections::BTreeMap;
 
@@ -22,7 +22,7 @@ pub(super) struct EventTemplate {
 
 #[derive(Debug)]
 struct FieldTemplate {
-    /// One name, or `estimates`, a stage and a moment.
+    /// The field's name, or a path such as `estimates`, `saw`, `mean`.
     path: Vec<String>,
     template: Template,
     map: Option<Vec<(String, Json)>>,
@@ -30,7 +30,7 @@ struct FieldTemplate {
 
 pub(super) enum Rendered {
     Event(Map<String, Json>),
-    /// Why the mapping does not apply.
+    /// The mapping does not apply to this message, for the reason given.
     NotApplicable(String),
 }
 
@@ -69,7 +69,8 @@ impl EventTemplate {
             .flat_map(|field| field.template.expressions())
     }
 
-    /// Tries each event that the mapping can make, with a stand-in for what messages will supply.
+    /// Builds each kind of event that the mapping can produce from placeholder values, so that a
+    /// missing or wrong field is reported when the settings are loaded.
     fn check_fields(&self, dialect: &Dialect) -> Result<(), MappingFieldError> {
         let Some(event) = self.fields.iter().find(|field| field.path[0] == "event") else {
             let reason = "a mapping needs `event` to make events, or `tag` to remember values";
@@ -119,7 +120,8 @@ impl EventTemplate {
         for field in &self.fields {
             let name = field.path[0].as_str();
             let refuse = |reason| Rejection::of(name, format!("`{name}`: {reason}"));
-            // Messages of other kinds and other machines come on the same topics.
+            // A map on `event` or `stage` also acts as a filter, because messages of other kinds
+            // and from other machines share the same topics.
             let filters = field.map.is_some() && matches!(name, "event" | "stage");
             let value = match field.template.render(scope).map_err(refuse)? {
                 Some(value) => value,
@@ -165,7 +167,7 @@ impl EventTemplate {
     }
 }
 
-/// A setting's templates: its own, or those in a table of estimates.
+/// The templates in a setting, each with its path. Only a table of `estimates` has more than one.
 fn leaf_settings<'a>(
     name: &str,
     setting: &'a Json,
@@ -194,7 +196,8 @@ fn leaf_settings<'a>(
     Ok(leaf_settings)
 }
 
-/// Refuses `job = "payload.order"`, which would give every job that name.
+/// Compiles one setting. It refuses an expression whose braces were forgotten: `job =
+/// "payload.order"` would give every job that literal name.
 pub(super) fn compile_field(
     name: &str,
     setting: &Json,
@@ -260,7 +263,8 @@ fn insert(object: &mut Map<String, Json>, path: &[String], value: Json) {
     }
 }
 
-/// Only estimates may be objects, of stages and then of moments.
+/// Converts a rendered value to JSON. Only `estimates` may be an object, with two levels: the
+/// stage, and then `mean`, `variance` or `sd`.
 fn json_of(value: &Value, nested: bool, depth: usize) -> Result<Json, String> {
     if nested && value.kind() == ValueKind::Map && depth < 2 {
         let keys = value.try_iter().map_err(|error| error.to_string())?;

@@ -14,9 +14,9 @@ use crate::wire::values::text::{printable, quote};
 /// One evaluation may take this many steps, or touch 64 times as many bytes.
 const FUEL: u64 = 1_000;
 const SOURCE_BYTES: usize = 1_000;
-/// Far over any name, time or duration.
+/// The longest text that an expression may yield. Names, times and durations are far shorter.
 const TEXT_BYTES: usize = 1_024;
-/// A float past this has lost whole digits.
+/// Above this, an `f64` cannot hold every integer.
 const EXACT_INTEGERS: f64 = (1u64 << 53) as f64;
 
 /// Built-in variables and Jinja keywords, which a mapping cannot use as names.
@@ -29,7 +29,8 @@ static JINJA: LazyLock<Environment<'static>> = LazyLock::new(|| {
     let mut jinja = Environment::new();
     jinja.set_undefined_behavior(UndefinedBehavior::Chainable);
     jinja.set_fuel(Some(FUEL));
-    // Jinja's own turn a missing value into 0, which would be learned as a duration.
+    // Jinja's own `float` and `int` turn a missing value into 0, which would be learned as a
+    // duration.
     jinja.add_filter("float", |value: Value| number(value, Value::from));
     jinja.add_filter("int", |value: Value| {
         match value.to_string().trim().parse::<i128>() {
@@ -89,7 +90,8 @@ impl Expression {
         }
     }
 
-    /// Jinja itself would notice these only when a message comes, or never.
+    /// Refuses unknown variables, filters and tests. Jinja would report them only when a message
+    /// arrives, or not at all.
     fn check_names(&self, variables: &[&str]) -> Result<(), String> {
         let used = self.compiled.undeclared_variables(false);
         let undeclared = used
@@ -159,7 +161,8 @@ impl Template {
         Ok(Self(pieces))
     }
 
-    /// Ends at the first `}}` that is not part of the expression.
+    /// Parses the expression after a `{{`, up to the first `}}` that is not part of it. Also
+    /// returns the remaining text.
     fn expression_at(opened: &str) -> Result<(Expression, &str), String> {
         let mut first_error = None;
         for (end, _) in opened.match_indices('}').take(SOURCE_BYTES) {
@@ -189,7 +192,8 @@ impl Template {
         })
     }
 
-    /// `None` if any expression has no value. One that stands alone keeps its type.
+    /// Returns `None` if any expression has no value. A template that is a single expression keeps
+    /// the value's type; any other yields text.
     pub fn render(&self, scope: &Value) -> Result<Option<Value>, String> {
         let mut text = String::new();
         for piece in &self.0 {
@@ -226,7 +230,7 @@ pub(super) fn check_variables(names: &[&str]) -> Result<(), String> {
     Ok(())
 }
 
-/// A string, number or truth value as text; the float 17.0 is `17`.
+/// A string, number or boolean as text. The float 17.0 gives `17`.
 pub(super) fn text_of(value: &Value) -> Result<String, String> {
     match (value.kind(), value.as_str()) {
         (_, Some(text)) if text.len() > TEXT_BYTES => Err(format!(
@@ -244,7 +248,7 @@ pub(super) fn text_of(value: &Value) -> Result<String, String> {
     }
 }
 
-/// Whether it is a number too long to have been read digit for digit.
+/// Whether the value is a number so large that parsing it as a float may have changed its digits.
 pub(super) fn has_lost_digits(value: &Value) -> bool {
     let is_float = value.is_number() && !value.is_integer();
     is_float && f64::try_from(value.clone()).is_ok_and(|number| number.abs() >= EXACT_INTEGERS)

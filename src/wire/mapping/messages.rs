@@ -1,4 +1,4 @@
-//! Mappings with a `topic`: a message to events, or to readings of tags.
+//! Mappings with a `topic`, which turn a message into events or into readings of tags.
 
 use minijinja::Value;
 use minijinja::value::{Serde, ValueKind};
@@ -18,7 +18,7 @@ use crate::wire::values::rules::Dialect;
 use crate::wire::values::text::trim;
 use crate::wire::values::time::{TimeContext, read_time};
 
-/// Of one message, for one mapping.
+/// The most items that one mapping takes from one message.
 const ITEMS: usize = 20_000;
 const NESTED_LISTS: usize = 4;
 
@@ -216,7 +216,7 @@ impl MessageMapping {
 }
 
 impl TagFields {
-    /// The reading, or a few words on why it is of no use.
+    /// Returns the reading, or in the inner `Err` a note on why it was skipped.
     fn read(
         &self,
         scope: &Value,

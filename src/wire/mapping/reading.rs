@@ -26,7 +26,7 @@ impl Reading {
     }
 }
 
-/// Text as the truth value or number it spells, so that `"0"` is false and `"17"` is 17.
+/// Converts text to the boolean or number that it spells, so that `"0"` is falsy and `"17"` is 17.
 /// `007` and `1.10` stay text, since they may be names.
 pub(super) fn plain_value(text: &str) -> Json {
     let text = trim(text);

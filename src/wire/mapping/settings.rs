@@ -106,7 +106,7 @@ impl MappingFieldError {
         Self { field, reason }
     }
 
-    /// For `map_err`.
+    /// A function for `map_err` that attributes a reason to `field`.
     pub fn of(field: &str) -> impl Fn(String) -> Self {
         move |reason| Self::new(field, reason)
     }
@@ -154,7 +154,8 @@ impl MappingSettings {
     }
 }
 
-/// Tells a mapping's memory from another's, wherever it is moved to in the settings.
+/// A hash of the mapping's content, under which its state is stored. Unlike the mapping's position,
+/// it stays the same when mappings are reordered.
 pub(super) fn identity(settings: &MappingSettings) -> u64 {
     let fields: Vec<_> = settings.event_fields().collect();
     let MappingSettings {

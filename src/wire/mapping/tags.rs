@@ -1,4 +1,4 @@
-//! Readings of tags to changes of their remembered values.
+//! Applies readings to the remembered values of tags, and passes the changes to the watch mappings.
 
 use serde_json::Value as Json;
 
@@ -11,7 +11,8 @@ use crate::wire::values::text::quote;
 
 const TAGS: usize = 10_000;
 
-/// Takes the readings in the order of their times; those of one moment change together.
+/// Applies the readings in time order. Readings with the same time count as one change, so a
+/// mapping sees all their new values together.
 pub(super) fn apply(
     mut readings: Vec<Reading>,
     watches: &[WatchMapping],
@@ -58,7 +59,8 @@ pub(super) fn apply(
     }
 }
 
-/// The value before, if the reading changes the tag.
+/// Stores the reading. If it changes the tag, returns the previous value, which is `None` for a new
+/// tag.
 fn remember(reading: &Reading, context: &mut MappingContext) -> Option<Option<Json>> {
     let Reading { name, value, .. } = reading;
     if value

@@ -2,7 +2,8 @@
 
 use crate::wire::values::text::quote;
 
-/// A `#` that is not last stands for up to this many levels, each count with its own subscription.
+/// MQTT allows `#` only at the end of a filter. One in the middle matches up to this many levels,
+/// and needs a subscription for each number of levels.
 const INNER_LEVELS: usize = 8;
 
 #[derive(Debug)]
@@ -54,7 +55,8 @@ impl TopicPattern {
         Ok(Self { before, many })
     }
 
-    /// In the order of what [`Self::captures`] returns.
+    /// The names of the named levels, in the order in which [`Self::captures`] returns their
+    /// values.
     pub fn names(&self) -> Vec<&str> {
         let many = self.many.iter().filter_map(|(name, _)| name.as_deref());
         let single = self.before.iter().chain(self.after());
@@ -73,7 +75,7 @@ impl TopicPattern {
             None => inner.is_empty(),
             Some((_, after)) => after.is_empty() || (1..=INNER_LEVELS).contains(&inner.len()),
         };
-        // No wildcard matches the broker's own topics.
+        // In MQTT, a leading wildcard does not match topics that start with `$`.
         let hidden =
             topic.starts_with('$') && !matches!(self.before[..], [TopicLevel::Exact(_), ..]);
         if !fits || hidden {
@@ -128,7 +130,7 @@ impl TopicLevel {
     }
 }
 
-/// Filters that match all that the given ones do, and no topic twice.
+/// Merges overlapping filters into wider ones, so that no topic matches more than one.
 pub(super) fn without_overlap(filters: impl IntoIterator<Item = String>) -> Vec<String> {
     let mut kept: Vec<String> = Vec::new();
     for mut filter in filters {

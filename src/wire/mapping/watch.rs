@@ -1,4 +1,4 @@
-//! Mappings with `watch`: changes of tags to events.
+//! Mappings with `watch`, which turn changes of tags into events.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -18,16 +18,16 @@ use crate::wire::values::text::quote;
 
 const TAG_NAME_BYTES: usize = 256;
 
-/// The tags that changed at one moment, each with its value before; `None` if it is new.
+/// The tags that changed at one moment, each with its previous value, or `None` if the tag is new.
 pub(super) type TagChanges = BTreeMap<String, Option<Json>>;
 
-/// Values for the `{names}` in tag patterns: which machine, as a rule.
+/// The values of the `{names}` in tag patterns. They usually identify a machine.
 type Captures = BTreeMap<String, String>;
 
 #[derive(Debug)]
 pub(super) struct WatchMapping {
     number: usize,
-    /// By the variable that holds the tag's value.
+    /// Each watched pattern, with the name of the variable that holds the tag's value.
     tags: Vec<(String, TagPattern)>,
     capture_count: usize,
     when: Option<Expression>,
@@ -38,7 +38,7 @@ pub(super) struct WatchMapping {
 
 #[derive(Debug)]
 struct TagPattern {
-    /// Text and names by turns, text first.
+    /// The pattern split at its braces: literal text at even indexes and names at odd ones.
     parts: Vec<String>,
     regex: Regex,
 }
@@ -175,7 +175,7 @@ impl TagPattern {
             .map(String::as_str)
             .collect();
         check_variables(&names)?;
-        // A name stands for one level, in whatever the pattern separates its levels with.
+        // A `{name}` matches one level, so it cannot contain a separator that the pattern uses.
         let separators: String = text.matches(['.', '/']).collect();
         let level = format!(r"([^\x00-\x1f{separators}]+)");
         let pieces = parts

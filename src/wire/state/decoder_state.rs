@@ -7,27 +7,28 @@ use super::lru::LruMap;
 use super::node::EdgeNode;
 use super::tag::Tag;
 
-/// As many as a broker may send again: those that were in flight.
+/// How many messages are remembered. It covers those in flight, which a broker may deliver again.
 const SEEN_MESSAGES: usize = 1_024;
 
-/// Stored with the events, so its serialised form may only grow.
+/// The decoder's memory of one line. It is committed together with the line's events.
 ///
-/// What every message moves (times, `seq`, `seen`) does not count as a change. It is stored with
-/// the next real one, so that a stream of repeated values writes nothing.
+/// Timestamps, `seq` and `seen` move with every message, so they do not mark the state as changed.
+/// They are stored along with the next real change, and a stream of repeated values causes no
+/// writes.
 #[derive(Default, Clone, Debug, PartialEq)]
 pub struct DecoderState {
     pub(in crate::wire) tags: LruMap<Tag>,
-    /// What each mapping with `once` last made.
+    /// The events that each mapping with `once` produced last.
     pub(in crate::wire) last_events: LruMap<LastEvents>,
     /// Sparkplug edge nodes, by `group/node`.
     pub(in crate::wire) nodes: LruMap<EdgeNode>,
-    /// Hashes of the last messages that had a time in them.
+    /// Hashes of the latest messages that carried a timestamp, to recognise a redelivery.
     pub(super) seen: VecDeque<u64>,
     pub(in crate::wire) changed: bool,
 }
 
 impl DecoderState {
-    /// Whether it must be stored again, since this was last asked.
+    /// Whether the state has changed since the last call, and so must be stored again.
     pub fn take_changed(&mut self) -> bool {
         std::mem::take(&mut self.changed)
     }

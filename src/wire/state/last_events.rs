@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use crate::shop::Time;
 
-/// The events that a mapping with `once` last made.
+/// The events that a mapping with `once` produced last: the hashes of their facts, and their latest
+/// time.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(in crate::wire) struct LastEvents {
     pub facts: BTreeSet<u64>,

@@ -30,7 +30,8 @@ impl<V> LruMap<V> {
         value
     }
 
-    /// Forgets the oldest entries until the rest weigh no more than `most`.
+    /// Drops the least recently used entries until the weights of the rest add up to `most` or
+    /// less.
     pub fn limit(&mut self, most: usize, weigh: impl Fn(&V) -> usize) {
         let weights = || self.entries.values().map(|(used, v)| (*used, weigh(v)));
         if weights().map(|(_, weight)| weight).sum::<usize>() <= most {

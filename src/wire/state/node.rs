@@ -7,20 +7,20 @@ use chrono::TimeDelta;
 use crate::shop::Time;
 
 const FIRST_PAUSE: TimeDelta = TimeDelta::seconds(10);
-/// The pause between unanswered requests doubles this often, to about ten minutes.
+/// The pause between unanswered rebirth requests doubles this many times, up to about ten minutes.
 const DOUBLINGS: u32 = 6;
-/// How far a message may be overtaken, and still count as late and not as a gap of nearly 256.
+/// `seq` wraps at 256. A message up to this far behind counts as late, not as a gap of nearly 256.
 const OVERTAKEN_BY: u8 = 16;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(in crate::wire) struct EdgeNode {
     /// The node's own metrics are under the empty name.
     pub devices: BTreeMap<String, Device>,
-    /// `bdSeq`, which ties a will to its birth.
+    /// The `bdSeq` of the node's birth. Its last will carries the same number.
     pub(super) birth_number: Option<u64>,
     pub(super) seq: Option<u8>,
     pub(super) at: Option<Time>,
-    /// Unset after a restart: `seq` is not stored for every message, so it may be behind.
+    /// False after a restart, because `seq` is not stored for every message and may be behind.
     pub(super) seq_is_exact: bool,
     pub(super) needs_rebirth: bool,
     pub(super) asked_at: Option<Time>,
@@ -29,13 +29,15 @@ pub(in crate::wire) struct EdgeNode {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(in crate::wire) struct Device {
-    /// Only of watched metrics, since a node may have tens of thousands.
+    /// Metric names by alias. Only watched metrics are kept, since a node may have tens of
+    /// thousands.
     pub names: BTreeMap<u64, String>,
-    /// Of watched metrics. Data need not repeat the type, and an integer's sign depends on it.
+    /// The data types of watched metrics. Data messages may omit the type, and an integer's sign
+    /// depends on it.
     pub types: BTreeMap<String, u32>,
-    /// Every alias of the birth, as first and last of each run.
+    /// All the aliases that the birth declared, as inclusive ranges.
     pub aliases: Vec<(u64, u64)>,
-    /// The watched tags that `names` was chosen for.
+    /// A hash of the tag patterns that were watched when `names` was filled.
     pub watched: u64,
 }
 
@@ -62,7 +64,7 @@ impl EdgeNode {
         5 + self.devices.values().map(of_device).sum::<usize>()
     }
 
-    /// A node's birth voids all its aliases.
+    /// Starts a new session of the node. Its birth invalidates all earlier aliases.
     pub fn begin(&mut self, seq: Option<u64>, at: Option<Time>, birth_number: Option<u64>) {
         *self = Self {
             birth_number,
@@ -99,12 +101,13 @@ impl EdgeNode {
         }
     }
 
-    /// Something was missed, and only a birth can make up for it.
+    /// Notes that information is missing which only a new birth can supply.
     pub fn require_rebirth(&mut self) {
         self.needs_rebirth = true;
     }
 
-    /// A birth is heard by every host on the broker, so requests keep their distance.
+    /// Whether to request a rebirth now. Every host on the broker receives the birth, so requests
+    /// are spaced out.
     pub fn should_ask_rebirth(&mut self, now: Option<Time>) -> bool {
         let pause = FIRST_PAUSE * (1 << self.unanswered.saturating_sub(1).min(DOUBLINGS));
         let has_paused = match self.asked_at.zip(now) {

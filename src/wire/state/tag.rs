@@ -5,11 +5,14 @@ use serde_json::Value as Json;
 
 use crate::shop::Time;
 
-/// Old readings that keep coming for this long are no backlog: the device's clock was set back.
+/// If older readings keep arriving for this long, they are not a backlog: the device's clock was
+/// set back, and they are accepted.
 const CLOCK_SET_BACK_AFTER: TimeDelta = TimeDelta::minutes(1);
+/// A remembered time this far in the future came from a wrong clock, and does not block a reading
+/// with a plausible time.
 const FAR_AHEAD: TimeDelta = TimeDelta::minutes(5);
 
-/// What the source says of a reading, whatever its time.
+/// Whether the source marks a reading as current or as historical, regardless of its timestamp.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::wire) enum ReadingAge {
     Unstated,
@@ -21,12 +24,13 @@ pub(in crate::wire) enum ReadingAge {
 pub(in crate::wire) struct Tag {
     pub value: Json,
     pub at: Option<Time>,
-    /// The receipt of the first of an unbroken run of readings older than `at`.
+    /// When readings older than `at` began to arrive, if only such readings have arrived since.
     pub behind_since: Option<Time>,
 }
 
 impl Tag {
-    /// Whether a reading of this time has been overtaken.
+    /// Whether the remembered value is newer than a reading taken at `at`, which must then be
+    /// ignored.
     pub fn is_newer_than(&mut self, at: Option<Time>, age: ReadingAge, now: Option<Time>) -> bool {
         let Some((own, _)) = self.at.zip(at).filter(|(own, at)| at < own) else {
             return false;

@@ -18,9 +18,9 @@ pub(super) struct Header {
 
 pub(super) struct TableColumn {
     pub index: usize,
-    /// As written.
+    /// The title as it is written in the file.
     pub title: String,
-    /// In lower case, its words joined by `_`, without what stood in brackets.
+    /// The title in lower case, with its words joined by `_` and without any part in brackets.
     name: String,
     bracketed: Option<String>,
 }
@@ -64,7 +64,7 @@ impl TableColumn {
         })
     }
 
-    /// `m1_mean` as `m1` and `mean`.
+    /// Splits `m1_mean` into `m1` and `mean`.
     fn stage_and_moment(&self) -> Option<(&str, &'static str)> {
         MOMENTS.into_iter().find_map(|moment| {
             let stage = self
@@ -75,7 +75,8 @@ impl TableColumn {
         })
     }
 
-    /// The title that this unknown one seems to be meant as.
+    /// The valid title that this unknown one was probably meant to be, such as `m1_sd` for
+    /// `m1_stdev`.
     fn meant(&self, stages: &[StageColumns]) -> Option<String> {
         let of_stage = stages.iter().find_map(|StageColumns { stage, .. }| {
             let word = self.name.strip_prefix(stage)?.replace(['_', '-', '.'], "");
@@ -103,7 +104,7 @@ impl Header {
         Self { line, columns }
     }
 
-    /// How many of the cells are titles that some table knows.
+    /// How many of the cells are known column titles.
     pub fn known_titles(cells: &StringRecord) -> usize {
         let is_known = |column: &TableColumn| {
             PLAIN_NAMES.contains(&column.name.as_str()) || column.stage_and_moment().is_some()
@@ -112,7 +113,7 @@ impl Header {
         columns.filter(is_known).count()
     }
 
-    /// As where two exports were joined.
+    /// Whether the row repeats the header, as happens where two exports were concatenated.
     pub fn is_repeated_by(&self, cells: &StringRecord) -> bool {
         let titles = self.columns.iter().map(|column| column.title.as_str());
         titles.eq(cells.iter().map(trim))
@@ -135,7 +136,8 @@ impl Header {
         }
     }
 
-    /// Refuses a title that is nearly this one, whose values would be dropped unseen.
+    /// Finds the column. If it is missing but a similar title is there, such as `qty` for
+    /// `quantity`, that is an error, since the values would otherwise be ignored silently.
     pub fn optional(&self, name: &str) -> Result<Option<&TableColumn>, TableError> {
         let found = self.find(|column| column.name == name)?;
         let is_nearly = |column: &&TableColumn| match (name, column.name.as_str()) {
@@ -167,7 +169,7 @@ impl Header {
         TableError::new(reason).on_line(self.line)
     }
 
-    /// The stages in the order of their means.
+    /// The stages' columns, in the order of their `_mean` columns.
     pub fn stages(&self) -> Result<Vec<StageColumns<'_>>, TableError> {
         let mut stages = Vec::new();
         for column in &self.columns {

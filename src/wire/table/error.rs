@@ -4,10 +4,10 @@ use std::fmt;
 
 use crate::wire::values::text::quote;
 
-/// The caller adds the file's name.
+/// An error in a table. It does not name the file, which the caller should add.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TableError {
-    /// As an editor or a spreadsheet numbers it.
+    /// Counted from 1, as in an editor or a spreadsheet.
     pub line: Option<usize>,
     pub column: Option<String>,
     pub reason: String,

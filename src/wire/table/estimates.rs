@@ -16,7 +16,7 @@ use crate::wire::values::text::{check_name, quote};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct BatchTable {
-    /// In lower case, with `_` for spaces.
+    /// The stages' names in lower case, with `_` for spaces.
     pub stages: Vec<String>,
     pub rows: Vec<JobRow>,
 }
@@ -27,7 +27,7 @@ pub struct JobRow {
     pub job_type: String,
     pub quantity: f64,
     pub due: Option<Due>,
-    /// By stage.
+    /// One estimate for each of the table's stages.
     pub estimates: Vec<Moments>,
 }
 
@@ -102,7 +102,8 @@ pub fn read_catalog(bytes: &[u8], dialect: &Dialect) -> Result<Vec<CatalogRow>, 
     Ok(rows)
 }
 
-/// A title has lost the difference between a space and `_`.
+/// Finds the stage that a title names. Spaces, `_` and `-` are ignored, since titles are
+/// normalised.
 fn stage_index(stage: &str, dialect: &Dialect) -> Result<usize, String> {
     let letters = |name: &str| name.to_lowercase().replace([' ', '_', '-'], "");
     dialect.stage(stage).or_else(|reason| {
@@ -149,7 +150,7 @@ fn estimate(row: &TableRow, stage: &StageColumns) -> Result<Option<Moments>, Tab
     }
 }
 
-/// The names so far, each with its line.
+/// The names read so far, each with its line, to report duplicates.
 #[derive(Default)]
 struct UniqueNames(HashMap<String, usize>);
 

@@ -1,4 +1,4 @@
-//! A file to its header and its rows of text.
+//! Splits a CSV file or a workbook into its header and rows of text.
 
 use csv::StringRecord;
 
@@ -17,7 +17,8 @@ pub(super) struct Grid {
 }
 
 enum GridBody {
-    /// From the header on. Parsed anew for each pass, which keeps millions of rows small.
+    /// The text from the header on. It is parsed again for each pass, so that millions of rows need
+    /// not be held as records.
     Text {
         text: String,
         delimiter: u8,

@@ -18,7 +18,7 @@ pub struct Measurement {
     pub at: Option<Time>,
 }
 
-/// A bad row fails alone; only a bad header or file fails the whole.
+/// A bad row gives an error for that row only. A bad header or file fails the whole table.
 pub fn read_measurements(
     bytes: &[u8],
     dialect: &Dialect,

@@ -1,4 +1,4 @@
-//! Batches, catalogs and past measurements, as people save them.
+//! Reads batches, catalogs and past measurements from CSV files and xlsx workbooks.
 
 mod columns;
 mod error;

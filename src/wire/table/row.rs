@@ -1,4 +1,4 @@
-//! A row's cells to values, in the manner of writing that the whole table shows.
+//! Reads a row's cells, using the number and date formats detected from the whole table.
 
 use chrono_tz::Tz;
 use csv::StringRecord;
@@ -27,7 +27,8 @@ pub(super) struct TableRow<'a> {
 }
 
 impl TableFormat {
-    /// One `1,5` or `25/02/2026` settles how all the other cells are read.
+    /// Detects the formats. One unambiguous cell, such as `1,5` or `25/02/2026`, decides how the
+    /// ambiguous ones are read.
     pub fn of(
         grid: &Grid,
         numbers: &[&TableColumn],
@@ -77,7 +78,7 @@ impl TableFormat {
         })
     }
 
-    /// Refuses a row wider than the header, whose cells have slipped to other columns.
+    /// Refuses a row with more cells than the header, since its values may be in the wrong columns.
     pub fn row<'a>(
         &'a self,
         line: usize,
@@ -133,7 +134,8 @@ impl TableRow<'_> {
         }
     }
 
-    /// A cell whose bare numbers are in the unit of the column's title, or else of the line.
+    /// Reads a cell that holds a time. A number without a unit takes the unit in the column's
+    /// title, or else the line's.
     pub fn time_value<T>(
         &self,
         column: Option<&TableColumn>,

@@ -1,4 +1,4 @@
-//! An xlsx workbook to rows of text.
+//! Reads an xlsx workbook into rows of text.
 
 use std::io::Cursor;
 
@@ -9,14 +9,14 @@ use csv::StringRecord;
 use super::error::TableError;
 use super::header_search::{HeaderSearch, TITLE_LINES};
 
-/// A cell further right would make every row cost its distance.
+/// Cells beyond this column are ignored, because a row is padded up to its last cell.
 const COLUMNS: usize = 1_024;
 
 type SheetRows = Vec<(usize, StringRecord)>;
 
 /// The rows of the sheet that has the likeliest header, that header first.
 pub(super) fn rows_from_header(bytes: &[u8]) -> Result<SheetRows, TableError> {
-    // The parser indexes and does arithmetic on what a damaged file tells it.
+    // calamine trusts the indexes and sizes in the file, so a damaged file can make it panic.
     let read = std::panic::catch_unwind(|| read(bytes).map_err(|error| error.to_string()));
     match read.unwrap_or_else(|_| Err("it is damaged".into())) {
         Ok(rows) if rows.is_empty() => Err(TableError::new("the workbook is empty")),
@@ -40,7 +40,7 @@ fn read(bytes: &[u8]) -> Result<SheetRows, XlsxError> {
     };
     let mut rows = sheet(&mut workbook, &name, usize::MAX)?;
     rows.retain(|(line, _)| *line >= header);
-    // A sheet leaves out empty cells, where a text file with a short row has lost some.
+    // A sheet omits empty cells. Rows are padded so that they are not taken for truncated ones.
     let width = rows.first().map_or(0, |(_, titles)| titles.len());
     for (_, cells) in &mut rows {
         (cells.len()..width).for_each(|_| cells.push_field(""));
@@ -48,7 +48,8 @@ fn read(bytes: &[u8]) -> Result<SheetRows, XlsxError> {
     Ok(rows)
 }
 
-/// Cell by cell, since a whole range is as large as its furthest cell makes it.
+/// Reads up to `most` rows, cell by cell. Reading the sheet as a range would allocate every cell up
+/// to the most distant one.
 fn sheet(
     workbook: &mut Xlsx<Cursor<&[u8]>>,
     name: &str,
@@ -90,7 +91,7 @@ fn show(value: &DataRef) -> String {
             text.clone()
         }
         DataRef::Error(error) => error.to_string(),
-        // A time of day with no date is how people type a duration.
+        // A time of day without a date is taken as a duration, since that is how people type one.
         DataRef::DateTime(days) if days.is_duration() || days.as_f64() < 1.0 => {
             format!("{} s", (days.as_f64() * 86_400_000.0).round() / 1000.0)
         }

@@ -100,13 +100,14 @@ impl TestDecoder {
             .join("\n")
     }
 
-    /// Loses all that was not stored.
+    /// Simulates a restart, which loses whatever was not stored.
     fn restart(&mut self) {
         self.memory = serde_json::from_str(&self.stored).unwrap();
     }
 }
 
-/// `start 17 saw @10`, in seconds after [`MORNING`], or `! reason`.
+/// Summarises each event as in `start 17 saw @10`, with the time in seconds after [`MORNING`]. A
+/// rejection is written as `! reason`.
 fn brief(decoded: &Decoded) -> Vec<String> {
     let of_item = |item: &DecodedEvent| {
         let event = match &item.event {

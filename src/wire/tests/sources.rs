@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::*;
 
-/// The story that most captures tell, after the two arrivals.
+/// The events that most captures yield after the two arrivals.
 const WORK: [&str; 8] = [
     "start 17 saw @10",
     "finish 17 saw @70",

@@ -6,7 +6,7 @@ use srad_types::payload::{Message as _, Metric, Payload, metric};
 
 use super::*;
 
-/// Each change of a metric of the node is a hold of the job `metric=value`.
+/// Mappings that turn each change of a metric into a `job_held` for the job `metric=value`.
 const ECHO: &str = r#"
 [[m]]
 sparkplug = "Plant/+"
@@ -84,7 +84,7 @@ fn every_plain_type_from_an_independent_encoder_is_read() {
         );
         bench.stored = at_birth;
     }
-    // Beside it are a stale value and a null.
+    // The same message also has a stale value and a null, which are skipped.
     assert_eq!(bench.send(DATA, &tahu()[2]), ["job_held Int32=7 @2"]);
 }
 
@@ -133,7 +133,7 @@ fn the_sequence_wraps_and_a_gap_is_counted() {
         (after_gap.gaps, after_gap.replies.len()),
         (vec![("Plant/Edge1".into(), 3)], 1)
     );
-    // A repeat and a straggler are no further gaps.
+    // Neither a repeated message nor a late one counts as another gap.
     for (second, seq) in [(514, 2), (513, 1), (515, 3)] {
         assert_eq!(send(second, seq), Decoded::default());
     }

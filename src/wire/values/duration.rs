@@ -1,4 +1,4 @@
-//! Durations as people, ISO 8601 and IEC 61131 spell them.
+//! Reads durations in everyday notation (`2h 30m`), ISO 8601 (`PT5M`) and IEC 61131 (`T#90s`).
 
 use super::number::{Decimal, all_digits, is_bare, parse_number};
 use super::text::{quote, strip_prefix_of_any_case, trim};
@@ -6,7 +6,8 @@ use crate::shop::TimeUnit;
 
 const DAY: f64 = 86_400.0;
 
-/// Seconds, never negative. With no `bare_unit`, a number without a unit is refused.
+/// Returns seconds, never negative. A number without a unit is read in `bare_unit`, and is refused
+/// if that is `None`.
 pub fn parse_duration(text: &str, bare_unit: Option<TimeUnit>) -> Result<f64, String> {
     read_duration(text, bare_unit.map(TimeUnit::seconds), Decimal::Unstated)
 }
@@ -65,7 +66,8 @@ pub(in crate::wire) fn unit_seconds(name: &str) -> Option<f64> {
     })
 }
 
-/// Numbers that each have a unit, the larger units first.
+/// Adds up parts such as `2h 30m`, in which larger units must come first. Returns `None` if the
+/// text has another form.
 fn sum_of_parts(
     text: &str,
     decimal: Decimal,
@@ -95,7 +97,7 @@ fn sum_of_parts(
 }
 
 fn iso_8601(parts: &str) -> Result<Option<f64>, String> {
-    // The standard has no grouping, so a comma is decimal.
+    // ISO 8601 has no thousands separators, so a comma is a decimal mark.
     let parts = parts.to_ascii_uppercase().replace(',', ".");
     let (date, time) = parts.split_once('T').unwrap_or((&parts, ""));
     // Some libraries write every part: P0Y0M0DT0H1M30S.
@@ -110,7 +112,7 @@ fn iso_8601(parts: &str) -> Result<Option<f64>, String> {
     sum_of_parts(&format!("{date}{time}"), Decimal::Point, unit_seconds)
 }
 
-/// `H:MM:SS`, with the `days.` that .NET puts before it.
+/// Reads `H:MM:SS`, and the `D.HH:MM:SS` that .NET writes.
 fn clock(text: &str) -> Result<Option<f64>, String> {
     let whole = |part: &str| part.parse::<f64>().ok().filter(|_| all_digits(part));
     match text.splitn(4, ':').collect::<Vec<_>>()[..] {

@@ -2,20 +2,20 @@
 
 use super::text::{quote, trim};
 
-/// What settles `1,500` and `1.500`, the only spellings that can mean two numbers.
+/// How to read `1,500` and `1.500`, where the mark could be decimal or separate thousands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::wire) enum Decimal {
-    /// A point is decimal, as in JSON; a comma might be either.
+    /// A point is decimal, as in JSON. `1,500` is refused as ambiguous.
     Unstated,
     Point,
     Comma,
-    /// Both marks might be either.
+    /// Both `1,500` and `1.500` are refused as ambiguous.
     Ambiguous,
 }
 
 const GROUP_SEPARATORS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
-/// Whether the text has nothing but a number's characters, so that no unit can be in it.
+/// Whether the text looks like a number without a unit.
 pub(in crate::wire) fn is_bare(text: &str) -> bool {
     text.contains(|c: char| c.is_ascii_digit())
         && !text.ends_with(['e', 'E'])
@@ -61,7 +61,7 @@ pub(in crate::wire) fn parse_number(text: &str, decimal: Decimal) -> Result<f64,
     }
 }
 
-/// The decimal mark that this number proves its file to use.
+/// The decimal mark of this number, if it is unambiguous: a comma for `1,5`, but none for `1,500`.
 pub(in crate::wire) fn proven_mark(text: &str) -> Option<char> {
     let marked = text.contains(['.', ',']) && ambiguous_mark(text).is_none();
     (marked && parse_number(text, Decimal::Ambiguous).is_ok()).then(|| decimal_mark(text))

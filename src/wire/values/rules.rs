@@ -12,7 +12,8 @@ use crate::estimate::Moments;
 use crate::shop::limits::DURATION_SECONDS;
 use crate::shop::{Time, TimeUnit};
 
-/// Wide enough for tonnes and for screws, and narrow enough that no product of it overflows.
+/// The allowed quantities. The range covers both tonnes and screws, yet a quantity times a duration
+/// cannot overflow.
 const QUANTITIES: std::ops::RangeInclusive<f64> = 1e-6..=1e9;
 
 /// What a line's settings say about how to read its input.
@@ -30,16 +31,16 @@ pub enum Due {
     After(f64),
 }
 
-/// How bare numbers are to be read.
+/// The unit and the decimal mark for numbers that do not state their own.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::wire) struct NumberFormat {
-    /// In seconds.
+    /// The length of the unit in seconds.
     pub unit: f64,
     pub decimal: Decimal,
 }
 
 impl Dialect {
-    /// The stage's place in the line.
+    /// The index of the named stage. An exact match wins over one that differs in letter case.
     pub(in crate::wire) fn stage(&self, given: &str) -> Result<usize, String> {
         let given = trim(given);
         let stages = || self.stages.iter().map(String::as_str);
@@ -96,7 +97,7 @@ impl NumberFormat {
         }
     }
 
-    /// A time, or a duration from the arrival.
+    /// Reads a due date, given either as a time or as a duration from the job's arrival.
     pub fn due(self, text: &str, context: TimeContext) -> Result<Due, String> {
         let context = TimeContext {
             end_of_day: true,
@@ -113,10 +114,10 @@ impl NumberFormat {
     }
 }
 
-/// An estimate from a mean and the variances that `variance` and `sd` gave.
+/// Builds an estimate. `spreads` holds the variance as given by `variance` and as given by `sd`.
 pub(in crate::wire) fn moments(mean: f64, spreads: [Option<f64>; 2]) -> Result<Moments, String> {
     let variance = match spreads {
-        // Both may be there, rounded, in an export of estimates.
+        // An export of estimates has both, rounded, so they only need to agree roughly.
         [Some(one), Some(other)] if (one - other).abs() > 0.05 * one.max(other) => {
             return Err("`variance` is not the square of `sd`; give only one of them".into());
         }
@@ -128,7 +129,7 @@ pub(in crate::wire) fn moments(mean: f64, spreads: [Option<f64>; 2]) -> Result<M
     Ok(Moments { mean, variance })
 }
 
-/// Which of `mean`, `variance` and `sd` a lower-case word seems to be meant as.
+/// Which of `mean`, `variance` and `sd` a lower-case word is a synonym or a misspelling of.
 pub(in crate::wire) fn intended_moment(word: &str) -> Option<&'static str> {
     let within = |slips, right| word.len() < 16 && strsim::osa_distance(word, right) <= slips;
     match word {

@@ -1,4 +1,4 @@
-//! Encodings, names, and users' text made safe to show.
+//! Decodes text, checks names, and makes users' text safe to show.
 
 use std::borrow::Cow;
 
@@ -21,15 +21,16 @@ pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
     decode(bytes).map(Cow::into_owned)
 }
 
-/// Cyrillic, Greek and East Asian text has whole words outside ASCII. In Windows-1252 only German
-/// letters ever come four in a row.
+/// Guesses whether the line is in a code page other than Windows-1252. Cyrillic, Greek and East
+/// Asian text has whole words outside ASCII, whereas in Western text only German letters occur four
+/// in a row.
 fn is_in_another_code_page(line: &[u8]) -> bool {
     const GERMAN: &[u8] = b"\xc4\xd6\xdc\xdf\xe4\xf6\xfc";
     let is_foreign = |run: &[u8]| run.len() >= 4 && !run.iter().all(|byte| GERMAN.contains(byte));
     is_legacy(line) && line.split(u8::is_ascii).any(is_foreign)
 }
 
-/// Whether the line is in a code page, and not UTF-8 with a stray byte.
+/// Whether the line is in a legacy code page, as opposed to UTF-8 with a few invalid bytes.
 fn is_legacy(line: &[u8]) -> bool {
     let (mut in_utf8, mut stray) = (0, 0);
     for chunk in line.utf8_chunks() {
@@ -39,7 +40,8 @@ fn is_legacy(line: &[u8]) -> bool {
     in_utf8 < stray
 }
 
-/// Like [`decode_text`], but takes any code page for Windows-1252: an odd name beats a lost event.
+/// Like [`decode_text`], but reads every legacy code page as Windows-1252. For a message, a garbled
+/// name does less harm than a lost event.
 pub(in crate::wire) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err("the text is in UTF-32; save it as UTF-8".into());
@@ -73,7 +75,7 @@ fn decode_line(line: &[u8]) -> String {
         .collect()
 }
 
-/// The encoding that the first bytes show, and the length of its mark.
+/// The encoding that the first bytes reveal, and the length of its byte-order mark.
 pub(in crate::wire) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     Encoding::for_bom(bytes).or(match bytes {
         [1..=255, 0, 1..=255, 0, ..] => Some((UTF_16LE, 0)),
@@ -82,16 +84,16 @@ pub(in crate::wire) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encodin
     })
 }
 
-/// Without the padding of PLC strings and spreadsheet cells, and DOS's end-of-file mark.
+/// Trims whitespace, the padding of PLC strings and spreadsheet cells, and DOS's end-of-file mark.
 pub(in crate::wire) fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| {
         c.is_whitespace() || matches!(c, '\0' | '\u{1a}' | '\u{200b}' | '\u{feff}')
     })
 }
 
-/// A job's, type's or stage's name as it is stored.
+/// Checks the name of a job, type or stage, and returns it trimmed and in Unicode's composed form.
 pub fn check_name(text: &str) -> Result<String, String> {
-    // A Mac may write ö as o and two dots.
+    // macOS may write ö as an o followed by a combining diaeresis.
     let name: String = match trim(text) {
         name if name.is_ascii() => name.to_owned(),
         name => name.nfc().collect(),
@@ -113,7 +115,7 @@ pub fn check_name(text: &str) -> Result<String, String> {
     }
 }
 
-/// At most `length` characters on one line, with control characters spelt out.
+/// Shortens the text to `length` characters and escapes its control characters.
 pub(in crate::wire) fn printable(text: &str, length: usize) -> String {
     let mut shown = String::new();
     let mut count = 0;
@@ -134,7 +136,7 @@ pub(in crate::wire) fn printable(text: &str, length: usize) -> String {
     shown
 }
 
-/// A bad value, for an error message.
+/// Shortens, escapes and quotes a value for an error message.
 pub(in crate::wire) fn quote(text: &str) -> String {
     format!("\"{}\"", printable(text, 60))
 }

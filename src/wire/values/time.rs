@@ -1,4 +1,4 @@
-//! Points in time as devices and spreadsheets spell them.
+//! Reads points in time in the formats that devices and spreadsheets write.
 
 use std::sync::LazyLock;
 
@@ -17,12 +17,13 @@ pub(in crate::wire) enum DateOrder {
     MonthFirst,
 }
 
-/// What is known beside a time's own text.
+/// What is needed to read a time whose text is incomplete or ambiguous.
 #[derive(Debug, Clone, Copy, Default)]
 pub(in crate::wire) struct TimeContext {
     pub zone: Option<Tz>,
     pub order: Option<DateOrder>,
-    /// Picks between the two moments that a local time names when clocks go back.
+    /// When the clocks go back, a local time occurs twice. The time of receipt decides which is
+    /// meant.
     pub received_at: Option<Time>,
     /// A date alone means the end of that day, as a due date does.
     pub end_of_day: bool,
@@ -74,7 +75,7 @@ pub fn parse_time(text: &str, zone: Option<Tz>) -> Result<Time, String> {
 pub(in crate::wire) fn read_time(text: &str, context: TimeContext) -> Result<Time, String> {
     let text = trim(text);
     let time = if let Ok(time) = DateTime::parse_from_rfc3339(text) {
-        // Through a count of nanoseconds, so that a leap second becomes an ordinary one.
+        // Adding the nanoseconds separately turns a leap second into an ordinary one.
         let nanos = TimeDelta::nanoseconds(time.timestamp_subsec_nanos().into());
         DateTime::from_timestamp(time.timestamp(), 0).map(|second| second + nanos)
     } else if let Some(unpacked) = packed_digits(text) {
@@ -84,7 +85,7 @@ pub(in crate::wire) fn read_time(text: &str, context: TimeContext) -> Result<Tim
     } else {
         calendar(&text.replace(['\u{a0}', '\u{202f}'], " "), context)?
     };
-    // RFC 3339, in which times are stored, has no other years.
+    // Times are stored in RFC 3339, which allows only four-digit years.
     time.filter(|time| (0..=9999).contains(&time.year()))
         .ok_or_else(|| {
             format!(
@@ -94,7 +95,8 @@ pub(in crate::wire) fn read_time(text: &str, context: TimeContext) -> Result<Tim
         })
 }
 
-/// A spreadsheet's count of days, which is what its dates become when their format is lost.
+/// Converts a spreadsheet's serial day number, which is what a date cell holds once it has lost its
+/// format.
 pub(in crate::wire) fn serial_date(days: f64) -> Option<String> {
     const YEARS_2000_TO_2099: std::ops::Range<f64> = 36_526.0..73_051.0;
     let start = NaiveDateTime::from(NaiveDate::from_ymd_opt(1899, 12, 30)?);
@@ -104,7 +106,7 @@ pub(in crate::wire) fn serial_date(days: f64) -> Option<String> {
         .then(|| (start + since()).to_string())
 }
 
-/// The order that this date proves its column to have.
+/// The order of day and month, if this date shows it: `25/02` must have the day first.
 pub(in crate::wire) fn proven_order(text: &str) -> Option<DateOrder> {
     let mut parts = text.split(['/', '-']).map(|part| part.parse::<u32>().ok());
     match (parts.next()??, parts.next()??) {
@@ -114,7 +116,8 @@ pub(in crate::wire) fn proven_order(text: &str) -> Option<DateOrder> {
     }
 }
 
-/// `20260302` and `20260302080000`, which as epoch times would be in 1970 and 2612.
+/// Recognises `20260302` and `20260302080000` as dates, and puts a space before the time. Read as
+/// epoch times, they would fall in 1970 and 2612.
 pub(in crate::wire) fn packed_digits(text: &str) -> Option<String> {
     if !(matches!(text.len(), 8 | 14) && text.starts_with("20") && all_digits(text)) {
         return None;
@@ -132,7 +135,7 @@ fn epoch(text: &str) -> Option<Time> {
         ..1e17 => 3,
         _ => 0,
     };
-    // Digit by digit, since a float cannot hold nanoseconds.
+    // The digits are shifted as text, because an `f64` is not precise to the nanosecond.
     let plain = match text.contains(['e', 'E']) {
         true => &size.to_string(),
         false => text,

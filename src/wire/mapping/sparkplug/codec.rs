@@ -1,4 +1,4 @@
-//! Sparkplug's protobuf, in and out.
+//! Decodes and encodes Sparkplug's protobuf payloads.
 
 use prost::Message;
 use srad_types::payload::{DataType, Metric, Payload, metric};
@@ -8,8 +8,8 @@ use crate::wire::json::payload::check_size;
 
 const METRICS: usize = 50_000;
 
-/// The metrics of a payload or template, without their content. A whole one takes 400 bytes of
-/// memory for as few as two of the message, so they are counted first.
+/// The metrics of a payload or template, without their content. A metric of two bytes takes 400
+/// bytes of memory once decoded, so metrics are counted in this form first.
 #[derive(Message)]
 struct PayloadSkeleton {
     #[prost(message, repeated, tag = "2")]

@@ -12,13 +12,14 @@ use crate::wire::state::{EdgeNode, ReadingAge, SeqCheck};
 use crate::wire::values::text::quote;
 
 const NAMESPACE: &str = "spBv1.0";
-/// Nodes, devices and aliases together.
+/// The limit on remembered nodes, devices and aliases together.
 const REMEMBERED_NAMES: usize = 50_000;
 const ID_BYTES: usize = 256;
-/// Follows births and deaths. No metric has this name, which Sparkplug advises against.
+/// A tag that is true after a birth and false after a death. It should not clash with a metric,
+/// since Sparkplug advises against `$` in names.
 const ONLINE: &str = "$online";
 
-/// The edge nodes of one `sparkplug` setting; `+` is any.
+/// The edge nodes that one `sparkplug` setting selects. `+` matches any group or node.
 #[derive(Debug)]
 pub(in crate::wire::mapping) struct NodeSubscription {
     group: String,
@@ -29,7 +30,8 @@ pub(in crate::wire::mapping) struct NodeSubscription {
 pub(in crate::wire::mapping) struct SparkplugHost<'a> {
     pub subscriptions: &'a [NodeSubscription],
     pub is_watched: &'a dyn Fn(&str) -> bool,
-    /// Changes with the set of watched tags, whose aliases alone are kept.
+    /// A hash of the watched tag patterns. Only the aliases of watched tags are kept, so a new
+    /// birth is needed when it changes.
     pub watched: u64,
 }
 
@@ -92,7 +94,7 @@ impl SparkplugSender<'_> {
 }
 
 impl SparkplugHost<'_> {
-    /// `None` if the message is not from one of the nodes asked for.
+    /// Returns `None` if the message is not from a subscribed node.
     pub fn read(&self, context: &mut MappingContext) -> Option<Vec<Reading>> {
         let topic = context.message.topic;
         let mut levels = topic
@@ -172,7 +174,8 @@ impl SparkplugHost<'_> {
             ..Reading::new(sender.tag_prefix(device) + ONLINE, Json::Bool(state), at)
         };
         if kind == MessageKind::Death && is_node {
-            // A will is written on connecting: its time is not the death's, and it may come late.
+            // A node registers its last will when it connects. So the will's timestamp is not the
+            // time of death, and the will may arrive after the node's next birth.
             if is_retained || !node.is_ended_by(birth_number(payload)) {
                 context.note(|| "it is the will of an earlier session".into());
                 return Vec::new();

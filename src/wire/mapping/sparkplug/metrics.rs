@@ -1,4 +1,4 @@
-//! A payload's metrics to readings.
+//! Turns a payload's metrics into readings.
 
 use chrono::{DateTime, Datelike};
 use srad_types::payload::metric::Value;
@@ -11,7 +11,8 @@ use crate::wire::state::{Device, ReadingAge};
 /// If a birth has more separate ranges of aliases than this, one range covering them all is kept.
 const ALIAS_RANGES: usize = 64;
 const GOOD_QUALITY: u64 = 192;
-/// No tag is longer. Each member repeats its template's name, so a long one would multiply.
+/// The longest name of a tag. Every member of a template repeats the template's name, so without a
+/// limit a long name would use a lot of memory.
 const PATH_BYTES: usize = 256;
 
 #[derive(Default)]
@@ -19,7 +20,7 @@ pub(super) struct ReadMetrics {
     pub readings: Vec<Reading>,
     /// Metrics that are null, of bad quality, or of a type that no tag can hold.
     pub unusable: Vec<String>,
-    /// How many had an alias that no known birth gave.
+    /// How many metrics had an alias that no known birth declared.
     pub unnamed: usize,
 }
 
@@ -59,7 +60,8 @@ pub(super) fn read(
                     return found.unusable.push(name);
                 };
                 let is_historical = [top, metric].iter().any(|m| m.is_historical == Some(true));
-                // A birth is one snapshot, though its metrics may be stamped one by one.
+                // A birth is one snapshot, so all its metrics get the payload's time, even if they
+                // have their own.
                 let timestamp = if is_birth {
                     payload.timestamp.or(timestamp)
                 } else {

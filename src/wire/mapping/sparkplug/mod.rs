@@ -1,4 +1,4 @@
-//! Sparkplug B messages to readings of tags named `group/node[/device]/metric`.
+//! Turns Sparkplug B messages into readings of tags named `group/node[/device]/metric`.
 
 mod codec;
 mod host;
