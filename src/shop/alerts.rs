@@ -1,64 +1,43 @@
 //! Raises and resolves `risk_high` and `risk_rising`.
 
-use chrono::TimeDelta;
-use serde::{Deserialize, Serialize};
-
 use super::payloads::{Alert, AlertKind, AlertReason, AlertState};
+use super::rules::AlertRules;
+use super::stored::{StoredAlerts, StoredExplanation};
 use super::time::Time;
 
 /// A smaller change in the risk is sampling noise.
 const NOISE: f64 = 0.01;
+/// A change of this size between two plans is no noise.
 const CLEAR_CHANGE: f64 = 0.05;
-/// Plans round the risk, so that 0.3 - 0.1 should count as a rise of 0.2.
+/// In floating point 0.3 - 0.1 is just under 0.2, yet it must count as a rise of 0.2.
 const ROUNDING: f64 = 1e-9;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct AlertRules {
-    pub above: f64,
-    pub clear_below: f64,
-    pub lasting: TimeDelta,
-    pub rise: f64,
-    pub within: TimeDelta,
-}
-
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Alerts {
+#[derive(Debug, Clone, Default)]
+pub struct Alerts {
     high: Option<Alert>,
     rising: Option<Alert>,
     /// Since when the risk has been high without firing yet, and what it was before.
     pending: Option<(Time, f64)>,
-    /// The last moment at which the risk was each of these, lowest first.
+    /// The low points of the risk within the window, lowest first, each with its latest time.
     lows: Vec<(Time, f64)>,
     /// The highest risk since `risk_rising` fired, and when it was reached.
     peak: Option<(Time, f64)>,
     last_risk: Option<f64>,
-    story: Story,
+    explanation: Explanation,
     breached_since_last_plan: bool,
     breached_since_rise: bool,
+    /// Whether an alert has changed or begun to wait, which must be stored without delay.
+    unsaved: bool,
 }
 
 /// The reason given for the last rise that mattered.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-struct Story {
+#[derive(Debug, Clone, Default)]
+struct Explanation {
     text: String,
     at: Time,
     rise: f64,
     /// The risk just after that rise.
     risk: f64,
-}
-
-impl Default for AlertRules {
-    fn default() -> Self {
-        Self {
-            above: 0.5,
-            clear_below: 0.4,
-            lasting: TimeDelta::seconds(30),
-            rise: 0.2,
-            within: TimeDelta::minutes(10),
-        }
-    }
 }
 
 impl Alerts {
@@ -68,16 +47,29 @@ impl Alerts {
         rules: &AlertRules,
         at: Time,
         risk: Option<f64>,
-        story: &str,
+        explanation: &str,
+    ) -> Vec<(AlertKind, Alert)> {
+        let was_pending = self.pending.is_some();
+        let changed = self.update(rules, at, risk, explanation);
+        self.unsaved |= !changed.is_empty() || was_pending != self.pending.is_some();
+        changed
+    }
+
+    fn update(
+        &mut self,
+        rules: &AlertRules,
+        at: Time,
+        risk: Option<f64>,
+        explanation: &str,
     ) -> Vec<(AlertKind, Alert)> {
         let Some(risk) = risk else {
             self.pending = None;
             return Vec::new();
         };
-        self.follow_story(rules, at, risk, story);
-        let low = self.lowest_lately(rules, at, risk);
-        let high = self.watch_level(rules, at, risk, low);
-        let rising = self.watch_rise(rules, at, risk, low);
+        self.update_explanation(rules, at, risk, explanation);
+        let low = self.lowest_in_window(rules, at, risk);
+        let high = self.update_risk_high(rules, at, risk, low);
+        let rising = self.update_risk_rising(rules, at, risk, low);
         self.last_risk = Some(risk);
         self.breached_since_last_plan = false;
         self.high = high.clone().or(self.high.take());
@@ -85,14 +77,14 @@ impl Alerts {
         labelled([high, rising])
     }
 
-    /// A creep after a jump must not replace the jump's story, until it has come to something itself.
-    fn follow_story(&mut self, rules: &AlertRules, at: Time, risk: f64, text: &str) {
-        let (rise, told) = (risk - self.last_risk.unwrap_or(0.0), &self.story);
-        let enough = (told.rise / 2.0).min(CLEAR_CHANGE);
-        let is_outdated = at - told.at > rules.within || (risk - told.risk).abs() >= enough;
+    /// Keeps the explanation of a large rise when only small rises follow, until those add up.
+    fn update_explanation(&mut self, rules: &AlertRules, at: Time, risk: f64, text: &str) {
+        let (rise, kept) = (risk - self.last_risk.unwrap_or(0.0), &self.explanation);
+        let enough = (kept.rise / 2.0).min(CLEAR_CHANGE);
+        let is_outdated = at - kept.at > rules.within || (risk - kept.risk).abs() >= enough;
         if rise > 0.0 && (rise >= enough || is_outdated) {
             let text = text.to_owned();
-            self.story = Story {
+            self.explanation = Explanation {
                 text,
                 at,
                 rise,
@@ -101,9 +93,9 @@ impl Alerts {
         }
     }
 
-    fn lowest_lately(&mut self, rules: &AlertRules, at: Time, risk: f64) -> f64 {
+    fn lowest_in_window(&mut self, rules: &AlertRules, at: Time, risk: f64) -> f64 {
         self.lows.retain(|&(then, _)| at - then <= rules.within);
-        // The last risk held until now, however long ago it was worked out.
+        // The previous risk was in force until now, so it counts even if it is older than the window.
         let lowest = self.lows.first().map(|&(_, low)| low);
         let low = lowest
             .into_iter()
@@ -117,7 +109,13 @@ impl Alerts {
         low
     }
 
-    fn watch_level(&mut self, rules: &AlertRules, at: Time, risk: f64, low: f64) -> Option<Alert> {
+    fn update_risk_high(
+        &mut self,
+        rules: &AlertRules,
+        at: Time,
+        risk: f64,
+        low: f64,
+    ) -> Option<Alert> {
         if let Some(fired) = firing(&self.high) {
             let reason = match self.breached_since_last_plan {
                 true => AlertReason::Breached,
@@ -139,7 +137,13 @@ impl Alerts {
         Some(self.alert(AlertReason::Above, at, before, risk))
     }
 
-    fn watch_rise(&mut self, rules: &AlertRules, at: Time, risk: f64, low: f64) -> Option<Alert> {
+    fn update_risk_rising(
+        &mut self,
+        rules: &AlertRules,
+        at: Time,
+        risk: f64,
+        low: f64,
+    ) -> Option<Alert> {
         let Some((reached, peak)) = self.peak else {
             if risk - low + ROUNDING < rules.rise {
                 return None;
@@ -148,7 +152,8 @@ impl Alerts {
             self.breached_since_rise = false;
             return Some(self.alert(AlertReason::Rising, at, low, risk));
         };
-        // A fresh rise from a lower level counts too; resolving would only fire again at once.
+        // A new rise that stays below the peak also keeps the alert firing. If it resolved, that
+        // rise would fire it again at once.
         let has_just_risen = self.last_risk.is_some_and(|last| risk >= last + NOISE);
         if risk >= peak + NOISE || (has_just_risen && risk - low + ROUNDING >= rules.rise) {
             self.peak = Some((at, risk));
@@ -168,9 +173,9 @@ impl Alerts {
     }
 
     fn alert(&self, reason: AlertReason, at: Time, before: f64, risk: f64) -> Alert {
-        let (state, story) = match reason {
+        let (state, explanation) = match reason {
             AlertReason::Above | AlertReason::Rising => {
-                (AlertState::Firing, self.story.text.as_str())
+                (AlertState::Firing, self.explanation.text.as_str())
             }
             AlertReason::Recovered => (AlertState::Resolved, "the line has recovered"),
             AlertReason::Steady => (AlertState::Resolved, "it has stopped rising"),
@@ -178,8 +183,8 @@ impl Alerts {
         };
         let [before_percent, percent] = [before, risk].map(|risk| (risk * 100.0).round());
         let summary = match before_percent == percent {
-            true => format!("Risk {percent}%: {story}."),
-            false => format!("Risk {before_percent}% → {percent}%: {story}."),
+            true => format!("Risk {percent}%: {explanation}."),
+            false => format!("Risk {before_percent}% → {percent}%: {explanation}."),
         };
         Alert {
             state,
@@ -195,8 +200,60 @@ impl Alerts {
         self.breached_since_rise = true;
     }
 
-    pub fn is_pending(&self) -> bool {
-        self.pending.is_some()
+    pub fn has_changes(&self) -> bool {
+        self.unsaved
+    }
+
+    pub fn restore(stored: StoredAlerts) -> Self {
+        let StoredExplanation {
+            text,
+            at,
+            rise,
+            risk,
+        } = stored.explanation;
+        Self {
+            high: stored.high,
+            rising: stored.rising,
+            pending: stored.pending,
+            lows: stored.lows,
+            peak: stored.peak,
+            last_risk: stored.last_risk,
+            explanation: Explanation {
+                text,
+                at,
+                rise,
+                risk,
+            },
+            breached_since_last_plan: stored.breached_since_last_plan,
+            breached_since_rise: stored.breached_since_rise,
+            unsaved: false,
+        }
+    }
+
+    pub fn save(&mut self) -> StoredAlerts {
+        self.unsaved = false;
+        let Explanation {
+            text,
+            at,
+            rise,
+            risk,
+        } = self.explanation.clone();
+        StoredAlerts {
+            high: self.high.clone(),
+            rising: self.rising.clone(),
+            pending: self.pending,
+            lows: self.lows.clone(),
+            peak: self.peak,
+            last_risk: self.last_risk,
+            explanation: StoredExplanation {
+                text,
+                at,
+                rise,
+                risk,
+            },
+            breached_since_last_plan: self.breached_since_last_plan,
+            breached_since_rise: self.breached_since_rise,
+        }
     }
 
     pub fn last_sent(&self) -> Vec<(AlertKind, Alert)> {

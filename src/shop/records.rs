@@ -1,19 +1,9 @@
-//! What a line hands to storage.
+//! The rows that a line adds to its history.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{StoredJobs, StoredLine, StoredType, Time};
-
-/// Everything that changed since the last commit. It is stored whole or not at all.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Changes {
-    pub state: StoredLine,
-    /// A name with no jobs is to be deleted.
-    pub jobs: Vec<(String, Option<StoredJobs>)>,
-    pub types: Vec<(String, StoredType)>,
-    pub history: History,
-}
+use super::time::Time;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct History {
@@ -97,11 +87,11 @@ pub struct BatchRecord {
     pub limit: Option<f64>,
     /// The first searched forecast after its last arrival.
     pub forecast: Option<BatchForecast>,
-    /// Why its total says nothing about that forecast.
+    /// Why the batch is left out of the track record, if it is.
     pub unscored: Option<Unscored>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct BatchForecast {
     pub at: Time,
     pub risk: Option<f64>,

@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use chrono::TimeDelta;
 use serde::Deserialize;
 
-use super::{AlertRules, Calendar, ClockRule, Limit, TimeUnit};
+use super::calendar::Calendar;
+use super::events::{ClockRule, Limit};
+use super::time::{Time, TimeUnit};
 use crate::estimate::{Moments, Tuning};
-use crate::schedule::{Distribution, Method};
+use crate::schedule::{Distribution, Method, StageId};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Rules {
@@ -38,6 +41,28 @@ pub struct Stage {
     pub setup: f64,
     /// Quantity does not matter here, as on a transport.
     pub whole_job: bool,
+}
+
+/// When the alerts fire and resolve; docs/alerts.md explains the fields.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct AlertRules {
+    pub above: f64,
+    pub clear_below: f64,
+    pub lasting: TimeDelta,
+    pub rise: f64,
+    pub within: TimeDelta,
+}
+
+impl Default for AlertRules {
+    fn default() -> Self {
+        Self {
+            above: 0.5,
+            clear_below: 0.4,
+            lasting: TimeDelta::seconds(30),
+            rise: 0.2,
+            within: TimeDelta::minutes(10),
+        }
+    }
 }
 
 /// Which jobs count towards the total.
@@ -94,27 +119,36 @@ impl Rules {
         self.stages.iter().map(|stage| stage.name.clone()).collect()
     }
 
-    pub fn stage_index(&self, name: &str) -> Option<usize> {
-        self.stages.iter().position(|stage| stage.name == name)
+    pub fn stage(&self, stage: StageId) -> &Stage {
+        &self.stages[stage.index()]
     }
 
-    pub(super) fn catalog_entry(&self, job_type: &str, stage: usize) -> Option<Moments> {
-        *self.catalog.get(job_type)?.get(stage)?
+    pub fn stage_ids(&self) -> impl DoubleEndedIterator<Item = StageId> + use<> {
+        (0..self.stages.len()).map(StageId::new)
+    }
+
+    pub fn stage_id(&self, name: &str) -> Option<StageId> {
+        let index = self.stages.iter().position(|stage| stage.name == name);
+        index.map(StageId::new)
+    }
+
+    pub fn catalog_entry(&self, job_type: &str, stage: StageId) -> Option<Moments> {
+        *self.catalog.get(job_type)?.get(stage.index())?
     }
 
     /// Working time between two moments, which is never negative.
-    pub(super) fn worked(&self, from: super::Time, to: super::Time) -> f64 {
+    pub fn worked(&self, from: Time, to: Time) -> f64 {
         self.calendar.working_seconds(from, to).max(0.0)
     }
 }
 
 impl Stage {
-    /// How many times the estimate a job of this quantity takes.
+    /// The factor by which a job of this quantity multiplies the time per unit.
     pub fn units(&self, quantity: f64) -> f64 {
         if self.whole_job { 1.0 } else { quantity }
     }
 
-    pub(super) fn per_unit(&self, duration: f64, quantity: f64) -> f64 {
+    pub fn per_unit(&self, duration: f64, quantity: f64) -> f64 {
         (duration - self.setup).max(0.0) / self.units(quantity)
     }
 }

@@ -3,7 +3,6 @@ use chrono_tz::Tz;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::week::DAY;
 use super::*;
 
 const HOUR: f64 = 3600.0;

@@ -1,7 +1,9 @@
 //! When an event happened, and on whose clock.
 
+use std::sync::Arc;
+
 use chrono::{Datelike, TimeDelta};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::event::Event;
 use crate::shop::time::Time;
@@ -41,17 +43,16 @@ pub enum Delivery {
 }
 
 /// The time of an event, and the clock that it was read from.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Stamp {
     pub at: Time,
     pub clock: Clock,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Clock {
     /// The clock of this `source`; senders that name none share the empty name.
-    Sender(String),
+    Sender(Arc<str>),
     Receipt,
     /// A time of receipt that may be long after the event. It orders events but measures nothing.
     Unsure,
@@ -78,7 +79,7 @@ impl Stamp {
                 return (on_receipt, true);
             }
         }
-        let clock = Clock::Sender(event.source.clone().unwrap_or_default());
+        let clock = Clock::Sender(event.source.as_deref().unwrap_or_default().into());
         (Self { at, clock }, false)
     }
 

@@ -144,7 +144,7 @@ fn a_refresh_goes_on_record_only_if_the_risk_moved() {
     }
     let records: Vec<_> = bench
         .line
-        .history
+        .uncommitted_history()
         .risks
         .iter()
         .map(|it| (it.at, it.risk))

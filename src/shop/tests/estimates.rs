@@ -98,7 +98,7 @@ fn idle_types_leave_memory_but_those_of_unfinished_jobs_stay() {
     let mut bench = Bench::with(rules(&["a"]), first.into_iter().chain(others));
     bench.line.take_changes();
     bench.line.evict_idle();
-    let knows = |name| bench.line.types.knows(name);
+    let knows = |name| bench.line.estimates_of(name).next().is_some();
     assert!(knows("old") && knows("type 2999") && !knows("type 0"));
     assert_eq!(bench.line.recent_estimates().len(), 1_000);
 }

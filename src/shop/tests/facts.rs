@@ -229,7 +229,7 @@ fn a_rejected_event_changes_nothing() {
     let rejection = bench.send(arrived(1.0, "x", "t20")).unwrap_err();
     assert_eq!(rejection.field.as_deref(), Some("type"));
     assert!(!bench.line.has_changes());
-    assert_eq!(bench.line.state, before);
+    assert_eq!(bench.line.take_changes().state, before);
 }
 
 #[test]

@@ -154,14 +154,14 @@ impl Bench {
 
     /// Each as its stage and its time per unit.
     fn measurements(&self) -> Vec<(&str, f64)> {
-        let records = self.line.history.estimates.iter();
+        let records = self.line.uncommitted_history().estimates.iter();
         records
             .map(|it| (it.estimate.stage.as_str(), it.measured))
             .collect()
     }
 
     fn batches(&self) -> &[BatchRecord] {
-        &self.line.history.batches
+        &self.line.uncommitted_history().batches
     }
 }
 

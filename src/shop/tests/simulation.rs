@@ -170,6 +170,7 @@ fn run(seed: u64) {
         JOBS as u64
     );
     let end = line.snapshot(events.last().unwrap().at.unwrap(), "test");
+    let end = end.evaluate(&end.options()).plan;
     assert_eq!((end.jobs.len(), end.warnings), (0, vec![]));
 }
 

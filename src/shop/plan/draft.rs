@@ -1,15 +1,20 @@
-//! Solves a snapshot and words the answer as a plan.
+//! Solves a snapshot and turns the solution into a plan.
 
 use std::time::Duration;
 
 use chrono::SubsecRound;
 
-use super::snapshot::Listed;
-use super::{
-    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, Plan, PlannedJob,
-    PlannedVisit, RiskDriver, SearchReport, Snapshot, Time,
-};
+use super::snapshot::{ListedJob, Snapshot};
 use crate::schedule::{self, JobForecast, Options, Problem, Solution, Stop};
+use crate::shop::payloads::{
+    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, Plan, PlannedJob,
+    PlannedVisit, RiskDriver, SearchReport,
+};
+use crate::shop::rules::Stage;
+use crate::shop::time::Time;
+
+/// The `cause` of a plan that was made because time has passed.
+pub const REFRESH: &str = "refresh";
 
 /// A plan that the line has not published yet.
 #[derive(Debug, Clone)]
@@ -17,14 +22,22 @@ pub struct Draft {
     pub plan: Plan,
     /// The serials of the jobs in `plan.order`.
     pub(super) order: Vec<u64>,
-    pub(super) premises: u64,
-    pub(super) story: String,
+    forecast_epoch: u64,
+    explanation: String,
     /// How many waiting jobs a search may move.
     free: usize,
     is_searched: bool,
 }
 
 impl Draft {
+    pub(in crate::shop) fn forecast_epoch(&self) -> u64 {
+        self.forecast_epoch
+    }
+
+    pub(in crate::shop) fn explanation(&self) -> &str {
+        &self.explanation
+    }
+
     pub fn took(mut self, time: Duration) -> Self {
         self.plan.search.seconds = rounded(time.as_secs_f64(), 4);
         self
@@ -86,6 +99,16 @@ impl Snapshot {
         })
     }
 
+    /// An earlier draft with this snapshot's time, cause and warnings, and no new forecast.
+    pub fn restate(&self, earlier: &Draft) -> Draft {
+        let mut draft = earlier.clone();
+        (draft.plan.at, draft.plan.cause) = (self.at, self.cause.clone());
+        draft.plan.warnings.clone_from(&self.warnings);
+        draft.explanation.clone_from(&self.explanation);
+        (draft.plan.search.seconds, draft.is_searched) = (0.0, false);
+        draft
+    }
+
     fn draft(&self, options: &Options, solver: impl FnOnce(&Problem) -> Solution) -> Draft {
         let solution = self.is_known.then(|| solver(&self.problem));
         let order = solution.as_ref().map(|solution| solution.order.clone());
@@ -145,8 +168,8 @@ impl Snapshot {
         Draft {
             plan,
             order: waiting.iter().map(|&job| self.jobs[job].serial).collect(),
-            premises: self.premises,
-            story: self.story.clone(),
+            forecast_epoch: self.forecast_epoch,
+            explanation: self.explanation.clone(),
             free: self.jobs.len() - self.problem.pinned,
             is_searched: false,
         }
@@ -172,7 +195,7 @@ impl Snapshot {
             let (job_type, stage) = self.estimates.get(driver.estimate)?;
             Some(RiskDriver {
                 job_type: job_type.clone(),
-                stage: self.rules.stages[*stage].name.clone(),
+                stage: self.rules.stage(*stage).name.clone(),
                 share: share(driver.share),
             })
         };
@@ -209,12 +232,17 @@ impl Snapshot {
         }
     }
 
-    fn planned(&self, job: &Listed, state: JobState, forecast: Option<&JobForecast>) -> PlannedJob {
+    fn planned(
+        &self,
+        job: &ListedJob,
+        state: JobState,
+        forecast: Option<&JobForecast>,
+    ) -> PlannedJob {
         let calendar = &self.rules.calendar;
         let time = |after: f64| -> Time { calendar.after(self.at, after).round_subsecs(3) };
         let spans = forecast.map_or(&[][..], |forecast| &forecast.operations);
         let stages = &self.rules.stages[self.rules.stages.len() - spans.len()..];
-        let visit = |(index, (stage, span)): (usize, (&super::Stage, &schedule::Span))| {
+        let visit = |(index, (stage, span)): (usize, (&Stage, &schedule::Timing))| {
             let since = job.running_since.filter(|_| index == 0);
             let end = time(span.end);
             PlannedVisit {

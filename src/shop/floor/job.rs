@@ -2,92 +2,77 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
-use super::events::Stamp;
-use super::succession::Doubt;
-use super::{Fact, Rules, Starts, Time};
 use crate::estimate::Moments;
+use crate::schedule::StageId;
+use crate::shop::batches::Exit;
+use crate::shop::events::{Fact, Stamp};
+use crate::shop::rules::{Rules, Stage, Starts};
+use crate::shop::stored::{StoredArrival, StoredHold, StoredJob, StoredUncertainFact, StoredVisit};
+use crate::shop::time::Time;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Job {
+#[derive(Debug, Clone, PartialEq)]
+pub struct Job {
     /// Tells apart the jobs that share a name, and orders those that arrive together.
     pub serial: u64,
     pub first_seen: Time,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub arrival: Option<Arrival>,
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub visits: BTreeMap<String, Visit>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cancelled: Option<Time>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub hold: Option<Hold>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub expedited: Option<Time>,
     /// Set once it has left the line.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit: Option<Exit>,
     /// The latest dated start on any stage, a repeated one too.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_start: Option<Time>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub doubts: Vec<Doubt>,
+    pub uncertain: Vec<UncertainFact>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Arrival {
+#[derive(Debug, Clone, PartialEq)]
+pub struct Arrival {
     pub stamp: Stamp,
-    #[serde(rename = "type")]
     pub job_type: String,
     pub quantity: f64,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub due: Option<Time>,
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub estimates: BTreeMap<String, Moments>,
     /// What earlier arrivals of its type had brought by then.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub inherited: BTreeMap<String, Moments>,
 }
 
 /// One job on one stage.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Visit {
-    #[serde(skip_serializing_if = "Option::is_none")]
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Visit {
     pub started: Option<Stamp>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub finished: Option<Stamp>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub duration: Option<f64>,
     /// When another job took the stage with no finish reported for this one.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub displaced: Option<Time>,
     /// Where starts are assumed: the stage's finish before this one.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub vacated: Option<Stamp>,
-    pub taught: bool,
+    pub learned: bool,
 }
 
 /// The latest hold or release.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) struct Hold {
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Hold {
     pub at: Time,
     pub held: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) struct Exit {
-    pub at: Time,
-    /// What it added to its batch; nothing if it was cancelled.
-    pub flow_time: Option<f64>,
-    pub batch: u64,
+/// A dated fact that added nothing to a job, or is dated after its end. It may turn out to be
+/// about the next job of the same name.
+#[derive(Debug, Clone, PartialEq)]
+pub struct UncertainFact {
+    pub fact: Fact,
+    pub stamp: Stamp,
+    /// It has been counted as an event, and any duration in it learned.
+    pub counted: bool,
 }
 
 /// Where a job stands. A greater one is further along.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Progress {
+pub struct Progress {
     /// The first stage that it has not finished.
-    pub stage: usize,
+    pub stage: StageId,
     pub running: bool,
 }
 
@@ -103,7 +88,7 @@ impl Job {
             expedited: None,
             exit: None,
             last_start: None,
-            doubts: Vec::new(),
+            uncertain: Vec::new(),
         }
     }
 
@@ -113,7 +98,7 @@ impl Job {
 
     /// An event on a later stage implies that the earlier ones are done.
     pub fn progress(&self, rules: &Rules) -> Progress {
-        let on_stage = |(index, stage): (usize, &super::Stage)| {
+        let on_stage = |(index, stage): (usize, &Stage)| {
             let visit = self.visits.get(&stage.name)?;
             match visit.end() {
                 Some(_) => Some((index + 1, false)),
@@ -122,7 +107,10 @@ impl Job {
         };
         let furthest = rules.stages.iter().enumerate().rev().find_map(on_stage);
         let (stage, running) = furthest.unwrap_or_default();
-        Progress { stage, running }
+        Progress {
+            stage: StageId::new(stage),
+            running,
+        }
     }
 
     /// A start after the hold shows that the floor has released it.
@@ -143,8 +131,8 @@ impl Job {
     }
 
     /// When it began on a stage: as reported, or else as soon as both it and the stage were free.
-    pub fn start(&self, stage: usize, rules: &Rules) -> Option<&Stamp> {
-        let visit = self.visits.get(&rules.stages[stage].name)?;
+    pub fn start(&self, stage: StageId, rules: &Rules) -> Option<&Stamp> {
+        let visit = self.visits.get(&rules.stage(stage).name)?;
         if visit.started.is_some() || rules.starts == Starts::Reported {
             return visit.started.as_ref();
         }
@@ -176,8 +164,8 @@ impl Job {
     }
 
     /// The reported moment from which it could start this stage.
-    fn ready(&self, stage: usize, rules: &Rules) -> Option<&Stamp> {
-        match stage.checked_sub(1) {
+    fn ready(&self, stage: StageId, rules: &Rules) -> Option<&Stamp> {
+        match stage.index().checked_sub(1) {
             None => self.arrival.as_ref().map(|arrival| &arrival.stamp),
             Some(before) => self
                 .visits
@@ -187,8 +175,16 @@ impl Job {
         }
     }
 
-    /// Returns whether this is news.
-    pub fn set_hold(&mut self, held: bool, stamp: &Stamp) -> bool {
+    /// Applies a cancellation, hold, release or expediting. Returns whether this is news.
+    pub fn set_flag(&mut self, fact: &Fact, stamp: &Stamp) -> bool {
+        match fact {
+            Fact::JobCancelled { .. } => keep_earliest(&mut self.cancelled, stamp.at, |at| *at),
+            Fact::JobExpedited { .. } => keep_earliest(&mut self.expedited, stamp.at, |at| *at),
+            _ => self.set_hold(matches!(fact, Fact::JobHeld { .. }), stamp),
+        }
+    }
+
+    fn set_hold(&mut self, held: bool, stamp: &Stamp) -> bool {
         let was_held = self.is_held();
         self.last_start.take_if(|_| !stamp.is_dated());
         let Some(known) = self.hold else {
@@ -272,10 +268,94 @@ impl Visit {
 }
 
 /// Keeps the earliest report of a moment, and returns whether this was the first.
-pub(super) fn keep_earliest<T>(slot: &mut Option<T>, report: T, at: impl Fn(&T) -> Time) -> bool {
+pub fn keep_earliest<T>(slot: &mut Option<T>, report: T, at: impl Fn(&T) -> Time) -> bool {
     let first = slot.is_none();
     if slot.as_ref().is_none_or(|known| at(&report) < at(known)) {
         *slot = Some(report);
     }
     first
+}
+
+impl From<StoredJob> for Job {
+    fn from(stored: StoredJob) -> Self {
+        let visit = |stored: StoredVisit| Visit {
+            started: stored.started.map(Into::into),
+            finished: stored.finished.map(Into::into),
+            duration: stored.duration,
+            displaced: stored.displaced,
+            vacated: stored.vacated.map(Into::into),
+            learned: stored.taught,
+        };
+        let arrival = |stored: StoredArrival| Arrival {
+            stamp: stored.stamp.into(),
+            job_type: stored.job_type,
+            quantity: stored.quantity,
+            due: stored.due,
+            estimates: stored.estimates,
+            inherited: stored.inherited,
+        };
+        let uncertain = |stored: StoredUncertainFact| UncertainFact {
+            fact: stored.fact,
+            stamp: stored.stamp.into(),
+            counted: stored.counted,
+        };
+        Self {
+            serial: stored.serial,
+            first_seen: stored.first_seen,
+            arrival: stored.arrival.map(arrival),
+            visits: stored
+                .visits
+                .into_iter()
+                .map(|(stage, it)| (stage, visit(it)))
+                .collect(),
+            cancelled: stored.cancelled,
+            hold: stored.hold.map(|StoredHold { at, held }| Hold { at, held }),
+            expedited: stored.expedited,
+            exit: stored.exit.map(Into::into),
+            last_start: stored.last_start,
+            uncertain: stored.doubts.into_iter().map(uncertain).collect(),
+        }
+    }
+}
+
+impl From<&Job> for StoredJob {
+    fn from(job: &Job) -> Self {
+        let visit = |visit: &Visit| StoredVisit {
+            started: visit.started.as_ref().map(Into::into),
+            finished: visit.finished.as_ref().map(Into::into),
+            duration: visit.duration,
+            displaced: visit.displaced,
+            vacated: visit.vacated.as_ref().map(Into::into),
+            taught: visit.learned,
+        };
+        let arrival = |arrival: &Arrival| StoredArrival {
+            stamp: (&arrival.stamp).into(),
+            job_type: arrival.job_type.clone(),
+            quantity: arrival.quantity,
+            due: arrival.due,
+            estimates: arrival.estimates.clone(),
+            inherited: arrival.inherited.clone(),
+        };
+        let uncertain = |uncertain: &UncertainFact| StoredUncertainFact {
+            fact: uncertain.fact.clone(),
+            stamp: (&uncertain.stamp).into(),
+            counted: uncertain.counted,
+        };
+        Self {
+            serial: job.serial,
+            first_seen: job.first_seen,
+            arrival: job.arrival.as_ref().map(arrival),
+            visits: job
+                .visits
+                .iter()
+                .map(|(stage, it)| (stage.clone(), visit(it)))
+                .collect(),
+            cancelled: job.cancelled,
+            hold: job.hold.map(|Hold { at, held }| StoredHold { at, held }),
+            expedited: job.expedited,
+            exit: job.exit.map(Into::into),
+            last_start: job.last_start,
+            doubts: job.uncertain.iter().map(uncertain).collect(),
+        }
+    }
 }

@@ -2,22 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
-use super::Time;
+use crate::shop::stored::{StoredGap, StoredSender};
+use crate::shop::time::Time;
 
 const SENDERS_KEPT: usize = 256;
 const GAPS_KEPT: usize = 16;
-/// A number at most this far behind came late; further back, it begins a new count.
+/// A `seq` at most this far below the highest was delivered late. One further below means that the
+/// sender has restarted its count.
 const REORDER_REACH: u64 = 100;
 const SKEW_SECONDS: f64 = 30.0;
 const SKEWED_IN_A_ROW: u32 = 5;
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Senders(BTreeMap<String, Sender>);
+#[derive(Debug, Clone, Default)]
+pub struct Senders(BTreeMap<String, Sender>);
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Debug, Clone, Default)]
 struct Sender {
     heard: Time,
     /// The lowest and highest `seq` of its present count.
@@ -28,14 +27,62 @@ struct Sender {
     skewed: u32,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(super) struct Gap {
+#[derive(Debug, Clone, Copy)]
+pub struct Gap {
     pub first: u64,
     pub last: u64,
     pub noticed: Time,
 }
 
 impl Senders {
+    pub fn restore(stored: BTreeMap<String, StoredSender>) -> Self {
+        let gap = |StoredGap {
+                       first,
+                       last,
+                       noticed,
+                   }| Gap {
+            first,
+            last,
+            noticed,
+        };
+        let sender = |stored: StoredSender| Sender {
+            heard: stored.heard,
+            seen: stored.seen,
+            gaps: stored.gaps.into_iter().map(gap).collect(),
+            skew: stored.skew,
+            skewed: stored.skewed,
+        };
+        Self(
+            stored
+                .into_iter()
+                .map(|(name, it)| (name, sender(it)))
+                .collect(),
+        )
+    }
+
+    pub fn save(&self) -> BTreeMap<String, StoredSender> {
+        let gap = |&Gap {
+                       first,
+                       last,
+                       noticed,
+                   }: &Gap| StoredGap {
+            first,
+            last,
+            noticed,
+        };
+        let sender = |sender: &Sender| StoredSender {
+            heard: sender.heard,
+            seen: sender.seen,
+            gaps: sender.gaps.iter().map(gap).collect(),
+            skew: sender.skew,
+            skewed: sender.skewed,
+        };
+        self.0
+            .iter()
+            .map(|(name, it)| (name.clone(), sender(it)))
+            .collect()
+    }
+
     fn sender(&mut self, source: &str, now: Time) -> &mut Sender {
         if self.0.len() >= SENDERS_KEPT && !self.0.contains_key(source) {
             let quietest = self.0.iter().min_by_key(|(_, sender)| sender.heard);
@@ -48,7 +95,7 @@ impl Senders {
         sender
     }
 
-    /// Takes the number of an event that is no repeat, and returns whether it opened a gap.
+    /// Takes the `seq` of an event that is not a repeat, and returns whether it opened a gap.
     pub fn note_seq(&mut self, source: &str, seq: u64, now: Time) -> bool {
         let sender = self.sender(source, now);
         let (lowest, highest) = sender.seen.unwrap_or((seq, seq));

@@ -2,45 +2,38 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use serde::{Deserialize, Serialize};
-
-use super::events::Stamp;
 use super::job::{Arrival, Job};
-use super::succession::is_late_fact;
-use super::{Fact, Rules, Time};
+use super::name_reuse::is_late_fact;
+use crate::shop::events::{Fact, Stamp};
+use crate::shop::rules::Rules;
+use crate::shop::stored::{FormatVersion, StoredJobs};
 
 /// The latest job under a name, and the one before it, about which late facts may still come.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct StoredJobs {
-    pub(super) latest: Job,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) previous: Option<Box<Job>>,
+#[derive(Debug, Clone)]
+struct JobsOfName {
+    latest: Job,
+    previous: Option<Box<Job>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Which {
+pub enum Which {
     Latest,
     Previous,
     New,
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Roster {
-    names: HashMap<String, StoredJobs>,
+pub struct JobTable {
+    names: HashMap<String, JobsOfName>,
     /// Arrived and not yet left, by serial.
     unfinished: BTreeMap<u64, String>,
-    /// Spoken of but not yet arrived, by serial.
-    strays: BTreeMap<u64, String>,
+    /// Named by other events, but with no `job_arrived` yet, by serial.
+    unannounced: BTreeMap<u64, String>,
     changed: BTreeSet<String>,
 }
 
-impl StoredJobs {
-    /// None for as long as the line needs it in memory.
-    pub fn left_at(&self) -> Option<Time> {
-        self.latest.exit.map(|exit| exit.at)
-    }
-
-    pub(super) fn types(&self) -> impl Iterator<Item = &str> {
+impl JobsOfName {
+    fn types(&self) -> impl Iterator<Item = &str> {
         let jobs = std::iter::once(&self.latest).chain(self.previous.as_deref());
         jobs.flat_map(|job| {
             let own = job
@@ -48,7 +41,7 @@ impl StoredJobs {
                 .as_ref()
                 .map(|arrival| arrival.job_type.as_str());
             own.into_iter()
-                .chain(job.doubts.iter().filter_map(|doubt| doubt.fact.job_type()))
+                .chain(job.uncertain.iter().filter_map(|it| it.fact.job_type()))
         })
     }
 
@@ -65,14 +58,19 @@ impl StoredJobs {
     }
 }
 
-impl Roster {
+impl JobTable {
     pub fn which(&self, name: &str, fact: &Fact, stamp: &Stamp, rules: &Rules) -> Which {
         let known = self.names.get(name);
         known.map_or(Which::New, |known| known.which(fact, stamp, rules))
     }
 
-    pub fn namesakes(&self, name: &str) -> Option<&StoredJobs> {
-        self.names.get(name)
+    pub fn is_loaded(&self, name: &str) -> bool {
+        self.names.contains_key(name)
+    }
+
+    /// The types of the jobs under this name.
+    pub fn types(&self, name: &str) -> impl Iterator<Item = &str> {
+        self.names.get(name).into_iter().flat_map(JobsOfName::types)
     }
 
     pub fn job(&self, name: &str, which: Which) -> Option<&Job> {
@@ -84,29 +82,31 @@ impl Roster {
         }
     }
 
-    /// Call [`Self::file`] once the job is changed.
-    pub fn job_mut(&mut self, name: &str, which: Which) -> Option<&mut Job> {
+    /// The only way to change a job, so that the indexes stay right and the change is stored.
+    pub fn update<T>(
+        &mut self,
+        name: &str,
+        which: Which,
+        change: impl FnOnce(&mut Job) -> T,
+    ) -> Option<T> {
         let known = self.names.get_mut(name)?;
-        match which {
-            Which::Latest => Some(&mut known.latest),
-            Which::Previous => known.previous.as_deref_mut(),
-            Which::New => None,
+        let outcome = change(match which {
+            Which::Latest => &mut known.latest,
+            Which::Previous => known.previous.as_deref_mut()?,
+            Which::New => return None,
+        });
+        self.index(name);
+        if !self.changed.contains(name) {
+            self.changed.insert(name.to_owned());
         }
+        Some(outcome)
     }
 
     /// Makes this the latest job under its name.
     pub fn begin(&mut self, name: &str, latest: Job) {
         let previous = self.names.remove(name).map(|old| Box::new(old.latest));
         self.names
-            .insert(name.to_owned(), StoredJobs { latest, previous });
-    }
-
-    /// Notes a change under this name.
-    pub fn file(&mut self, name: &str) {
-        self.index(name);
-        if !self.changed.contains(name) {
-            self.changed.insert(name.to_owned());
-        }
+            .insert(name.to_owned(), JobsOfName { latest, previous });
     }
 
     fn index(&mut self, name: &str) {
@@ -115,7 +115,7 @@ impl Roster {
         };
         let (serial, arrived, left) = (job.serial, job.arrival.is_some(), job.exit.is_some());
         for (index, belongs) in [
-            (&mut self.strays, !arrived),
+            (&mut self.unannounced, !arrived),
             (&mut self.unfinished, arrived && !left),
         ] {
             if belongs {
@@ -138,23 +138,26 @@ impl Roster {
     }
 
     /// The jobs that have not arrived, oldest first.
-    pub fn strays(&self) -> impl Iterator<Item = (&str, &Job)> {
-        let names = self.strays.values();
+    pub fn unannounced(&self) -> impl Iterator<Item = (&str, &Job)> {
+        let names = self.unannounced.values();
         names.filter_map(|name| Some((name.as_str(), self.job(name, Which::Latest)?)))
     }
 
-    pub fn stray_count(&self) -> usize {
-        self.strays.len()
+    pub fn unannounced_count(&self) -> usize {
+        self.unannounced.len()
     }
 
     /// A job that has not left, arrived or not.
     pub fn open(&self, serial: u64) -> Option<(&str, &Job)> {
-        let name = self.unfinished.get(&serial).or(self.strays.get(&serial))?;
+        let name = self
+            .unfinished
+            .get(&serial)
+            .or(self.unannounced.get(&serial))?;
         Some((name, self.job(name, Which::Latest)?))
     }
 
-    pub fn drop_oldest_stray(&mut self) {
-        let Some((_, name)) = self.strays.pop_first() else {
+    pub fn drop_oldest_unannounced(&mut self) {
+        let Some((_, name)) = self.unannounced.pop_first() else {
             return;
         };
         if let Some(job) = self.names.remove(&name).and_then(|known| known.previous) {
@@ -163,10 +166,13 @@ impl Roster {
         self.changed.insert(name);
     }
 
-    /// Takes a name from storage, unless memory holds newer news of it.
-    pub fn load(&mut self, name: String, namesakes: StoredJobs) {
+    /// Takes a name from storage, unless it is in memory, where it is newer.
+    pub fn load(&mut self, name: String, stored: StoredJobs) {
         if !self.names.contains_key(&name) && !self.changed.contains(&name) {
-            self.names.insert(name.clone(), namesakes);
+            let latest = stored.latest.into();
+            let previous = stored.previous.map(|job| Box::new(job.into()));
+            self.names
+                .insert(name.clone(), JobsOfName { latest, previous });
             self.index(&name);
         }
     }
@@ -178,16 +184,20 @@ impl Roster {
     /// Each changed name, with nothing if it is to be deleted.
     pub fn take_changes(&mut self) -> Vec<(String, Option<StoredJobs>)> {
         let with_jobs = |name: String| {
-            let jobs = self.names.get(&name).cloned();
+            let jobs = self.names.get(&name).map(|known| StoredJobs {
+                format: FormatVersion,
+                latest: (&known.latest).into(),
+                previous: known.previous.as_deref().map(Into::into),
+            });
             (name, jobs)
         };
         let changed = std::mem::take(&mut self.changed);
         changed.into_iter().map(with_jobs).collect()
     }
 
-    pub fn forget_departed(&mut self) {
-        if self.names.len() > self.unfinished.len() + self.strays.len() {
-            self.names.retain(|_, known| known.left_at().is_none());
+    pub fn evict_departed(&mut self) {
+        if self.names.len() > self.unfinished.len() + self.unannounced.len() {
+            self.names.retain(|_, known| known.latest.exit.is_none());
         }
     }
 }

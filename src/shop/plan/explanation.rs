@@ -1,0 +1,72 @@
+//! Says in a few words what most likely moved the risk, for an alert's summary.
+
+use super::workload::{RunningOperation, Workload};
+use crate::shop::events::{Fact, Limit};
+use crate::shop::floor::{Floor, Which};
+use crate::shop::rules::Rules;
+
+/// `fact` is the event that the plan answers, if there is one.
+pub fn explain(fact: Option<&Fact>, workload: &Workload, floor: &Floor, rules: &Rules) -> String {
+    let overrun = |running: &&RunningOperation| running.elapsed - running.expected;
+    let late = workload
+        .running
+        .iter()
+        .filter(|running| overrun(running) > 0.0);
+    let latest = late.max_by(|a, b| overrun(a).total_cmp(&overrun(b)));
+    let down = workload
+        .outages
+        .first()
+        .map(|outage| &rules.stage(outage.stage).name);
+    fact.and_then(|fact| describe_fact(fact, floor, rules))
+        .or_else(|| down.map(|stage| format!("{stage} is down")))
+        .or_else(|| latest.map(|running| describe_overrun(running, rules)))
+        .unwrap_or_else(|| match floor.jobs.unfinished_count() {
+            1 => "time is passing with 1 job unfinished".to_owned(),
+            count => format!("time is passing with {count} jobs unfinished"),
+        })
+}
+
+pub fn describe_overrun(running: &RunningOperation, rules: &Rules) -> String {
+    let unit = rules.time_unit;
+    format!(
+        "{} has run {} on {}, {} expected",
+        running.job,
+        unit.show(running.elapsed),
+        rules.stage(running.stage).name,
+        unit.number(running.expected)
+    )
+}
+
+/// None for an event that cannot explain a rise by itself.
+fn describe_fact(fact: &Fact, floor: &Floor, rules: &Rules) -> Option<String> {
+    let show = |seconds: f64| rules.time_unit.show(seconds);
+    Some(match fact {
+        Fact::JobArrived { job, .. } => format!("{job} arrived"),
+        Fact::JobHeld { job } => format!("{job} is held"),
+        Fact::JobReleased { job } => format!("{job} is released"),
+        Fact::JobExpedited { job } => format!("{job} is expedited"),
+        Fact::JobCancelled { job } => format!("{job} is cancelled"),
+        Fact::StageDown { stage, .. } => format!("{stage} is down"),
+        Fact::LimitSet(Limit::Total(total)) => format!("the limit is now {}", show(*total)),
+        Fact::LimitSet(Limit::PerJob(each)) => {
+            format!("the limit is now {} a job", show(*each))
+        }
+        Fact::DurationMeasured {
+            job_type,
+            stage,
+            duration,
+            ..
+        } => {
+            format!("{job_type} took {} on {stage}", show(*duration))
+        }
+        Fact::StageFinished { job, stage, .. } => {
+            let visit = floor.jobs.job(job, Which::Latest)?.visits.get(stage)?;
+            let by_clock = || Some(rules.worked(visit.started.as_ref()?.at, visit.end()?));
+            format!(
+                "{job} took {} on {stage}",
+                show(visit.duration.or_else(by_clock)?)
+            )
+        }
+        _ => return None,
+    })
+}
