@@ -7,7 +7,7 @@ use chrono::Utc;
 use super::commentary::Commentary;
 use super::works::Works;
 use crate::config::LineSettings;
-use crate::mqtt::{Endpoint, Inbound, Session, SessionSettings, Signal};
+use crate::mqtt::{Endpoint, Inbound, Session, SessionEvent, SessionSettings};
 use crate::shop::{AlertKind, Event, Fact, Limit, Plan};
 
 pub struct Floor {
@@ -62,7 +62,7 @@ impl Floor {
                 }
                 signals = self.session.receive() => {
                     for signal in signals {
-                        if let Signal::Message(message) = signal {
+                        if let SessionEvent::Message(message) = signal {
                             self.read(&message)?;
                             self.session.acknowledge(&[message]);
                         }
