@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use betaflow::internal::schedule::{Job, Operation, Problem, Stop, solve};
+use betaflow::internal::schedule::{Job, Operation, Problem, StageId, Stop, solve};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use serde::Deserialize;
@@ -39,6 +39,7 @@ impl Case {
 pub fn problem(rows: &[Vec<(f64, f64)>]) -> Problem {
     let stages = rows.first().map_or(1, Vec::len);
     let operation = |((mean, variance), estimate)| Operation {
+        stage: StageId::new(estimate % stages),
         mean,
         variance,
         estimate,

@@ -4,7 +4,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use betaflow::internal::schedule::twin::Twins;
+use betaflow::internal::schedule::KernelPair;
 use pulp::{Arch, Simd, WithSimd};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
@@ -22,7 +22,7 @@ pub fn run() {
     println!(
         "{lanes} lanes a register. Peak, with no memory to read: {peak:.1} billion a second\n"
     );
-    println!("| Stages | Scalar twin | Vector | Times the twin | Of the peak | With AVX2 |");
+    println!("| Stages | Scalar | Vector | Times scalar | Of the peak | With AVX2 |");
     println!("|--:|--:|--:|--:|--:|--:|");
     compare::<3>(peak);
     compare::<5>(peak);
@@ -32,20 +32,20 @@ pub fn run() {
 fn compare<const STAGES: usize>(peak: f64) {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let rows = (0..JOBS * SCENARIOS).map(|_| [(); STAGES].map(|()| random.random_range(5.0..50.0)));
-    let twins = Twins::new(JOBS, rows.collect());
+    let kernels = KernelPair::new(JOBS, rows.collect());
     let mut order: Vec<usize> = (0..JOBS).collect();
     order.shuffle(&mut random);
-    assert_eq!(twins.vector(&order), twins.scalar(&order));
+    assert_eq!(kernels.vector(&order), kernels.scalar(&order));
     let operations = JOBS * STAGES * SCENARIOS;
-    let scalar = rate(operations, || twins.scalar(black_box(&order)));
-    let vector = rate(operations, || twins.vector(black_box(&order)));
+    let scalar = rate(operations, || kernels.scalar(black_box(&order)));
+    let vector = rate(operations, || kernels.vector(black_box(&order)));
     let (times, share) = (vector / scalar, 100.0 * vector / peak);
     print!("| {STAGES} | {scalar:.1} | {vector:.1} | {times:.1} | {share:.0}% | ");
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = pulp::x86::V3::try_new() {
         print!(
             "{:.1}",
-            rate(operations, || Simd::vectorize(avx2, On(&twins, &order)))
+            rate(operations, || Simd::vectorize(avx2, On(&kernels, &order)))
         );
     }
     println!(" |");
@@ -62,7 +62,7 @@ fn rate<T>(operations: usize, run: impl Fn() -> T) -> f64 {
 }
 
 #[cfg(target_arch = "x86_64")]
-struct On<'a, const STAGES: usize>(&'a Twins<STAGES>, &'a [usize]);
+struct On<'a, const STAGES: usize>(&'a KernelPair<STAGES>, &'a [usize]);
 
 #[cfg(target_arch = "x86_64")]
 impl<const STAGES: usize> WithSimd for On<'_, STAGES> {

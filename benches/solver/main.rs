@@ -17,7 +17,7 @@ const USAGE: &str = "cargo bench --bench solver -- NAME, where NAME is one of
   batches [FOLDER]   the risk reached within the budget, beside the best known
   cpsat [FOLDER]     the same beside OR-Tools CP-SAT, run by $PYTHON (default python3)
   taillard           the gap to the best known totals of Taillard's instances
-  kernel             the vector kernel beside its scalar twin and the CPU's peak
+  kernel             the vector kernel beside its scalar version and the CPU's peak
   budget             how closely a budget is kept
   scale              time and memory up to 5,000 jobs
 With --effort, a fixed effort stands in for each budget, and a busy machine changes no result.";

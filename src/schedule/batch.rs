@@ -1,6 +1,10 @@
 //! The solver as other crates see it: a batch of waiting jobs in, their best order out.
 
-use super::{Analytic, Distribution, Job, Method, Operation, Options, Problem, Solution, Stop};
+use super::ids::StageId;
+use super::options::{Method, Options, Stop};
+use super::problem::{Distribution, Job, Operation, Problem};
+use super::solution::{Analytic, Solution};
+use super::solve::{evaluate_with, solve};
 
 const MOST_JOBS: usize = 5_000;
 const MOST_STAGES: usize = 32;
@@ -67,6 +71,7 @@ impl Batch {
                     }
                     let estimate = job * MOST_STAGES + stage;
                     Ok(Operation {
+                        stage: StageId::new(stage),
                         mean,
                         variance,
                         estimate,
@@ -144,7 +149,7 @@ impl Solver {
     /// Finds the best order it can with `effort`, of which one unit is about a millisecond on two
     /// cores. The same seed and effort give the same outcome on any number of threads.
     pub fn solve(&self, batch: &Batch, effort: u64) -> Outcome {
-        Outcome::of(super::solve(&batch.0, &self.0, Stop::effort(effort)))
+        Outcome::of(solve(&batch.0, &self.0, Stop::effort(effort)))
     }
 
     /// Finds the best order it can before `used`, the share of your budget that has passed, reaches 1.
@@ -158,7 +163,7 @@ impl Solver {
     /// # Ok::<(), betaflow::InputError>(())
     /// ```
     pub fn solve_until(&self, batch: &Batch, used: impl Fn() -> f64 + Sync) -> Outcome {
-        Outcome::of(super::solve(&batch.0, &self.0, Stop::Budget(&used)))
+        Outcome::of(solve(&batch.0, &self.0, Stop::Budget(&used)))
     }
 
     /// Forecasts an order of your own.
@@ -172,7 +177,7 @@ impl Solver {
         if !sorted.into_iter().eq(0..jobs) {
             return Err(InputError::Order { jobs });
         }
-        Ok(Outcome::of(super::evaluate_with(&batch.0, order, &self.0)))
+        Ok(Outcome::of(evaluate_with(&batch.0, order, &self.0)))
     }
 }
 

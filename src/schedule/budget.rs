@@ -1,27 +1,24 @@
-//! Shares out a call's effort or budget, and its threads.
+//! Divides the caller's effort or time among the phases of a search.
 //!
-//! Everything is planned in work: about a nanosecond on one core, counted and never timed. Under
-//! an effort that is all there is, so the result is the same on every run. Under a budget, the
-//! work done so far tells how much more fits.
+//! Phases are sized in units of work, each about a nanosecond on one core. Work is counted, not
+//! timed, so a fixed effort gives the same result on every run. Under a time budget, the rate of
+//! work so far predicts how much more fits.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::{panic, thread};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Stop;
+use super::options::Stop;
 
 const WORK_PER_UNIT: f64 = 2e6;
-/// What a whole budget is taken to hold until some of it has been seen to pass.
+/// The work assumed to fit in a time budget before any rate has been measured.
 const ASSUMED_WORK: f64 = 1e8;
-/// Below this, starting a thread costs more than it saves.
-const WORTH_A_THREAD: u64 = 300_000;
-/// The search keeps this share of a stop, even one too short for the forecast.
+/// The search gets at least this share, even if the forecast alone would need everything.
 const LEAST_SHARE: f64 = 0.2;
 
-/// A part of the stop: it ends when its work is done or its time is up.
-pub struct Pace<'a> {
+/// The work and time given to a search or to one of its phases. It ends when either runs out.
+pub struct WorkBudget<'a> {
     stop: Stop<'a>,
-    parent: Option<&'a Pace<'a>>,
+    parent: Option<&'a WorkBudget<'a>>,
     allowance: f64,
     spent: AtomicU64,
     /// The clock when this part began, and its share of the time its parent then had left.
@@ -34,7 +31,7 @@ pub struct Pace<'a> {
     reported: Mutex<f64>,
 }
 
-impl<'a> Pace<'a> {
+impl<'a> WorkBudget<'a> {
     pub fn new(stop: Stop<'a>, reserve: u64) -> Self {
         let reserve = reserve as f64;
         let (allowance, began) = match stop {
@@ -58,22 +55,22 @@ impl<'a> Pace<'a> {
     }
 
     /// A fixed amount of work.
-    pub fn of_work(work: u64) -> Pace<'static> {
-        Pace {
+    pub fn of_work(work: u64) -> WorkBudget<'static> {
+        WorkBudget {
             allowance: work as f64,
-            ..Pace::new(Stop::effort(0), 0)
+            ..WorkBudget::new(Stop::effort(0), 0)
         }
     }
 
     /// One of `ways` parts that run side by side, and together take `share` of what is left but
     /// no more than `most` work.
-    pub fn part(&self, share: f64, most: f64, ways: usize) -> Pace<'_> {
+    pub fn part(&self, share: f64, most: f64, ways: usize) -> WorkBudget<'_> {
         let left = self.allowance_left();
         let (allowance, began) = match self.stop {
             Stop::Effort { .. } => (left * share, 0.0),
             Stop::Budget(clock) => (left, clock()),
         };
-        Pace {
+        WorkBudget {
             stop: self.stop,
             parent: Some(self),
             allowance: allowance.min(most) / ways as f64,
@@ -156,7 +153,7 @@ impl<'a> Pace<'a> {
         self.progress() >= 1.0
     }
 
-    /// Never under an effort, so tasks that share this pace can ask without racing each other.
+    /// Always false under an effort, so that the result does not depend on how threads interleave.
     pub fn is_out_of_time(&self) -> bool {
         matches!(self.stop, Stop::Budget(_)) && self.is_over()
     }
@@ -175,52 +172,4 @@ impl<'a> Pace<'a> {
         let now = clock();
         work.min(((self.deadline(now) - now) * self.rate(now)).max(0.0))
     }
-}
-
-/// The threads to use when asked for `threads`.
-pub fn threads(threads: usize) -> usize {
-    // Asking the system reads files, which takes longer than a small solve.
-    static CORES: std::sync::LazyLock<usize> =
-        std::sync::LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
-    if threads == 0 {
-        *CORES
-    } else {
-        threads.min(*CORES * 4)
-    }
-}
-
-/// Runs `count` tasks that together take about `work`, and returns their results in order.
-/// The threads are the call's own, so that no line waits behind another's search.
-pub fn in_parallel<T: Send>(
-    threads: usize,
-    work: u64,
-    count: usize,
-    task: impl Fn(usize) -> T + Sync,
-) -> Vec<T> {
-    let threads = threads.min(count).min((work / WORTH_A_THREAD) as usize);
-    if threads <= 1 {
-        return (0..count).map(task).collect();
-    }
-    let next = AtomicUsize::new(0);
-    let drain = || {
-        let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
-        let mine = indices.take_while(|&index| index < count);
-        mine.map(|index| (index, task(index))).collect::<Vec<_>>()
-    };
-    let mut results = thread::scope(|scope| {
-        // If the system refuses a thread, the others do its share.
-        let spawn = |_| thread::Builder::new().spawn_scoped(scope, drain).ok();
-        let others: Vec<_> = (1..threads).filter_map(spawn).collect();
-        let mut results = drain();
-        for other in others {
-            results.extend(
-                other
-                    .join()
-                    .unwrap_or_else(|cause| panic::resume_unwind(cause)),
-            );
-        }
-        results
-    });
-    results.sort_unstable_by_key(|&(index, _)| index);
-    results.into_iter().map(|(_, result)| result).collect()
 }

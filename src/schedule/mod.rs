@@ -1,24 +1,23 @@
-//! A problem of plain numbers in; an order and its forecast out.
+//! A problem of plain numbers in; a plan and its forecast out.
 
-mod analytic;
 mod batch;
-mod calm;
-mod constraints;
-mod forecast;
-mod model;
+mod budget;
+mod flow_shop;
+mod ids;
+mod judging;
 mod options;
-mod pace;
+mod parallel;
 mod problem;
 mod sampling;
-mod search;
 mod solution;
 mod solve;
 #[cfg(test)]
 mod tests;
 
 pub use batch::{Batch, InputError, Outcome, Solver};
-pub use options::{Options, Stop};
-pub use problem::{Distribution, Job, Method, Operation, Outage, Problem};
-pub use sampling::twin;
-pub use solution::{Analytic, Driver, Forecast, JobForecast, Solution, Span, Summary};
+pub use flow_shop::reference::KernelPair;
+pub use ids::{MachineId, StageId};
+pub use options::{Method, Options, Stop};
+pub use problem::{Distribution, Job, Objective, Operation, Outage, Problem};
+pub use solution::{Analytic, Driver, Forecast, JobForecast, Solution, Summary, Timing};
 pub use solve::{evaluate, evaluate_with, repair, solve};

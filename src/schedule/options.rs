@@ -1,6 +1,20 @@
 //! How to solve, and when to stop.
 
-use super::Method;
+use serde::{Deserialize, Serialize};
+
+/// How the order is chosen.
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
+)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// Search on the true risk.
+    #[default]
+    Search,
+    /// The pairwise rules of Ullah et al. (2010), on their analytic figures.
+    Constraints,
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Options {
@@ -34,7 +48,7 @@ impl Default for Options {
 #[derive(Clone, Copy)]
 pub enum Stop<'a> {
     /// A fixed amount of work, so the same seed gives the same answer on any number of threads.
-    /// One unit is about a millisecond on two cores. `report` hears the progress, from 0 to 1.
+    /// One unit is about a millisecond on two cores. `report` is called with the progress, from 0 to 1.
     Effort {
         units: u64,
         report: &'a (dyn Fn(f64) + Sync),

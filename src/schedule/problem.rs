@@ -2,35 +2,35 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::ids::StageId;
+
 /// The shape of a duration with a given mean and variance.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Distribution {
-    /// Leans right, as measured durations do.
+    /// Skewed to the right, as measured durations do.
     #[default]
     Lognormal,
     /// A negative draw counts as 0.
     Normal,
 }
 
-/// How the order is chosen.
+/// What the search minimises.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
 )]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Method {
-    /// Search on the true risk.
+#[serde(rename_all = "snake_case")]
+pub enum Objective {
+    /// The probability of exceeding the limit; where that cannot tell, the expected flow time.
     #[default]
-    Search,
-    /// The pairwise rules of Ullah et al. (2010), on their analytic figures.
-    Constraints,
+    Risk,
 }
 
 /// One job on one stage: `fixed` plus one draw with this mean and variance.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Operation {
+    pub stage: StageId,
     pub fixed: f64,
     pub mean: f64,
     pub variance: f64,
@@ -52,6 +52,7 @@ pub struct Job {
 pub struct Problem {
     pub stages: usize,
     pub distribution: Distribution,
+    pub objective: Objective,
     /// The pinned jobs in their order, started ones furthest first, then the free ones.
     pub jobs: Vec<Job>,
     /// How many of the first jobs keep their place.
@@ -68,7 +69,7 @@ pub struct Problem {
 /// A stage that does no work until a lognormal time, known to exceed `elapsed`, is over.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Outage {
-    pub stage: usize,
+    pub stage: StageId,
     pub mean: f64,
     pub variance: f64,
     pub elapsed: f64,

@@ -42,12 +42,12 @@ pub struct JobForecast {
     /// The probability of finishing when due or earlier.
     pub on_time: Option<f64>,
     /// One for each remaining operation. A running one starts at 0.
-    pub operations: Vec<Span>,
+    pub operations: Vec<Timing>,
 }
 
 /// The expected start and end of an operation.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Span {
+pub struct Timing {
     pub start: f64,
     pub end: f64,
 }

@@ -214,7 +214,7 @@ impl Snapshot {
         let time = |after: f64| -> Time { calendar.after(self.at, after).round_subsecs(3) };
         let spans = forecast.map_or(&[][..], |forecast| &forecast.operations);
         let stages = &self.rules.stages[self.rules.stages.len() - spans.len()..];
-        let visit = |(index, (stage, span)): (usize, (&super::Stage, &schedule::Span))| {
+        let visit = |(index, (stage, span)): (usize, (&super::Stage, &schedule::Timing))| {
             let since = job.running_since.filter(|_| index == 0);
             let end = time(span.end);
             PlannedVisit {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::lineup::Entry;
 use super::station::Station;
 use super::{BatchSoFar, Line, Rules, Time, Warning, limits};
-use crate::schedule::{self, Operation, Outage, Problem};
+use crate::schedule::{self, Objective, Operation, Outage, Problem, StageId};
 
 /// How long a stop is taken to last on a line that has never had one.
 const FIRST_STOP_SECONDS: f64 = 900.0;
@@ -101,6 +101,7 @@ impl Line {
             problem: Problem {
                 stages: self.rules.stages.len(),
                 distribution: self.rules.distribution,
+                objective: Objective::Risk,
                 jobs,
                 pinned,
                 accrued,
@@ -146,7 +147,10 @@ impl Line {
     ) -> Operation {
         let Some(belief) = self.job_belief(entry.arrival, stage) else {
             workload.unknown_stages.insert(stage);
-            return Operation::default();
+            return Operation {
+                stage: StageId::new(stage),
+                ..Operation::default()
+            };
         };
         let key = (entry.arrival.job_type.as_str(), stage);
         if belief.borrowed {
@@ -174,6 +178,7 @@ impl Line {
             });
         }
         Operation {
+            stage: StageId::new(stage),
             fixed: rule.setup,
             mean,
             variance,
@@ -195,7 +200,7 @@ impl Line {
                 (stop.from, usual.unwrap_or(FIRST_STOP_SECONDS))
             });
             Some(Outage {
-                stage,
+                stage: StageId::new(stage),
                 mean,
                 variance: (mean / 2.0).powi(2),
                 elapsed: rules.worked(from, now),

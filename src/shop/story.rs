@@ -15,7 +15,7 @@ impl Line {
         let latest = late.max_by(|a, b| overrun(a).total_cmp(&overrun(b)));
         let down = outages
             .first()
-            .map(|outage| &self.rules.stages[outage.stage].name);
+            .map(|outage| &self.rules.stages[outage.stage.index()].name);
         let fact = self.last_fact.as_ref().filter(|fact| fact.name() == cause);
         fact.and_then(|fact| self.tell_fact(fact))
             .or_else(|| down.map(|stage| format!("{stage} is down")))

@@ -75,7 +75,7 @@ impl Line {
             warn("borrowed_estimate", message);
         }
         for outage in outages {
-            let (name, expected) = (stage(outage.stage), unit.show(outage.mean));
+            let (name, expected) = (stage(outage.stage.index()), unit.show(outage.mean));
             warn(
                 "stage_down",
                 format!("{name} is down; the stop is taken to last about {expected}"),

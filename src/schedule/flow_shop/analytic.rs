@@ -1,34 +1,37 @@
-//! The analytic figures of Ullah et al. (2010): the recurrence on means, with variances in tow.
+//! The analytic figures of Ullah et al. (2010): the recurrence on means, carrying variances along.
 
-use super::Analytic;
-use super::model::Model;
-use super::sampling::law::Moments;
+use super::model::FlowModel;
+use crate::schedule::sampling::duration::MeanVariance;
+use crate::schedule::solution::Analytic;
 
 /// A line part of the way through an order, in seconds.
 #[derive(Clone)]
-pub struct Walk {
-    pub ready: Vec<Moments>,
-    pub total: Moments,
+pub struct AnalyticRun {
+    pub ready: Vec<MeanVariance>,
+    pub total: MeanVariance,
     makespan: f64,
 }
 
-impl Walk {
-    pub fn through(model: &Model, order: &[usize]) -> Self {
-        let mut walk = Self {
-            ready: model.moments[model.row(model.jobs)].to_vec(),
-            total: Moments::default(),
+impl AnalyticRun {
+    pub fn through(model: &FlowModel, order: &[usize]) -> Self {
+        let mut run = Self {
+            ready: model.table.moments[model.row(model.jobs)].to_vec(),
+            total: MeanVariance::default(),
             makespan: 0.0,
         };
         for &job in order {
-            walk.push(model, job);
+            run.push(model, job);
         }
-        walk
+        run
     }
 
-    /// Returns the job's end.
-    pub fn push(&mut self, model: &Model, job: usize) -> f64 {
-        let mut end = Moments::default();
-        let stages = self.ready.iter_mut().zip(&model.moments[model.row(job)]);
+    /// Appends a job to the order, and returns its end.
+    pub fn push(&mut self, model: &FlowModel, job: usize) -> f64 {
+        let mut end = MeanVariance::default();
+        let stages = self
+            .ready
+            .iter_mut()
+            .zip(&model.table.moments[model.row(job)]);
         for (index, (ready, duration)) in stages.skip(model.first_stage[job]).enumerate() {
             // A tie goes to the job's own branch, and rounding must not break it.
             if index == 0 || ready.mean > end.mean * (1.0 + 1e-14) {
@@ -44,9 +47,9 @@ impl Walk {
         end.mean
     }
 
-    /// Infinite with no variance.
-    pub fn z(&self, model: &Model) -> Option<f64> {
-        let room = model.slack()? - self.total.mean;
+    /// The limit's distance from the mean, in standard deviations. Infinite with no variance.
+    pub fn z(&self, model: &FlowModel) -> Option<f64> {
+        let room = model.criterion.slack? - self.total.mean;
         Some(if self.total.variance > 0.0 {
             room / self.total.variance.sqrt()
         } else if room >= 0.0 {
@@ -56,7 +59,7 @@ impl Walk {
         })
     }
 
-    pub fn figures(&self, model: &Model) -> Analytic {
+    pub fn figures(&self, model: &FlowModel) -> Analytic {
         Analytic {
             makespan: self.makespan,
             mean: model.problem.accrued + self.total.mean,

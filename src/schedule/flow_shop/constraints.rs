@@ -1,18 +1,18 @@
 //! The ordering method of Ullah et al. (2010): quicksort by three pairwise rules.
 
-use super::analytic::Walk;
-use super::model::Model;
-use super::pace::Pace;
+use super::analytic::AnalyticRun;
+use super::model::FlowModel;
+use crate::schedule::budget::WorkBudget;
 
 const MOST_PASSES: usize = 20;
 const CELL_WORK: u64 = 3;
 
 /// Sorts again and again until an order recurs, and returns the best one met.
-pub fn order(model: &Model, pace: &Pace) -> Vec<usize> {
+pub fn order(model: &FlowModel, budget: &WorkBudget) -> Vec<usize> {
     let mut seen: Vec<Vec<usize>> = vec![(0..model.jobs).collect()];
     for _ in 0..MOST_PASSES {
         let given = &seen[seen.len() - 1];
-        let sorted = Rules::new(model, given, pace).sort();
+        let sorted = PairwiseSort::new(model, given, budget).sort();
         if seen.contains(&sorted) {
             break;
         }
@@ -23,25 +23,25 @@ pub fn order(model: &Model, pace: &Pace) -> Vec<usize> {
     best.map(|(_, order)| order).unwrap_or_default()
 }
 
-/// Z itself, since φ(Z) is flat in the tails. The mean decides where Z cannot.
-fn merit(model: &Model, order: &[usize]) -> (f64, f64) {
-    let walk = Walk::through(model, order);
-    (walk.z(model).unwrap_or(0.0), -walk.total.mean)
+/// Ranks an order by Z rather than φ(Z), which is flat in the tails, and then by its mean.
+fn merit(model: &FlowModel, order: &[usize]) -> (f64, f64) {
+    let run = AnalyticRun::through(model, order);
+    (run.z(model).unwrap_or(0.0), -run.total.mean)
 }
 
-struct Rules<'a> {
-    model: &'a Model<'a>,
-    pace: &'a Pace<'a>,
+struct PairwiseSort<'a> {
+    model: &'a FlowModel<'a>,
+    budget: &'a WorkBudget<'a>,
     given: Vec<usize>,
     merit: (f64, f64),
 }
 
-impl<'a> Rules<'a> {
-    fn new(model: &'a Model, given: &[usize], pace: &'a Pace) -> Self {
+impl<'a> PairwiseSort<'a> {
+    fn new(model: &'a FlowModel, given: &[usize], budget: &'a WorkBudget) -> Self {
         let (merit, given) = (merit(model, given), given.to_vec());
         Self {
             model,
-            pace,
+            budget,
             given,
             merit,
         }
@@ -69,9 +69,9 @@ impl<'a> Rules<'a> {
     fn stay(&mut self, early: usize, late: usize) -> bool {
         let (model, first, second) = (self.model, self.given[early], self.given[late]);
         let no_larger = |a: usize, b: usize| {
-            let mut pairs = model.moments[model.row(a)]
+            let mut pairs = model.table.moments[model.row(a)]
                 .iter()
-                .zip(&model.moments[model.row(b)]);
+                .zip(&model.table.moments[model.row(b)]);
             pairs.all(|(a, b)| a.mean <= b.mean && a.variance <= b.variance)
         };
         if no_larger(first, second) {
@@ -80,10 +80,10 @@ impl<'a> Rules<'a> {
         if no_larger(second, first) {
             return false;
         }
-        if self.pace.is_over() {
+        if self.budget.is_over() {
             return model.workload(first) <= model.workload(second);
         }
-        self.pace.spend(model.cells.len() as u64 * CELL_WORK);
+        self.budget.spend(model.cells() as u64 * CELL_WORK);
         self.given.swap(early, late);
         let swapped = merit(model, &self.given);
         self.given.swap(early, late);

@@ -1,18 +1,21 @@
 //! The line's recurrence: end = max(end on the previous stage, end of the previous job) + duration.
+//!
+//! The searches call it here. It is written out again only where more is computed in the same
+//! loop: the beam's idle times, the paper's variances, and the forecast's double-precision run.
 
 use pulp::Simd;
 
-use super::vector::{Block, Floats};
+use crate::schedule::sampling::vector::{Block, Floats};
 
 /// Where [`advance`] works.
-pub struct Scratch {
+pub struct KernelScratch {
     /// When each stage is ready after the last job.
     pub after: Vec<Block>,
     /// Each job's end on the stages done so far.
     ends: Vec<Block>,
 }
 
-impl Scratch {
+impl KernelScratch {
     pub fn new(stages: usize, jobs: usize) -> Self {
         Self {
             after: vec![Block::ZERO; stages],
@@ -29,9 +32,9 @@ pub fn advance<S: Simd>(
     durations: &[Block],
     jobs: &[u32],
     ready: &[Block],
-    scratch: &mut Scratch,
+    scratch: &mut KernelScratch,
 ) -> Floats<S> {
-    let mut strip = Strip {
+    let mut group = StageGroup {
         simd,
         durations,
         jobs,
@@ -40,34 +43,34 @@ pub fn advance<S: Simd>(
         first: 0,
     };
     match ready.len() {
-        1 => return strip.run::<1, true, true>(),
-        2 => return strip.run::<2, true, true>(),
-        3 => return strip.run::<3, true, true>(),
-        4 => return strip.run::<4, true, true>(),
-        5 => return strip.run::<5, true, true>(),
-        _ => strip.run::<4, true, false>(),
+        1 => return group.run::<1, true, true>(),
+        2 => return group.run::<2, true, true>(),
+        3 => return group.run::<3, true, true>(),
+        4 => return group.run::<4, true, true>(),
+        5 => return group.run::<5, true, true>(),
+        _ => group.run::<4, true, false>(),
     };
     loop {
-        match ready.len() - strip.first {
-            2 => return strip.run::<2, false, true>(),
-            3 => return strip.run::<3, false, true>(),
-            4 => return strip.run::<4, false, true>(),
-            5 => return strip.run::<5, false, true>(),
-            _ => strip.run::<4, false, false>(),
+        match ready.len() - group.first {
+            2 => return group.run::<2, false, true>(),
+            3 => return group.run::<3, false, true>(),
+            4 => return group.run::<4, false, true>(),
+            5 => return group.run::<5, false, true>(),
+            _ => group.run::<4, false, false>(),
         };
     }
 }
 
-struct Strip<'a, S> {
+struct StageGroup<'a, S> {
     simd: S,
     durations: &'a [Block],
     jobs: &'a [u32],
     ready: &'a [Block],
-    scratch: &'a mut Scratch,
+    scratch: &'a mut KernelScratch,
     first: usize,
 }
 
-impl<S: Simd> Strip<'_, S> {
+impl<S: Simd> StageGroup<'_, S> {
     /// Runs every job through the next `STAGES` stages, which may be the line's first or last.
     #[inline(always)]
     fn run<const STAGES: usize, const FIRST: bool, const LAST: bool>(&mut self) -> Floats<S> {

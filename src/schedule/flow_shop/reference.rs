@@ -1,10 +1,10 @@
 //! The search's kernel beside a plain version of it, for tests and benchmarks to compare.
 
-use super::kernel::{Scratch, advance};
-use super::vector::{Block, LANES, dispatch};
+use super::kernel::{KernelScratch, advance};
+use crate::schedule::sampling::vector::{Block, LANES, dispatch};
 
 /// Durations for a line of `STAGES` stages, laid out once for each kernel.
-pub struct Twins<const STAGES: usize> {
+pub struct KernelPair<const STAGES: usize> {
     jobs: usize,
     /// Scenario by scenario, then job by job.
     rows: Vec<[f32; STAGES]>,
@@ -12,7 +12,7 @@ pub struct Twins<const STAGES: usize> {
     blocks: Vec<Block>,
 }
 
-impl<const STAGES: usize> Twins<STAGES> {
+impl<const STAGES: usize> KernelPair<STAGES> {
     /// `rows` holds each scenario's `jobs` jobs in turn, for a multiple of sixteen scenarios.
     pub fn new(jobs: usize, rows: Vec<[f32; STAGES]>) -> Self {
         let mut blocks = Vec::new();
@@ -53,7 +53,7 @@ impl<const STAGES: usize> Twins<STAGES> {
     #[inline(always)]
     pub fn on<S: pulp::Simd>(&self, simd: S, order: &[usize]) -> Vec<f32> {
         let jobs: Vec<u32> = order.iter().map(|job| (job * STAGES) as u32).collect();
-        let mut scratch = Scratch::new(STAGES, jobs.len());
+        let mut scratch = KernelScratch::new(STAGES, jobs.len());
         let blocks = self.blocks.chunks_exact(self.jobs * STAGES);
         // Copied straight into plain floats, the running total would live on the stack, unaligned.
         let mut totals = vec![Block::ZERO; blocks.len()];

@@ -6,21 +6,21 @@
 
 use pulp::Simd;
 
-use super::draw::Scene;
-use super::vector::{Block, Floats, LANES, dispatch};
-use crate::schedule::model::Model;
+use super::model::FlowModel;
+use crate::schedule::sampling::draw::ScenarioBlock;
+use crate::schedule::sampling::vector::{Block, Floats, LANES, dispatch};
 
 /// An order with its run on typical durations.
-pub struct Route<'a> {
-    model: &'a Model<'a>,
+pub struct TypicalRun<'a> {
+    model: &'a FlowModel<'a>,
     order: &'a [usize],
     /// For each place and stage.
-    steps: Vec<Step>,
+    steps: Vec<TypicalStep>,
     total: f64,
 }
 
 #[derive(Clone, Copy)]
-struct Step {
+struct TypicalStep {
     /// How long the stage has stood ready, and how long the job has waited; one of them is 0.
     idle: f32,
     wait: f32,
@@ -28,14 +28,14 @@ struct Step {
     end: f32,
 }
 
-impl<'a> Route<'a> {
-    pub fn new(model: &'a Model, order: &'a [usize]) -> Self {
-        let mut ready = model.typical[model.row(model.jobs)].to_vec();
+impl<'a> TypicalRun<'a> {
+    pub fn new(model: &'a FlowModel, order: &'a [usize]) -> Self {
+        let mut ready = model.table.typical[model.row(model.jobs)].to_vec();
         let mut steps = Vec::with_capacity(order.len() * model.stages);
         let mut total = 0.0;
         for &job in order {
             let mut end: f64 = 0.0;
-            let stages = ready.iter_mut().zip(&model.typical[model.row(job)]);
+            let stages = ready.iter_mut().zip(&model.table.typical[model.row(job)]);
             for (stage, (ready, &duration)) in stages.enumerate() {
                 let start = end.max(*ready);
                 let (idle, wait) = ((start - *ready) as f32, (start - end) as f32);
@@ -44,7 +44,7 @@ impl<'a> Route<'a> {
                     *ready = end;
                 }
                 let (duration, end) = (duration as f32, *ready as f32);
-                steps.push(Step {
+                steps.push(TypicalStep {
                     idle,
                     wait,
                     duration,
@@ -62,24 +62,24 @@ impl<'a> Route<'a> {
     }
 }
 
-pub struct Run {
+pub struct SampledRun {
     /// Row k is when each stage is ready for the job at place k; one more row ends the order.
     pub ready: Vec<Block>,
     pub totals: [f64; LANES],
     departures: Vec<Block>,
 }
 
-impl Run {
-    /// Room for [`Self::forward`].
-    pub fn new(model: &Model) -> Self {
+impl SampledRun {
+    /// Allocates enough for [`Self::forward`].
+    pub fn new(model: &FlowModel) -> Self {
         Self {
-            ready: vec![Block::ZERO; model.cells.len()],
+            ready: vec![Block::ZERO; model.cells()],
             ..Self::for_totals(model)
         }
     }
 
-    /// Room for [`Self::totals`] only.
-    pub fn for_totals(model: &Model) -> Self {
+    /// Allocates enough for [`Self::totals`] only.
+    pub fn for_totals(model: &FlowModel) -> Self {
         Self {
             ready: Vec::new(),
             totals: [0.0; LANES],
@@ -87,32 +87,37 @@ impl Run {
         }
     }
 
-    pub fn forward(&mut self, route: &Route, scene: &Scene) {
-        dispatch!(|simd| self.run::<_, true>(simd, route, scene));
+    pub fn forward(&mut self, typical: &TypicalRun, scenarios: &ScenarioBlock) {
+        dispatch!(|simd| self.run::<_, true>(simd, typical, scenarios));
     }
 
-    /// Leaves `ready` as it is.
-    pub fn totals(&mut self, route: &Route, scene: &Scene) -> [f64; LANES] {
-        dispatch!(|simd| self.run::<_, false>(simd, route, scene));
+    /// Each scenario's total flow time. Does not update `ready`.
+    pub fn totals(&mut self, typical: &TypicalRun, scenarios: &ScenarioBlock) -> [f64; LANES] {
+        dispatch!(|simd| self.run::<_, false>(simd, typical, scenarios));
         self.totals
     }
 
     #[inline(always)]
-    fn run<S: Simd, const RECORD: bool>(&mut self, simd: S, route: &Route, scene: &Scene) {
-        let (model, stages) = (route.model, route.model.stages);
+    fn run<S: Simd, const RECORD: bool>(
+        &mut self,
+        simd: S,
+        typical: &TypicalRun,
+        scenarios: &ScenarioBlock,
+    ) {
+        let (model, stages) = (typical.model, typical.model.stages);
         let zero = Floats::splat(simd, 0.0);
         let departures = &mut self.departures[..stages];
         for (departure, cell) in departures.iter_mut().zip(model.row(model.jobs)) {
-            let ready = Floats::load(simd, &scene.durations[cell]);
-            *departure = (ready - zero.all(model.typical[cell] as f32)).block();
+            let ready = Floats::load(simd, &scenarios.durations[cell]);
+            *departure = (ready - zero.all(model.table.typical[cell] as f32)).block();
         }
         if RECORD {
-            self.ready[..stages].copy_from_slice(&scene.durations[model.row(model.jobs)]);
+            self.ready[..stages].copy_from_slice(&scenarios.durations[model.row(model.jobs)]);
         }
         let mut total = zero;
-        for (place, &job) in route.order.iter().enumerate() {
-            let durations = &scene.durations[job * stages..][..stages];
-            let steps = &route.steps[place * stages..][..stages];
+        for (place, &job) in typical.order.iter().enumerate() {
+            let durations = &scenarios.durations[job * stages..][..stages];
+            let steps = &typical.steps[place * stages..][..stages];
             let mut end = zero;
             for stage in model.first_stage[job]..stages {
                 let step = steps[stage];
@@ -132,31 +137,31 @@ impl Run {
             }
         }
         for (out, departure) in self.totals.iter_mut().zip(total.block().0) {
-            *out = (route.total + f64::from(departure)).max(0.0);
+            *out = (typical.total + f64::from(departure)).max(0.0);
         }
     }
 
     /// After [`Self::forward`], fills `delayed`, laid out like the cells, with how many jobs finish
-    /// later when a cell takes longer. From the last place down, `after(place, weights)` hears the
-    /// same of each stage's being ready for `place`.
+    /// later when a cell takes longer. From the last place down, `after(place, weights)` is given
+    /// how many jobs finish later when each stage becomes ready for `place` later.
     pub fn backward(
         &self,
-        route: &Route,
+        typical: &TypicalRun,
         delayed: &mut [Block],
         after: &mut dyn FnMut(usize, &[Block]),
     ) {
-        dispatch!(|simd| self.backward_with(simd, route, delayed, after));
+        dispatch!(|simd| self.backward_with(simd, typical, delayed, after));
     }
 
     #[inline(always)]
     fn backward_with<S: Simd>(
         &self,
         simd: S,
-        route: &Route,
+        typical: &TypicalRun,
         delayed: &mut [Block],
         after: &mut dyn FnMut(usize, &[Block]),
     ) {
-        let (model, order) = (route.model, route.order);
+        let (model, order) = (typical.model, typical.order);
         let stages = model.stages;
         let (delayed, weights) = delayed.split_at_mut(model.jobs * stages);
         weights.fill(Block::ZERO);

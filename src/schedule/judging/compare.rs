@@ -1,127 +1,104 @@
-//! Compares whole orders on the same scenarios.
+//! Compares whole plans on the same scenarios.
 
-use super::goal::{BLIND_RISK, Goal};
-use crate::schedule::analytic::Walk;
-use crate::schedule::forecast::summary;
-use crate::schedule::model::Model;
-use crate::schedule::pace::{Pace, in_parallel};
-use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, Scene, mix};
-use crate::schedule::sampling::run::{Route, Run};
+use super::criterion::Criterion;
+use super::score::{NEGLIGIBLE_RISK, Scorer};
+use crate::schedule::budget::WorkBudget;
+use crate::schedule::sampling::draw::mix;
 
 const LEAST_BLOCKS: usize = 2;
 const MOST_BLOCKS: usize = 2048;
 /// Enough to drop the clear losers before more is spent on the rest.
 const FIRST_BLOCKS: usize = 16;
-/// Standard errors by which an order must trail to be dropped.
+/// Standard errors by which a plan must trail to be dropped.
 const CLEAR_LEAD: f64 = 3.5;
 
-pub fn work_per_block(model: &Model, orders: usize) -> u64 {
-    let cells = model.cells.len() as u64;
-    cells * DRAW_WORK + orders as u64 * (cells * 3 + 150)
+/// An engine's way of running plans on sampled scenarios.
+pub trait Evaluator {
+    type Plan: PartialEq + Clone;
+
+    fn criterion(&self) -> Criterion;
+
+    /// Whether all durations are fixed, so that one scenario is exact.
+    fn is_certain(&self) -> bool;
+
+    /// The work of drawing one block of scenarios and running `plans` plans on it.
+    fn work_per_block(&self, plans: usize) -> u64;
+
+    /// For each plan, its total in each of the scenarios that `key` selects.
+    fn totals(
+        &self,
+        plans: &[&Self::Plan],
+        key: u64,
+        blocks: usize,
+        threads: usize,
+    ) -> Vec<Vec<f64>>;
 }
 
-/// For each order, its total flow time in each scenario, in the model's unit.
-pub fn totals(
-    model: &Model,
-    orders: &[&[usize]],
-    key: u64,
-    blocks: usize,
-    threads: usize,
-) -> Vec<Vec<f64>> {
-    if model.is_certain() {
-        let total = |order: &&[usize]| vec![Walk::through(model, order).total.mean / model.unit];
-        return orders.iter().map(total).collect();
-    }
-    let sampler = Sampler::new(model, key, blocks);
-    let work = blocks as u64 * work_per_block(model, orders.len());
-    let routes: Vec<Route> = orders
-        .iter()
-        .map(|order| Route::new(model, order))
-        .collect();
-    let tasks = threads.min(blocks).min(model.most_tasks());
-    let parts = in_parallel(threads, work, tasks, |task| {
-        let (mut scene, mut run) = (Scene::new(model), Run::for_totals(model));
-        let mut totals = vec![Vec::new(); orders.len()];
-        for block in task * blocks / tasks..(task + 1) * blocks / tasks {
-            sampler.draw(block, &mut scene);
-            for (route, totals) in routes.iter().zip(&mut totals) {
-                totals.extend(run.totals(route, &scene));
-            }
-        }
-        totals
-    });
-    let join = |order: usize| {
-        parts
-            .iter()
-            .flat_map(|part| &part[order])
-            .copied()
-            .collect()
-    };
-    (0..orders.len()).map(join).collect()
-}
-
-/// The best of `orders` on as many scenarios as `share` of the pace pays for. The first wins a tie.
-pub fn best(
-    model: &Model,
-    orders: Vec<Vec<usize>>,
+/// The best of `plans` on as many scenarios as `share` of the budget allows. The first wins a tie.
+pub fn best<E: Evaluator>(
+    evaluator: &E,
+    plans: Vec<E::Plan>,
     key: u64,
     threads: usize,
-    pace: &Pace,
+    budget: &WorkBudget,
     share: f64,
-) -> Vec<usize> {
-    let mut distinct: Vec<&[usize]> = Vec::new();
-    for order in &orders {
-        if !distinct.contains(&order.as_slice()) {
-            distinct.push(order);
+) -> E::Plan {
+    let mut distinct: Vec<&E::Plan> = Vec::new();
+    for plan in &plans {
+        if !distinct.contains(&plan) {
+            distinct.push(plan);
         }
     }
-    let mut work = pace.left() * share;
-    let mut heat = FIRST_BLOCKS;
+    let mut work = budget.left() * share;
+    let mut round_blocks = FIRST_BLOCKS;
     while distinct.len() > 1 {
-        let per_block = work_per_block(model, distinct.len());
+        let per_block = evaluator.work_per_block(distinct.len());
         let affordable = work as usize / per_block as usize;
         let most = 1 << affordable.clamp(LEAST_BLOCKS, MOST_BLOCKS).ilog2();
-        let last = model.is_certain() || most < 4 * heat || pace.is_out_of_time();
-        let blocks = if model.is_certain() {
+        let last = evaluator.is_certain() || most < 4 * round_blocks || budget.is_out_of_time();
+        let blocks = if evaluator.is_certain() {
             1
         } else if last {
             most
         } else {
-            heat
+            round_blocks
         };
-        let totals = totals(model, &distinct, mix(key, heat as u64), blocks, threads);
+        let totals = evaluator.totals(&distinct, mix(key, round_blocks as u64), blocks, threads);
         let spent = per_block * blocks as u64;
-        pace.spend(spent);
-        (work, heat) = (work - spent as f64, heat * 8);
-        let (leader, stays) = verdict(model, &totals);
+        budget.spend(spent);
+        (work, round_blocks) = (work - spent as f64, round_blocks * 8);
+        let (leader, stays) = verdict(&evaluator.criterion(), &totals);
         if last {
-            return distinct[leader].to_vec();
+            return distinct[leader].clone();
         }
         let mut stays = stays.into_iter();
         distinct.retain(|_| stays.next() == Some(true));
     }
-    distinct[0].to_vec()
+    distinct[0].clone()
 }
 
-/// The best order on these totals, and for each order whether more scenarios could make it so.
-fn verdict(model: &Model, totals: &[Vec<f64>]) -> (usize, Vec<bool>) {
+/// The best plan on these totals, and for each plan whether it could still win on more scenarios.
+fn verdict(criterion: &Criterion, totals: &[Vec<f64>]) -> (usize, Vec<bool>) {
     let count = totals[0].len() as f64;
-    let summaries: Vec<_> = totals.iter().map(|totals| summary(model, totals)).collect();
-    let risk = |order: usize| summaries[order].risk.unwrap_or(0.0);
+    let summaries: Vec<_> = totals
+        .iter()
+        .map(|totals| criterion.summary(totals))
+        .collect();
+    let risk = |plan: usize| summaries[plan].risk.unwrap_or(0.0);
     let safest = least(summaries.iter().map(|summary| (summary.risk, summary.mean)));
-    let goal = Goal::around(model, &totals[safest]);
-    let scores: Vec<Vec<f64>> = totals.iter().map(|totals| goal.scores(totals)).collect();
+    let scorer = Scorer::around(criterion, &totals[safest]);
+    let scores: Vec<Vec<f64>> = totals.iter().map(|totals| scorer.scores(totals)).collect();
     // The score stands in for the risk, and must not overrule a plain difference in it.
-    let is_riskier = |order: usize| {
-        let error = ((risk(order) + risk(safest)) / count).sqrt();
-        risk(order) - risk(safest) > BLIND_RISK.max(2.0 * error)
+    let is_riskier = |plan: usize| {
+        let error = ((risk(plan) + risk(safest)) / count).sqrt();
+        risk(plan) - risk(safest) > NEGLIGIBLE_RISK.max(2.0 * error)
     };
-    let rank = |order: usize| (is_riskier(order), scores[order].iter().sum::<f64>());
+    let rank = |plan: usize| (is_riskier(plan), scores[plan].iter().sum::<f64>());
     let leader = least((0..totals.len()).map(rank));
-    let may_hide_risk = model.slack().is_some() && risk(safest) < BLIND_RISK;
-    let stays = |order: usize| {
-        (may_hide_risk && (count * BLIND_RISK < 4.0 || risk(order) < risk(leader)))
-            || !clearly_trails(&scores[order], &scores[leader])
+    let may_hide_risk = criterion.slack.is_some() && risk(safest) < NEGLIGIBLE_RISK;
+    let stays = |plan: usize| {
+        (may_hide_risk && (count * NEGLIGIBLE_RISK < 4.0 || risk(plan) < risk(leader)))
+            || !clearly_trails(&scores[plan], &scores[leader])
     };
     (leader, (0..totals.len()).map(stays).collect())
 }

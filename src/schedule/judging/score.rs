@@ -1,22 +1,22 @@
-//! The score that the search lowers. Counting misses is a noisy guide, so the step at the limit
-//! is smoothed into a ramp.
+//! The score that the search lowers. The count of scenarios over the limit is a noisy guide, so
+//! the step at the limit is smoothed into a ramp.
 
 use pulp::Simd;
 
-use crate::schedule::model::Model;
+use super::criterion::Criterion;
 use crate::schedule::sampling::vector::Floats;
 
-/// A risk this near to 0 or 1 cannot tell orders apart, and the mean decides.
-pub const BLIND_RISK: f64 = 0.002;
+/// A risk this near to 0 or 1 cannot tell plans apart, and the mean decides.
+pub const NEGLIGIBLE_RISK: f64 = 0.002;
 /// The ramp stays among the scenarios: no further out than this share of them.
 const THINNEST_TAIL: f64 = 0.02;
 
 /// The ramp's standard deviation as a share of the total's, for 256 scenarios. More get a sharper one.
-const BLUR: f64 = 0.6;
+const SMOOTHING: f64 = 0.6;
 
 /// Scores are scaled so that adding to every total adds about as much to their mean score.
 #[derive(Debug, Clone, Copy)]
-pub struct Goal {
+pub struct Scorer {
     pub centre: f64,
     /// Half the distance between the totals one standard deviation either side, were they normal.
     pub spread: f64,
@@ -31,10 +31,10 @@ struct Ramp {
     height: f32,
 }
 
-impl Goal {
-    /// The goal for orders whose totals are like these.
-    pub fn around(model: &Model, totals: &[f64]) -> Self {
-        // So many place the ramp well enough, and sorting more would take longer than drawing them.
+impl Scorer {
+    /// A scorer for plans whose totals are distributed like these.
+    pub fn around(criterion: &Criterion, totals: &[f64]) -> Self {
+        // 2,048 totals place the ramp well enough, and sorting more is slower than drawing them.
         let mut sorted = totals[..totals.len().min(2048)].to_vec();
         sorted.sort_unstable_by_key(|total| total.to_bits());
         let quantile = |share: f64| sorted[(share * sorted.len() as f64) as usize];
@@ -44,21 +44,21 @@ impl Goal {
             spread,
             ramp: None,
         };
-        let Some(limit) = model.slack().map(|slack| slack / model.unit) else {
+        let Some(limit) = criterion.slack.map(|slack| slack / criterion.unit) else {
             return mean;
         };
         let count = totals.len() as f64;
         let risk = totals.iter().filter(|&&total| total > limit).count() as f64 / count;
-        if risk.min(1.0 - risk) < BLIND_RISK || spread <= median * 1e-6 {
+        if risk.min(1.0 - risk) < NEGLIGIBLE_RISK || spread <= median * 1e-6 {
             return mean;
         }
-        let blur = BLUR * (256.0 / count).powf(0.2).min(1.0);
-        let reach = blur * spread * 7_f64.sqrt();
-        // Smoothing acts like added variance, which waters down the weight of the true variance.
+        let smoothing = SMOOTHING * (256.0 / count).powf(0.2).min(1.0);
+        let reach = smoothing * spread * 7_f64.sqrt();
+        // Smoothing acts like added variance, which reduces the weight of the true variance.
         // Moving the ramp outwards by as much restores it.
         let limit = limit.clamp(quantile(THINNEST_TAIL), quantile(1.0 - THINNEST_TAIL));
         let outwards = ((limit - median) / spread).clamp(-2.0, 2.0) * spread;
-        let centre = limit + outwards * blur * blur;
+        let centre = limit + outwards * smoothing * smoothing;
         let slope = |total: &f64| (1.0 - ((total - centre) / reach).powi(2)).max(0.0).powi(2);
         let slopes = sorted.iter().map(slope).sum::<f64>().max(1.0);
         let ramp = Some(Ramp {
@@ -72,7 +72,7 @@ impl Goal {
         }
     }
 
-    /// Of totals less `centre`. It never falls as they grow.
+    /// The score of totals from which `centre` has been subtracted. It never falls as they grow.
     #[inline(always)]
     pub fn score<S: Simd>(&self, excess: Floats<S>) -> Floats<S> {
         let Some(ramp) = self.ramp else { return excess };

@@ -1,17 +1,17 @@
 //! Draws scenarios by Latin hypercube sampling.
 //!
-//! A draw is a pure function of the seed, the cell and the scenario's number. So any thread can
+//! A draw is a pure function of the seed, the table entry and the scenario's number. So any thread can
 //! draw any block, and two orders meet the very same durations.
 
 use pulp::Simd;
 
-use super::law::{Shape, Spread};
+use super::duration::{LognormalFactor, RandomPart};
+use super::table::{DurationTable, SampledDuration};
 use super::vector::{Bits, Block, Floats, LANES, dispatch};
-use crate::schedule::model::{Cell, Model};
 
-/// The work of drawing one cell for one block.
+/// The work of drawing one entry for one block.
 pub const DRAW_WORK: u64 = 16;
-/// Cells drawn together, few enough to stay in the nearest cache.
+/// Durations drawn together, few enough to stay in the nearest cache.
 const BATCH: usize = 32;
 
 /// Steele, Lea and Flood's SplitMix64: the `index`th number of the stream `key`.
@@ -23,30 +23,33 @@ pub fn mix(key: u64, index: u64) -> u64 {
     x ^ (x >> 31)
 }
 
-/// An endless sequence of blocks of scenarios. Within each group of blocks, every cell takes
+/// An endless sequence of blocks of scenarios. Within each group of blocks, every entry takes
 /// each of its equally likely strata once.
 #[derive(Clone, Copy)]
 pub struct Sampler<'a> {
-    model: &'a Model<'a>,
+    table: &'a DurationTable,
     key: u64,
     group: usize,
 }
 
-/// The durations of one block of scenarios, laid out like the model's cells.
-pub struct Scene {
+/// The durations of one block of scenarios, laid out like the table's durations.
+pub struct ScenarioBlock {
     pub durations: Vec<Block>,
     errors: Vec<Block>,
 }
 
-impl Scene {
-    pub fn new(model: &Model) -> Self {
-        let shares_errors = model.sources.iter().any(|source| source.error.is_some());
+impl ScenarioBlock {
+    pub fn new(table: &DurationTable) -> Self {
+        let shares_errors = table
+            .estimates
+            .iter()
+            .any(|estimate| estimate.error.is_some());
         Self {
-            durations: vec![Block::ZERO; model.cells.len()],
+            durations: vec![Block::ZERO; table.durations.len()],
             errors: vec![
                 Block::ZERO;
                 if shares_errors {
-                    model.sources.len()
+                    table.estimates.len()
                 } else {
                     0
                 }
@@ -57,63 +60,64 @@ impl Scene {
 
 impl<'a> Sampler<'a> {
     /// Stratifies as finely as a sample of `blocks` blocks allows.
-    pub fn new(model: &'a Model<'a>, key: u64, blocks: usize) -> Self {
+    pub fn new(table: &'a DurationTable, key: u64, blocks: usize) -> Self {
         let group = 1 << blocks.trailing_zeros().min(10);
-        Self { model, key, group }
+        Self { table, key, group }
     }
 
-    pub fn draw(&self, block: usize, scene: &mut Scene) {
-        dispatch!(|simd| self.draw_with(simd, block, scene));
+    pub fn draw(&self, block: usize, scenarios: &mut ScenarioBlock) {
+        dispatch!(|simd| self.draw_with(simd, block, scenarios));
     }
 
     #[inline(always)]
-    fn draw_with<S: Simd>(&self, simd: S, block: usize, scene: &mut Scene) {
-        let model = self.model;
+    fn draw_with<S: Simd>(&self, simd: S, block: usize, scenarios: &mut ScenarioBlock) {
+        let table = self.table;
         let normals = Normals::new(simd, self, block);
-        let first_error = model.cells.len();
-        normals.fill(first_error, &mut scene.errors);
-        for (source, factor) in model.sources.iter().zip(&mut scene.errors) {
-            if let Some(spread) = source.error {
+        let first_error = table.durations.len();
+        normals.fill(first_error, &mut scenarios.errors);
+        for (estimate, factor) in table.estimates.iter().zip(&mut scenarios.errors) {
+            if let Some(spread) = estimate.error {
                 *factor = lognormal(Floats::load(simd, factor), spread).block();
             }
         }
-        let batches = model
-            .cells
+        let batches = table
+            .durations
             .chunks(BATCH)
-            .zip(scene.durations.chunks_mut(BATCH));
-        for (batch, (cells, durations)) in batches.enumerate() {
+            .zip(scenarios.durations.chunks_mut(BATCH));
+        for (batch, (entries, durations)) in batches.enumerate() {
             normals.fill(batch * BATCH, durations);
-            self.shape(simd, &normals, cells, &scene.errors, durations);
+            self.shape(simd, &normals, entries, &scenarios.errors, durations);
         }
     }
 
-    /// Turns each cell's normal number into its duration.
+    /// Turns each entry's normal number into its duration.
     #[inline(always)]
     fn shape<S: Simd>(
         &self,
         simd: S,
         normals: &Normals<S>,
-        cells: &[Cell],
+        entries: &[SampledDuration],
         errors: &[Block],
         durations: &mut [Block],
     ) {
-        let model = self.model;
-        for (cell, out) in cells.iter().zip(durations) {
+        let table = self.table;
+        for (entry, out) in entries.iter().zip(durations) {
             let z = Floats::load(simd, out);
-            let fixed = Floats::splat(simd, cell.fixed);
-            let source = cell.source.map(|source| source as usize);
-            let error = source.filter(|&source| model.sources[source].error.is_some());
-            let draw = match &cell.shape {
-                Shape::Fixed => fixed.all(0.0),
-                &Shape::Lognormal { mean, spread } => lognormal(z, spread) * fixed.all(mean),
-                &Shape::Normal { mean, sd } => {
+            let fixed = Floats::splat(simd, entry.fixed);
+            let estimate = entry.estimate.map(|estimate| estimate as usize);
+            let error = estimate.filter(|&estimate| table.estimates[estimate].error.is_some());
+            let draw = match &entry.random {
+                RandomPart::Fixed => fixed.all(0.0),
+                &RandomPart::Lognormal { mean, spread } => lognormal(z, spread) * fixed.all(mean),
+                &RandomPart::Normal { mean, sd } => {
                     let draw = z.mul_add(fixed.all(sd), fixed.all(mean));
                     draw.max(fixed.all(0.0))
                 }
-                Shape::Rest(rest) => {
+                RandomPart::Remaining(rest) => {
                     let mut z = z * fixed.all(rest.own);
-                    if let Some(source) = error {
-                        let shared = normal_quantile(normals.uniform(model.cells.len() + source));
+                    if let Some(estimate) = error {
+                        let shared =
+                            normal_quantile(normals.uniform(table.durations.len() + estimate));
                         z = shared.mul_add(z.all(rest.shared), z);
                     }
                     *out = Block(z.block().0.map(|z| rest.quantile(z)));
@@ -121,7 +125,7 @@ impl<'a> Sampler<'a> {
                 }
             };
             *out = match error {
-                Some(source) => draw.mul_add(Floats::load(simd, &errors[source]), fixed),
+                Some(estimate) => draw.mul_add(Floats::load(simd, &errors[estimate]), fixed),
                 None => draw + fixed,
             }
             .block();
@@ -245,7 +249,7 @@ fn log2<S: Simd>(x: Floats<S>) -> Floats<S> {
 }
 
 #[inline(always)]
-pub fn lognormal<S: Simd>(z: Floats<S>, spread: Spread) -> Floats<S> {
+pub fn lognormal<S: Simd>(z: Floats<S>, spread: LognormalFactor) -> Floats<S> {
     // Adding this rounds to a whole number, which then stands in the lowest bits.
     const ROUND: f32 = (3 << 22) as f32;
     // The floor keeps clear of subnormal numbers, which are slow.

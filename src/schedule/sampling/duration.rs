@@ -4,7 +4,7 @@ use std::f64::consts::{LOG2_E, SQRT_2};
 
 use statrs::function::erf::{erfc, erfc_inv};
 
-use crate::schedule::Distribution;
+use crate::schedule::problem::{Distribution, Operation, Outage, Problem};
 
 /// A table of quantiles covers this many standard deviations each way, more than any draw does.
 const REACH: f64 = 5.5;
@@ -15,8 +15,8 @@ const FAR_TAIL: f64 = 25.0;
 const LONGEST_DRAW: f64 = 1e9;
 
 /// A duration in seconds: `fixed` plus a draw, times its estimate's error.
-#[derive(Debug, Clone, Copy)]
-pub struct Duration {
+#[derive(Debug, Clone, Copy, Default)]
+pub struct DurationSpec {
     pub distribution: Distribution,
     pub fixed: f64,
     pub mean: f64,
@@ -24,58 +24,60 @@ pub struct Duration {
     /// The standard error of `mean`, as a share of it.
     pub error: f64,
     pub elapsed: f64,
+    pub estimate: Option<usize>,
 }
 
-/// The random part of a duration, in the model's unit.
+/// The random part of a duration, in the table's unit.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Shape {
+pub enum RandomPart {
     Fixed,
     Lognormal {
         mean: f32,
-        spread: Spread,
+        spread: LognormalFactor,
     },
     Normal {
         mean: f32,
         sd: f32,
     },
     /// The rest of a running operation.
-    Rest(Box<Rest>),
+    Remaining(Box<RemainingTime>),
 }
 
 /// A lognormal factor of mean 1: 2 to the power of `slope` × z + `drift`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Spread {
+pub struct LognormalFactor {
     pub slope: f32,
     pub drift: f32,
 }
 
+/// The quantiles of a running operation's remaining time.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Rest {
+pub struct RemainingTime {
     quantiles: Vec<f32>,
-    /// How the operation's own normal number and its estimate's make up the table's.
+    /// The weights of the operation's own normal number and of its estimate's shared one.
     pub own: f32,
     pub shared: f32,
 }
 
 /// What remains of a duration, in seconds.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Moments {
+pub struct MeanVariance {
     pub mean: f64,
     pub variance: f64,
 }
 
-impl Shape {
+impl RandomPart {
     pub fn median(&self) -> f32 {
         match self {
             Self::Fixed => 0.0,
             Self::Lognormal { mean, spread } => mean * spread.drift.exp2(),
             Self::Normal { mean, .. } => *mean,
-            Self::Rest(rest) => rest.quantile(0.0),
+            Self::Remaining(rest) => rest.quantile(0.0),
         }
     }
 }
 
-impl Spread {
+impl LognormalFactor {
     pub fn new(squared_variation: f64) -> Self {
         let log_variance = log_variance(squared_variation);
         Self {
@@ -89,7 +91,7 @@ fn log_variance(squared_variation: f64) -> f64 {
     squared_variation.min(1e300).ln_1p()
 }
 
-impl Rest {
+impl RemainingTime {
     #[inline]
     pub fn quantile(&self, z: f32) -> f32 {
         let place = ((z + REACH as f32) * STEPS_PER_SD as f32).max(0.0);
@@ -99,36 +101,68 @@ impl Rest {
     }
 }
 
-impl Duration {
+/// Clamps an input so that every later sum and square stays finite. NaN becomes 0.
+pub fn bounded(value: f64) -> f64 {
+    if value > 1e-100 {
+        value.min(1e100)
+    } else {
+        0.0
+    }
+}
+
+impl DurationSpec {
+    pub fn of_operation(problem: &Problem, operation: &Operation) -> Self {
+        let error = problem.estimate_errors.get(operation.estimate);
+        Self {
+            distribution: problem.distribution,
+            fixed: bounded(operation.fixed),
+            mean: bounded(operation.mean),
+            variance: bounded(operation.variance),
+            error: error.map_or(0.0, |&error| bounded(error).min(1e20)),
+            elapsed: operation.elapsed.map_or(0.0, bounded),
+            estimate: Some(operation.estimate),
+        }
+    }
+
+    pub fn of_outage(outage: &Outage) -> Self {
+        Self {
+            distribution: Distribution::Lognormal,
+            mean: bounded(outage.mean),
+            variance: bounded(outage.variance),
+            elapsed: bounded(outage.elapsed),
+            ..Self::default()
+        }
+    }
+
     fn is_random(&self) -> bool {
         let can_vary = self.variance > 0.0 || (self.error > 0.0 && self.mean > 0.0);
         can_vary && (self.mean > 0.0 || self.distribution == Distribution::Normal)
     }
 
     /// The part that is certain, the random part in `unit`s of seconds, and the moments of both.
-    pub fn remaining(&self, unit: f64) -> (f64, Shape, Moments) {
+    pub fn remaining(&self, unit: f64) -> (f64, RandomPart, MeanVariance) {
         if !self.is_random() {
             let mean = (self.fixed + self.mean - self.elapsed).max(0.0);
             let variance = 0.0;
-            return (mean, Shape::Fixed, Moments { mean, variance });
+            return (mean, RandomPart::Fixed, MeanVariance { mean, variance });
         }
         if self.elapsed > self.fixed {
             let (rest, moments) = self.rest(self.elapsed - self.fixed, unit);
-            return (0.0, Shape::Rest(Box::new(rest)), moments);
+            return (0.0, RandomPart::Remaining(Box::new(rest)), moments);
         }
         let fixed = self.fixed - self.elapsed;
         let mean = (self.mean / unit) as f32;
         let shape = match self.distribution {
-            Distribution::Lognormal => Shape::Lognormal {
+            Distribution::Lognormal => RandomPart::Lognormal {
                 mean,
-                spread: Spread::new(self.variance / self.mean / self.mean),
+                spread: LognormalFactor::new(self.variance / self.mean / self.mean),
             },
-            Distribution::Normal => Shape::Normal {
+            Distribution::Normal => RandomPart::Normal {
                 mean,
                 sd: (self.variance.sqrt() / unit) as f32,
             },
         };
-        let moments = Moments {
+        let moments = MeanVariance {
             mean: fixed + self.mean,
             variance: self.variance,
         };
@@ -137,7 +171,7 @@ impl Duration {
 
     /// Tabulates the draw's excess over `passed`, given that there is one. The estimate's error
     /// widens the draw before it is conditioned: a long wait is then evidence of the error too.
-    fn rest(&self, passed: f64, unit: f64) -> (Rest, Moments) {
+    fn rest(&self, passed: f64, unit: f64) -> (RemainingTime, MeanVariance) {
         let lognormal = self.distribution == Distribution::Lognormal;
         let (own, shared) = if lognormal {
             let own = log_variance(self.variance / self.mean / self.mean);
@@ -170,14 +204,14 @@ impl Duration {
                 (rest / unit) as f32
             })
             .collect();
-        let rest = Rest {
+        let rest = RemainingTime {
             quantiles,
             own: (own / variance).sqrt() as f32,
             shared: (shared / variance).sqrt() as f32,
         };
         let mean = sum / weights;
         let variance = (squares / weights - mean * mean).max(0.0);
-        (rest, Moments { mean, variance })
+        (rest, MeanVariance { mean, variance })
     }
 }
 

@@ -1,8 +1,6 @@
-//! Scenarios, sixteen at a time: drawing their durations and running the line on them.
+//! Draws durations for sixteen scenarios at a time.
 
 pub mod draw;
-pub mod kernel;
-pub mod law;
-pub mod run;
-pub mod twin;
+pub mod duration;
+pub mod table;
 pub mod vector;

@@ -1,3 +1,7 @@
+use std::collections::HashSet;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use super::*;
 
 #[test]
@@ -41,4 +45,55 @@ fn only_a_whole_order_is_evaluated() {
     for order in [&[0][..], &[0, 0], &[0, 2], &[0, 1, 1]] {
         assert_eq!(evaluate(order), Err(InputError::Order { jobs: 2 }));
     }
+}
+
+fn random_batch(jobs: usize) -> Batch {
+    let durations = |job: &Job| -> Vec<_> {
+        job.operations
+            .iter()
+            .map(|op| (op.mean, op.variance))
+            .collect()
+    };
+    Batch::new(random_line(jobs, 3, 0.5, 1).jobs.iter().map(durations)).unwrap()
+}
+
+#[test]
+fn with_method_chooses_between_the_search_and_the_papers_rules() {
+    let by = |method| {
+        Solver::default()
+            .with_method(method)
+            .solve(&random_batch(9), 50)
+    };
+    let (searched, sorted) = (by(Method::Search), by(Method::Constraints));
+    assert!(searched.proven && !sorted.proven);
+    assert!(searched.mean < sorted.mean);
+}
+
+#[test]
+fn with_seed_selects_the_scenarios() {
+    let with = |seed| Solver::default().with_seed(seed).solve(&random_batch(5), 5);
+    assert_eq!(with(1), with(1));
+    assert_ne!(with(1).p90, with(2).p90);
+    assert_eq!(with(0), Solver::default().solve(&random_batch(5), 5));
+}
+
+#[test]
+fn with_threads_sets_the_threads_but_not_the_outcome() {
+    let batch = random_batch(30);
+    let threads_seen = |threads| {
+        let seen = Mutex::new(HashSet::new());
+        let calls = AtomicU32::new(0);
+        let clock = || {
+            seen.lock().unwrap().insert(std::thread::current().id());
+            f64::from(calls.fetch_add(1, Relaxed)) / 2000.0
+        };
+        Solver::default()
+            .with_threads(threads)
+            .solve_until(&batch, clock);
+        seen.into_inner().unwrap().len()
+    };
+    assert_eq!(threads_seen(1), 1);
+    assert!(threads_seen(3) > 1);
+    let on = |threads| Solver::default().with_threads(threads).solve(&batch, 10);
+    assert_eq!(on(1), on(3));
 }

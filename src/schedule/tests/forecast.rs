@@ -1,7 +1,6 @@
 use statrs::distribution::{ContinuousCDF, LogNormal, Normal};
 
 use super::*;
-use crate::schedule::twin::Twins;
 
 fn forecast(problem: &Problem) -> Forecast {
     evaluate(problem, &given(problem), 0).forecast
@@ -99,7 +98,7 @@ fn a_line_in_motion_agrees_with_a_plain_simulation() {
     problem.jobs[0].operations[0].estimate = 99;
     problem.estimate_errors = vec![0.2, 0.0, 0.3, 0.1];
     problem.outages = vec![Outage {
-        stage: 2,
+        stage: StageId::new(2),
         mean: 40.0,
         variance: 400.0,
         elapsed: 30.0,
@@ -169,7 +168,7 @@ fn an_outage_delays_its_stage_but_not_the_jobs_past_it() {
         problem.jobs[0].operations.remove(0);
         problem.jobs[1].operations[0].elapsed = Some(4.0);
         problem.outages = vec![Outage {
-            stage: 0,
+            stage: StageId::new(0),
             mean: 100.0,
             variance: 0.0,
             elapsed: 20.0,
@@ -265,16 +264,19 @@ fn fewer_scenarios_widen_the_interval() {
 }
 
 #[test]
-fn the_kernel_equals_its_scalar_twin_on_every_instruction_set() {
+fn the_kernel_equals_its_scalar_reference_on_every_instruction_set() {
     fn check<const STAGES: usize>() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(3);
         let rows = (0..32 * 7).map(|_| [(); STAGES].map(|()| random.random_range(0.0..9.0)));
-        let (twins, order) = (Twins::new(7, rows.collect()), [3, 0, 6, 2, 5, 1, 4]);
-        assert_eq!(twins.vector(&order), twins.scalar(&order));
-        assert_eq!(twins.on(pulp::Scalar::new(), &order), twins.scalar(&order));
+        let (kernels, order) = (KernelPair::new(7, rows.collect()), [3, 0, 6, 2, 5, 1, 4]);
+        assert_eq!(kernels.vector(&order), kernels.scalar(&order));
+        assert_eq!(
+            kernels.on(pulp::Scalar::new(), &order),
+            kernels.scalar(&order)
+        );
         #[cfg(target_arch = "x86_64")]
         if let Some(avx2) = pulp::x86::V3::try_new() {
-            assert_eq!(twins.on(avx2, &order), twins.scalar(&order));
+            assert_eq!(kernels.on(avx2, &order), kernels.scalar(&order));
         }
     }
     let checks = [

@@ -1,10 +1,10 @@
 //! The solver as its callers meet it, checked against closed forms and a plain simulation.
 
 mod batch;
-mod calm;
 mod forecast;
 mod paper;
 mod search;
+mod stability;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -26,6 +26,7 @@ fn line<Row: AsRef<[(f64, f64)]>>(rows: &[Row]) -> Problem {
     let job = |(job, row): (usize, &Row)| Job {
         operations: (row.as_ref().iter().zip(job * stages..))
             .map(|(&(mean, variance), estimate)| Operation {
+                stage: StageId::new(estimate % stages),
                 estimate,
                 ..operation(mean, variance)
             })
@@ -91,7 +92,7 @@ fn simulate(problem: &Problem, orders: &[Vec<usize>], scenarios: usize) -> Vec<V
             .collect();
         let mut start = vec![0.0; problem.stages];
         for outage in &problem.outages {
-            start[outage.stage] = rest(0.0, outage.mean, outage.variance, outage.elapsed);
+            start[outage.stage.index()] = rest(0.0, outage.mean, outage.variance, outage.elapsed);
         }
         let mut draw = |op: &Operation| {
             let error = errors.get(op.estimate).copied().unwrap_or(1.0);

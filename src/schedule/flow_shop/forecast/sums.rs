@@ -2,14 +2,14 @@
 
 use pulp::Simd;
 
-use crate::schedule::Span;
-use crate::schedule::model::Model;
-use crate::schedule::sampling::draw::{Sampler, Scene};
-use crate::schedule::sampling::run::{Route, Run};
+use crate::schedule::flow_shop::model::FlowModel;
+use crate::schedule::flow_shop::simulation::{SampledRun, TypicalRun};
+use crate::schedule::sampling::draw::{Sampler, ScenarioBlock};
 use crate::schedule::sampling::vector::{Block, Floats, dispatch};
+use crate::schedule::solution::Timing;
 
-/// Times are in the model's unit.
-pub struct Tally {
+/// Times are in the table's unit.
+pub struct ForecastSums {
     pub totals: Vec<f64>,
     /// The totals of the given order.
     pub given: Vec<f64>,
@@ -18,139 +18,152 @@ pub struct Tally {
     /// For each detailed block, each job's finish.
     pub finishes: Vec<Block>,
     /// For each cell, summed over the detailed scenarios.
-    pub spans: Vec<Span>,
-    /// For each source, then for the outages: how far its departures from their means moved the
+    pub timings: Vec<Timing>,
+    /// For each estimate, then for the outages: how far its departures from their means moved the
     /// total, squared and summed over the detailed scenarios.
-    pub swings: Vec<f64>,
+    pub effects: Vec<f64>,
 }
 
 /// Scratch space for one block.
-struct Bench {
-    scene: Scene,
-    run: Run,
+struct Workspace {
+    scenarios: ScenarioBlock,
+    run: SampledRun,
     delayed: Vec<Block>,
-    swings: Vec<Block>,
+    effects: Vec<Block>,
     /// Each cell's mean duration.
     means: Vec<f32>,
     /// The place and due time of each job that has one.
     dues: Vec<(usize, f32)>,
 }
 
-impl Tally {
+impl ForecastSums {
     /// Blocks numbered below `detailed` are also kept job by job.
     pub fn of(
-        model: &Model,
+        model: &FlowModel,
         order: &[usize],
         sampler: &Sampler,
         blocks: impl Iterator<Item = usize>,
         detailed: usize,
     ) -> Self {
         let given: Vec<usize> = (0..model.jobs).collect();
-        let given = (order != given).then(|| Route::new(model, &given));
-        let route = Route::new(model, order);
-        let due = |job: usize| Some((model.problem.jobs[job].due? / model.unit) as f32);
-        let mut bench = Bench {
-            scene: Scene::new(model),
-            run: Run::new(model),
-            delayed: vec![Block::ZERO; model.cells.len()],
-            swings: vec![Block::ZERO; model.sources.len() + 1],
+        let given = (order != given).then(|| TypicalRun::new(model, &given));
+        let typical = TypicalRun::new(model, order);
+        let due = |job: usize| Some((model.problem.jobs[job].due? / model.table.unit) as f32);
+        let mut workspace = Workspace {
+            scenarios: ScenarioBlock::new(&model.table),
+            run: SampledRun::new(model),
+            delayed: vec![Block::ZERO; model.cells()],
+            effects: vec![Block::ZERO; model.table.estimates.len() + 1],
             means: model
+                .table
                 .moments
                 .iter()
-                .map(|m| (m.mean / model.unit) as f32)
+                .map(|m| (m.mean / model.table.unit) as f32)
                 .collect(),
             dues: (0..order.len())
                 .filter_map(|place| Some((place, due(order[place])?)))
                 .collect(),
         };
-        let mut tally = Self {
+        let mut sums = Self {
             totals: Vec::new(),
             given: Vec::new(),
             late: vec![Block::ZERO; model.jobs],
             finishes: Vec::new(),
-            spans: vec![
-                Span {
+            timings: vec![
+                Timing {
                     start: 0.0,
                     end: 0.0
                 };
-                model.cells.len()
+                model.cells()
             ],
-            swings: vec![0.0; model.sources.len() + 1],
+            effects: vec![0.0; model.table.estimates.len() + 1],
         };
         for block in blocks {
-            sampler.draw(block, &mut bench.scene);
-            if block < detailed || !bench.dues.is_empty() {
-                bench.run.forward(&route, &bench.scene);
+            sampler.draw(block, &mut workspace.scenarios);
+            if block < detailed || !workspace.dues.is_empty() {
+                workspace.run.forward(&typical, &workspace.scenarios);
             } else {
-                bench.run.totals(&route, &bench.scene);
+                workspace.run.totals(&typical, &workspace.scenarios);
             }
-            tally.totals.extend(bench.run.totals);
-            dispatch!(|simd| tally.count_late(simd, model, order, &bench));
+            sums.totals.extend(workspace.run.totals);
+            dispatch!(|simd| sums.count_late(simd, model, order, &workspace));
             if block < detailed {
-                bench
+                workspace
                     .run
-                    .backward(&route, &mut bench.delayed, &mut |_, _| {});
-                dispatch!(|simd| tally.add_spans(simd, model, order, &bench));
-                dispatch!(|simd| tally.add_swings(simd, model, &mut bench));
+                    .backward(&typical, &mut workspace.delayed, &mut |_, _| {});
+                dispatch!(|simd| sums.add_timings(simd, model, order, &workspace));
+                dispatch!(|simd| sums.add_effects(simd, model, &mut workspace));
             }
             if let Some(given) = &given {
-                bench.run.totals(given, &bench.scene);
+                workspace.run.totals(given, &workspace.scenarios);
             }
-            tally.given.extend(bench.run.totals);
+            sums.given.extend(workspace.run.totals);
         }
-        tally
+        sums
     }
 
     #[inline(always)]
-    fn count_late<S: Simd>(&mut self, simd: S, model: &Model, order: &[usize], bench: &Bench) {
-        for &(place, due) in &bench.dues {
-            let finish = Floats::load(simd, &finish(model, order, &bench.run, place));
+    fn count_late<S: Simd>(
+        &mut self,
+        simd: S,
+        model: &FlowModel,
+        order: &[usize],
+        workspace: &Workspace,
+    ) {
+        for &(place, due) in &workspace.dues {
+            let finish = Floats::load(simd, &finish(model, order, &workspace.run, place));
             let late = finish.all(due).where_less(finish, finish.all(1.0));
             late.add_to(&mut self.late[order[place]]);
         }
     }
 
     #[inline(always)]
-    fn add_spans<S: Simd>(&mut self, simd: S, model: &Model, order: &[usize], bench: &Bench) {
+    fn add_timings<S: Simd>(
+        &mut self,
+        simd: S,
+        model: &FlowModel,
+        order: &[usize],
+        workspace: &Workspace,
+    ) {
         let first_finish = self.finishes.len();
         self.finishes.resize(first_finish + model.jobs, Block::ZERO);
         for (place, &job) in order.iter().enumerate() {
-            self.finishes[first_finish + job] = finish(model, order, &bench.run, place);
-            let (before, ends) = bench.run.ready[place * model.stages..].split_at(model.stages);
-            let spans = &mut self.spans[model.row(job)];
+            self.finishes[first_finish + job] = finish(model, order, &workspace.run, place);
+            let (before, ends) = workspace.run.ready[place * model.stages..].split_at(model.stages);
+            let timings = &mut self.timings[model.row(job)];
             let mut end = Floats::splat(simd, 0.0);
             for stage in model.first_stage[job]..model.stages {
                 let start = end.max(Floats::load(simd, &before[stage]));
                 end = Floats::load(simd, &ends[stage]);
-                spans[stage].start += f64::from(start.sum());
-                spans[stage].end += f64::from(end.sum());
+                timings[stage].start += f64::from(start.sum());
+                timings[stage].end += f64::from(end.sum());
             }
         }
     }
 
     #[inline(always)]
-    fn add_swings<S: Simd>(&mut self, simd: S, model: &Model, bench: &mut Bench) {
+    fn add_effects<S: Simd>(&mut self, simd: S, model: &FlowModel, workspace: &mut Workspace) {
         let first_outage = model.jobs * model.stages;
-        for (index, cell) in model.cells.iter().enumerate() {
-            let source = match cell.source {
-                Some(source) => source as usize,
-                None if index >= first_outage => model.sources.len(),
+        for (index, cell) in model.table.durations.iter().enumerate() {
+            let estimate = match cell.estimate {
+                Some(estimate) => estimate as usize,
+                None if index >= first_outage => model.table.estimates.len(),
                 None => continue,
             };
-            let duration = Floats::load(simd, &bench.scene.durations[index]);
-            let departure = duration - duration.all(bench.means[index]);
-            let swing = departure * Floats::load(simd, &bench.delayed[index]);
-            swing.add_to(&mut bench.swings[source]);
+            let duration = Floats::load(simd, &workspace.scenarios.durations[index]);
+            let departure = duration - duration.all(workspace.means[index]);
+            let effect = departure * Floats::load(simd, &workspace.delayed[index]);
+            effect.add_to(&mut workspace.effects[estimate]);
         }
-        for (sum, swing) in self.swings.iter_mut().zip(&mut bench.swings) {
-            let swing = Floats::load(simd, &std::mem::take(swing));
-            *sum += f64::from((swing * swing).min(swing.all(1e37)).sum());
+        for (sum, effect) in self.effects.iter_mut().zip(&mut workspace.effects) {
+            let effect = Floats::load(simd, &std::mem::take(effect));
+            *sum += f64::from((effect * effect).min(effect.all(1e37)).sum());
         }
     }
 }
 
 #[inline(always)]
-fn finish(model: &Model, order: &[usize], run: &Run, place: usize) -> Block {
+fn finish(model: &FlowModel, order: &[usize], run: &SampledRun, place: usize) -> Block {
     if model.first_stage[order[place]] == model.stages {
         return Block::ZERO;
     }

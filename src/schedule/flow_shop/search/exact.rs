@@ -7,54 +7,55 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use pulp::Simd;
 
-use super::goal::Goal;
-use super::window::{self, Survey, Tile};
-use crate::schedule::model::Model;
-use crate::schedule::pace::{Pace, in_parallel};
-use crate::schedule::sampling::kernel::step;
+use super::window::{self, WindowBlock, WindowSample};
+use crate::schedule::budget::WorkBudget;
+use crate::schedule::flow_shop::kernel::step;
+use crate::schedule::flow_shop::model::FlowModel;
+use crate::schedule::judging::score::Scorer;
+use crate::schedule::parallel::in_parallel;
 use crate::schedule::sampling::vector::{Block, Floats, LANES, dispatch};
 
 const SHORTLIST: usize = 24;
 const LEAST_BLOCKS: usize = 16;
 const MOST_BLOCKS: usize = 256;
 
-/// The best orders, `incumbent` first; or `None` if the pace ends before every order is accounted for.
+/// The best orders, `incumbent` first; or `None` if the budget ends before the search does.
 pub fn shortlist(
-    model: &Model,
+    model: &FlowModel,
     incumbent: &[usize],
     key: u64,
     threads: usize,
-    pace: &Pace,
+    budget: &WorkBudget,
 ) -> Option<Vec<Vec<usize>>> {
     let (pinned, free) = incumbent.split_at(model.pinned);
     // A window takes every job through every stage.
     if free.iter().any(|&job| model.first_stage[job] > 0) {
         return None;
     }
-    // Typical of random batches.
+    // Random batches need about this many nodes.
     let nodes = 3_f64.powi(free.len() as i32);
     let per_block =
         nodes * node_work(model.stages, 4) as f64 + window::work_per_block(model) as f64;
-    let affordable = (pace.left() / 2.0 / per_block) as usize;
+    let affordable = (budget.left() / 2.0 / per_block) as usize;
     let blocks = 1 << affordable.clamp(LEAST_BLOCKS, MOST_BLOCKS).ilog2();
     let blocks = if model.is_certain() { 1 } else { blocks };
     let places = model.pinned..model.jobs;
-    let survey = Survey::new(model, incumbent, &[places], key, blocks, threads);
-    pace.spend(blocks as u64 * window::work_per_block(model));
-    let kinds = model.kinds();
-    let twins = |place: usize| {
+    let sample = WindowSample::new(model, incumbent, &[places], key, blocks, threads);
+    budget.spend(blocks as u64 * window::work_per_block(model));
+    let classes = model.classes();
+    let equivalents = |place: usize| {
         (0..place)
-            .filter(|&p| kinds[free[p]] == kinds[free[place]])
+            .filter(|&p| classes[free[p]] == classes[free[place]])
             .fold(0, |set, p| set | 1 << p)
     };
-    let tree = Tree {
-        tiles: &survey.windows[0],
-        goal: survey.goal,
+    let tree = SearchTree {
+        blocks: &sample.windows[0],
+        scorer: sample.scorer,
         stages: model.stages,
-        earlier_twins: (0..free.len()).map(twins).collect(),
-        margin: (survey.goal.spread / ((blocks * LANES) as f64).sqrt()) as f32,
-        pace,
-        allowance: pace.allowance_left() as u64,
+        earlier_equivalents: (0..free.len()).map(equivalents).collect(),
+        margin: (sample.scorer.spread / ((blocks * LANES) as f64).sqrt()) as f32,
+        budget,
+        allowance: budget.allowance_left() as u64,
         spent: AtomicU64::new(0),
     };
     let to_beat = Branch::new(&tree, f32::INFINITY).score_of_incumbent();
@@ -88,28 +89,28 @@ fn node_work(stages: usize, jobs_left: usize) -> u64 {
 }
 
 /// Jobs are numbered by their place in the incumbent, and sets of them are bits.
-struct Tree<'a> {
-    tiles: &'a [Tile],
-    goal: Goal,
+struct SearchTree<'a> {
+    blocks: &'a [WindowBlock],
+    scorer: Scorer,
     stages: usize,
-    /// For each job, the alike jobs that may as well go before it.
-    earlier_twins: Vec<u32>,
+    /// For each job, the interchangeable jobs that are always placed before it.
+    earlier_equivalents: Vec<u32>,
     /// Scores this near to the best are within sampling error of it.
     margin: f32,
-    pace: &'a Pace<'a>,
+    budget: &'a WorkBudget<'a>,
     allowance: u64,
     spent: AtomicU64,
 }
 
-impl Tree<'_> {
+impl SearchTree<'_> {
     fn is_cut_short(&self) -> bool {
-        self.spent.load(Relaxed) > self.allowance || self.pace.is_out_of_time()
+        self.spent.load(Relaxed) > self.allowance || self.budget.is_out_of_time()
     }
 }
 
 struct Branch<'a> {
-    tree: &'a Tree<'a>,
-    /// For each depth and tile: when each stage is ready, each stage's least sum of the remaining
+    tree: &'a SearchTree<'a>,
+    /// For each depth and block: when each stage is ready, each stage's least sum of the remaining
     /// jobs' ends counted from its start, and the total so far.
     levels: Vec<Vec<Block>>,
     path: Vec<usize>,
@@ -119,13 +120,13 @@ struct Branch<'a> {
 }
 
 impl<'a> Branch<'a> {
-    fn new(tree: &'a Tree, best: f32) -> Self {
-        let (stages, jobs) = (tree.stages, tree.earlier_twins.len());
+    fn new(tree: &'a SearchTree, best: f32) -> Self {
+        let (stages, jobs) = (tree.stages, tree.earlier_equivalents.len());
         let mut root = Vec::new();
-        for tile in tree.tiles {
-            root.extend(&tile.ready);
-            root.extend((0..stages).map(|stage| least_sum_of_ends(tile, stage)));
-            root.push(tile.offset(&tree.goal));
+        for block in tree.blocks {
+            root.extend(&block.ready);
+            root.extend((0..stages).map(|stage| least_sum_of_ends(block, stage)));
+            root.push(block.offset(&tree.scorer));
         }
         let levels = vec![root; jobs + 1];
         Self {
@@ -138,13 +139,13 @@ impl<'a> Branch<'a> {
         }
     }
 
-    fn everyone(&self) -> u32 {
-        (1 << self.tree.earlier_twins.len()) - 1
+    fn all_jobs(&self) -> u32 {
+        (1 << self.tree.earlier_equivalents.len()) - 1
     }
 
     fn score_of_incumbent(mut self) -> f32 {
-        let (mut left, mut score) = (self.everyone(), 0.0);
-        for job in 0..self.tree.earlier_twins.len() {
+        let (mut left, mut score) = (self.all_jobs(), 0.0);
+        for job in 0..self.tree.earlier_equivalents.len() {
             left &= !(1 << job);
             score = self.bound(job, job, left);
         }
@@ -153,19 +154,19 @@ impl<'a> Branch<'a> {
 
     /// The good orders that begin with `first`.
     fn explore(mut self, first: usize) -> Option<Vec<(f32, Vec<usize>)>> {
-        let finished = self.descend(first, self.everyone());
+        let finished = self.descend(first, self.all_jobs());
         self.report();
         finished.then_some(self.found)
     }
 
     fn report(&mut self) {
         self.tree.spent.fetch_add(self.unreported, Relaxed);
-        self.tree.pace.spend(std::mem::take(&mut self.unreported));
+        self.tree.budget.spend(std::mem::take(&mut self.unreported));
     }
 
     /// Appends `job`, one of `left`, and tries everything after it. False if cut short.
     fn descend(&mut self, job: usize, left: u32) -> bool {
-        if self.tree.earlier_twins[job] & left != 0 {
+        if self.tree.earlier_equivalents[job] & left != 0 {
             return true;
         }
         if self.unreported > 50_000 {
@@ -199,7 +200,7 @@ impl<'a> Branch<'a> {
     /// ordering `left` behind it can beat; with none left, the score itself.
     fn bound(&mut self, depth: usize, job: usize, left: u32) -> f32 {
         let work = node_work(self.tree.stages, left.count_ones() as usize);
-        self.unreported += work * self.tree.tiles.len() as u64 + 20;
+        self.unreported += work * self.tree.blocks.len() as u64 + 20;
         dispatch!(|simd| self.bound_with(simd, depth, job, left))
     }
 
@@ -214,8 +215,8 @@ impl<'a> Branch<'a> {
         let zero = Floats::splat(simd, 0.0);
         let count = zero.all(left.count_ones() as f32);
         let mut scores = zero;
-        for ((parent, state), tile) in states.zip(tree.tiles) {
-            let row = &tile.durations[job * stages..][..stages];
+        for ((parent, state), block) in states.zip(tree.blocks) {
+            let row = &block.durations[job * stages..][..stages];
             state[..stages].copy_from_slice(&parent[..stages]);
             let total =
                 step(simd, row, &mut state[..stages]) + Floats::load(simd, &parent[2 * stages]);
@@ -226,7 +227,7 @@ impl<'a> Branch<'a> {
                 let own = Floats::load(simd, &row[stage]);
                 let (mut overlap, mut sum, mut shortest) = (own, zero, zero.all(f32::MAX));
                 for other in members(left) {
-                    let other = Floats::load(simd, &tile.durations[other * stages + stage]);
+                    let other = Floats::load(simd, &block.durations[other * stages + stage]);
                     (overlap, sum, shortest) =
                         (overlap + other.min(own), sum + other, shortest.min(other));
                 }
@@ -236,9 +237,9 @@ impl<'a> Branch<'a> {
                 ends = (ends + sum).max(start.mul_add(count, queue));
                 first_end = start + shortest;
             }
-            scores = scores + tree.goal.score(total + ends);
+            scores = scores + tree.scorer.score(total + ends);
         }
-        scores.sum() / (tree.tiles.len() * LANES) as f32
+        scores.sum() / (tree.blocks.len() * LANES) as f32
     }
 }
 
@@ -252,10 +253,10 @@ fn members(mut set: u32) -> impl Iterator<Item = usize> {
 }
 
 /// Shortest first on one stage alone: of any two jobs, the shorter delays the other.
-fn least_sum_of_ends(tile: &Tile, stage: usize) -> Block {
-    let jobs: Vec<&Block> = tile.durations[stage..]
+fn least_sum_of_ends(block: &WindowBlock, stage: usize) -> Block {
+    let jobs: Vec<&Block> = block.durations[stage..]
         .iter()
-        .step_by(tile.ready.len())
+        .step_by(block.ready.len())
         .collect();
     let mut sum = Block::ZERO;
     for (index, a) in jobs.iter().enumerate() {

@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use super::anneal::{Annealer, Task};
-
-use super::window::{self, Survey};
-use crate::schedule::model::Model;
-use crate::schedule::pace::{Pace, in_parallel};
+use super::anneal::{Annealer, AnnealingTask};
+use super::window::{self, WindowSample};
+use crate::schedule::budget::WorkBudget;
+use crate::schedule::flow_shop::model::FlowModel;
+use crate::schedule::parallel::in_parallel;
 use crate::schedule::sampling::draw::mix;
 
 /// 48 MB of durations, over all chains.
@@ -22,7 +22,7 @@ const LOOKAHEAD: usize = 8;
 /// At the start and at the end: the share of a round's work that goes into drawing, and the
 /// temperature, in typical durations for each job that a move can delay.
 const DRAWING: [f64; 2] = [0.04, 0.25];
-const HEAT: [f64; 2] = [0.007, 0.0008];
+const TEMPERATURE: [f64; 2] = [0.007, 0.0008];
 /// Durations that vary less than this need fewer scenarios, and the work goes into moves.
 const USUAL_VARIATION: f64 = 0.33;
 
@@ -31,7 +31,7 @@ fn between([first, last]: [f64; 2], progress: f64) -> f64 {
 }
 
 /// How many windows a round has.
-pub fn windows(model: &Model) -> usize {
+pub fn windows(model: &FlowModel) -> usize {
     let windows = model.free().div_ceil(WINDOW);
     // An even number shares out evenly over two cores.
     if windows > 1 {
@@ -41,8 +41,8 @@ pub fn windows(model: &Model) -> usize {
     }
 }
 
-pub struct Rounds<'a> {
-    pub model: &'a Model<'a>,
+pub struct AnnealingRounds<'a> {
+    pub model: &'a FlowModel<'a>,
     /// If given, the jobs that are not new keep their relative order.
     pub is_new: Option<&'a [bool]>,
     pub key: u64,
@@ -51,14 +51,14 @@ pub struct Rounds<'a> {
     pub chains: usize,
 }
 
-impl Rounds<'_> {
+impl AnnealingRounds<'_> {
     /// Returns the orders that the last few rounds ended with.
-    pub fn run(&self, start: &[usize], pace: &Pace) -> Vec<Vec<usize>> {
+    pub fn run(&self, start: &[usize], budget: &WorkBudget) -> Vec<Vec<usize>> {
         let mut order = start.to_vec();
         let mut finalists = Vec::new();
         let per_block = window::work_per_block(self.model) as f64;
         for round in 0.. {
-            let (progress, left) = (pace.progress(), pace.left());
+            let (progress, left) = (budget.progress(), budget.left());
             if progress > 0.995 || left < 2.0 * per_block {
                 break;
             }
@@ -72,7 +72,7 @@ impl Rounds<'_> {
                 blocks,
                 work,
                 progress,
-                pace,
+                budget,
             );
             if finalists.len() == FINALISTS {
                 finalists.remove(0);
@@ -91,7 +91,7 @@ impl Rounds<'_> {
             .powf(1.3)
             .clamp(0.01, 1.0);
         let blocks = noise * affordable * between(DRAWING, progress);
-        let most = (MOST_CELL_BLOCKS / self.chains / self.model.cells.len()).clamp(2, 512);
+        let most = (MOST_CELL_BLOCKS / self.chains / self.model.cells()).clamp(2, 512);
         let blocks = (blocks as usize).clamp(2, most);
         // A round number is stratified more finely.
         blocks & !((1 << blocks.ilog2().saturating_sub(1)) - 1)
@@ -104,37 +104,37 @@ impl Rounds<'_> {
         blocks: usize,
         work: f64,
         progress: f64,
-        pace: &Pace,
+        budget: &WorkBudget,
     ) {
         let model = self.model;
         let moving = self.cut(order, key);
 
         let seen = |places: &Range<usize>| places.start..(places.end + LOOKAHEAD).min(order.len());
         let places: Vec<_> = moving.iter().map(seen).collect();
-        let survey = Survey::new(model, order, &places, mix(key, 0), blocks, self.threads);
+        let sample = WindowSample::new(model, order, &places, mix(key, 0), blocks, self.threads);
         let drawing = blocks as u64 * window::work_per_block(model);
-        pace.spend(drawing);
+        budget.spend(drawing);
         let work = (work - drawing as f64).max(0.0);
-        let heat = between(HEAT, progress);
+        let temperature = between(TEMPERATURE, progress);
         let weight = |places: &Range<usize>| (places.len() as f64).powi(2);
         let weights: f64 = places.iter().map(weight).sum();
         let results = in_parallel(self.threads, work as u64, moving.len(), |index| {
             let jobs = &order[places[index].clone()];
             let workload: f64 = jobs.iter().map(|&job| model.workload(job)).sum();
-            let typical = workload / (jobs.len() * model.stages) as f64 / model.unit;
-            let task = Task {
-                tiles: &survey.windows[index],
-                goal: survey.goal,
+            let typical = workload / (jobs.len() * model.stages) as f64 / model.table.unit;
+            let task = AnnealingTask {
+                blocks: &sample.windows[index],
+                scorer: sample.scorer,
                 moving: moving[index].len(),
                 is_new: self
                     .is_new
                     .map(|is_new| jobs.iter().map(|&job| is_new[job]).collect()),
-                temperature: (heat * typical) as f32,
+                temperature: (temperature * typical) as f32,
                 jobs_from_here: order.len() - places[index].start,
                 key: mix(key, 2 + index as u64),
             };
             let mine = (work * weight(&places[index]) / weights) as u64;
-            let new_places = Annealer::new(&task).run(mine, pace);
+            let new_places = Annealer::new(&task).run(mine, budget);
             new_places
                 .into_iter()
                 .map(|place| jobs[place])

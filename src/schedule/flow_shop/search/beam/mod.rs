@@ -1,26 +1,26 @@
 //! Beam search on the mean times, after Libralesso et al., EJOR 301(1), 2022.
 //!
-//! It appends one job at a time and keeps the best prefixes, as many as the pace pays for. A
+//! It appends one job at a time and keeps the best prefixes, as many as the budget pays for. A
 //! prefix ranks by its sum of ends, plus its stages' idle time for each job still to come.
 //! The sixteen lanes hold sixteen prefixes.
 
-mod pool;
+mod selection;
 
 use pulp::Simd;
 
-use self::pool::{BARRED, Choice, Pool};
-use crate::schedule::analytic::Walk;
-use crate::schedule::model::Model;
-use crate::schedule::pace::Pace;
-use crate::schedule::sampling::kernel::step;
+use self::selection::{BestExtensions, Extension, INFEASIBLE};
+use crate::schedule::budget::WorkBudget;
+use crate::schedule::flow_shop::analytic::AnalyticRun;
+use crate::schedule::flow_shop::kernel::step;
+use crate::schedule::flow_shop::model::FlowModel;
 use crate::schedule::sampling::vector::{Bits, Block, Floats, LANES, dispatch};
 
 const MOST_WIDTH: usize = 1 << 16;
 /// 24 MB of the choices that lead to each prefix.
 const MOST_HISTORY: usize = 3_000_000;
 /// Jobs tried at once, so that the CPU has something to do while each waits for its last stage.
-const ABREAST: usize = 4;
-/// Only the shortest of the waiting jobs are tried next; fewer when even the narrowest beam is dear.
+const INTERLEAVED: usize = 4;
+/// Only the shortest of the waiting jobs are tried next; fewer when even the narrowest beam costs too much.
 const MANY_CHOICES: usize = 256;
 const FEW_CHOICES: usize = 48;
 /// How much idle time weighs, and how much more on the first stage than on the middle one. No
@@ -28,7 +28,7 @@ const FEW_CHOICES: usize = 48;
 const VARIANTS: [(f64, f64); 4] = [(0.8, 0.0), (1.05, 0.25), (0.6, 0.25), (1.3, 0.0)];
 
 /// The work past which a wider beam finds nothing more.
-pub fn enough(model: &Model) -> f64 {
+pub fn useful_work(model: &FlowModel) -> f64 {
     let width = 1.5_f64.powi(model.free().min(40) as i32);
     width.min(MOST_WIDTH as f64) * work_per_width(model.free(), model.stages, MANY_CHOICES)
 }
@@ -41,22 +41,27 @@ fn work_per_width(levels: usize, stages: usize, choices: usize) -> f64 {
 }
 
 /// `shortest_first` is a whole order. Each `variant` weighs idle time differently.
-pub fn search(model: &Model, shortest_first: &[usize], variant: usize, pace: &Pace) -> Vec<usize> {
+pub fn search(
+    model: &FlowModel,
+    shortest_first: &[usize],
+    variant: usize,
+    budget: &WorkBudget,
+) -> Vec<usize> {
     let (pinned, free) = shortest_first.split_at(model.pinned);
     let mut beam = Beam::new(model, pinned, free, variant);
-    let mut history: Vec<Vec<Choice>> = Vec::with_capacity(free.len());
+    let mut history: Vec<Vec<Extension>> = Vec::with_capacity(free.len());
     let most = (MOST_HISTORY / free.len().max(1)).min(MOST_WIDTH);
     for left in (1..=free.len()).rev() {
-        let work = pace.left();
+        let work = budget.left();
 
-        let poor = work < LANES as f64 * work_per_width(left, model.stages, MANY_CHOICES);
-        let choices = if poor { FEW_CHOICES } else { MANY_CHOICES };
+        let is_short = work < LANES as f64 * work_per_width(left, model.stages, MANY_CHOICES);
+        let choices = if is_short { FEW_CHOICES } else { MANY_CHOICES };
         let ahead = work_per_width(left, model.stages, choices);
         let width = ((work / ahead) as usize).min(most) / LANES * LANES;
         let width = width.max(LANES);
         let chosen = dispatch!(|simd| beam.extend(simd, left - 1, width, choices));
         let this_level = ahead - work_per_width(left - 1, model.stages, choices);
-        pace.spend((this_level * chosen.len().max(LANES) as f64) as u64);
+        budget.spend((this_level * chosen.len().max(LANES) as f64) as u64);
         history.push(chosen);
     }
     let total = |node: usize| beam.level.totals[node / LANES].0[node % LANES];
@@ -72,15 +77,15 @@ pub fn search(model: &Model, shortest_first: &[usize], variant: usize, pace: &Pa
     order
 }
 
-/// Prefixes of one length, in tiles of sixteen.
+/// Prefixes of one length, in blocks of sixteen.
 #[derive(Default)]
-struct Level {
-    /// For each tile and stage.
+struct BeamLevel {
+    /// For each block and stage.
     ready: Vec<Block>,
     totals: Vec<Block>,
     /// The work done so far, weighted by stage like idle time.
     loads: Vec<Block>,
-    /// For each tile, words of bits that are set for the jobs still to place.
+    /// For each block, words of bits that are set for the jobs still to place.
     waiting: Vec<[u32; LANES]>,
 }
 
@@ -91,16 +96,20 @@ struct Beam {
     durations: Vec<f32>,
     loads: Vec<f32>,
     weights: Vec<f32>,
-    level: Level,
-    spare: Level,
-    pool: Pool,
+    level: BeamLevel,
+    spare: BeamLevel,
+    selection: BestExtensions,
 }
 
 impl Beam {
-    fn new(model: &Model, pinned: &[usize], free: &[usize], variant: usize) -> Self {
+    fn new(model: &FlowModel, pinned: &[usize], free: &[usize], variant: usize) -> Self {
         let stages = model.stages;
-        let rows = free.iter().flat_map(|&job| &model.moments[model.row(job)]);
-        let durations: Vec<f32> = rows.map(|cell| (cell.mean / model.unit) as f32).collect();
+        let rows = free
+            .iter()
+            .flat_map(|&job| &model.table.moments[model.row(job)]);
+        let durations: Vec<f32> = rows
+            .map(|cell| (cell.mean / model.table.unit) as f32)
+            .collect();
         let (scale, tilt) = VARIANTS[variant % VARIANTS.len()];
         let earliness = |stage: usize| 1.0 - (2 * stage + 1) as f64 / stages as f64;
         let weight = |stage| (scale * (1.0 + tilt * earliness(stage)) / stages as f64) as f32;
@@ -111,8 +120,8 @@ impl Beam {
                 .map(|(time, weight)| time * weight)
                 .sum()
         };
-        let start = Walk::through(model, pinned).ready;
-        let since = |mean: f64| Block([((mean - start[0].mean) / model.unit) as f32; LANES]);
+        let start = AnalyticRun::through(model, pinned).ready;
+        let since = |mean: f64| Block([((mean - start[0].mean) / model.table.unit) as f32; LANES]);
         let mut waiting = vec![[0; LANES]; free.len().div_ceil(32)];
         for job in 0..free.len() {
             waiting[job / 32][0] |= 1 << (job % 32);
@@ -123,14 +132,14 @@ impl Beam {
             loads: durations.chunks(stages).map(load).collect(),
             durations,
             weights,
-            level: Level {
+            level: BeamLevel {
                 ready: start.iter().map(|ready| since(ready.mean)).collect(),
                 totals: vec![Block::ZERO],
                 loads: vec![Block::ZERO],
                 waiting,
             },
-            spare: Level::default(),
-            pool: Pool::default(),
+            spare: BeamLevel::default(),
+            selection: BestExtensions::default(),
         }
     }
 
@@ -142,13 +151,13 @@ impl Beam {
         left: usize,
         width: usize,
         choices: usize,
-    ) -> Vec<Choice> {
-        self.pool.reset(width);
+    ) -> Vec<Extension> {
+        self.selection.reset(width);
         let mut jobs = Vec::new();
 
-        for tile in 0..self.level.totals.len() {
+        for block in 0..self.level.totals.len() {
             jobs.clear();
-            for (index, word) in self.level.waiting[tile * self.words..][..self.words]
+            for (index, word) in self.level.waiting[block * self.words..][..self.words]
                 .iter()
                 .enumerate()
             {
@@ -161,68 +170,68 @@ impl Beam {
                     any &= any - 1;
                 }
             }
-            for group in jobs.chunks(ABREAST) {
-                self.rank(simd, tile, group, left as f32);
+            for group in jobs.chunks(INTERLEAVED) {
+                self.rank(simd, block, group, left as f32);
             }
         }
-        let chosen = self.pool.finish();
+        let chosen = self.selection.finish();
         self.build(simd, &chosen);
         chosen
     }
 
-    /// Offers the pool each prefix of `tile` with each job of `group` appended.
+    /// Offers the selection each prefix of `block` with each job of `group` appended.
     #[inline(always)]
-    fn rank<S: Simd>(&mut self, simd: S, tile: usize, group: &[usize], left: f32) {
+    fn rank<S: Simd>(&mut self, simd: S, block: usize, group: &[usize], left: f32) {
         let (stages, level) = (self.stages, &self.level);
         let zero = Floats::splat(simd, 0.0);
-        let mut rows = [&self.durations[..stages]; ABREAST];
+        let mut rows = [&self.durations[..stages]; INTERLEAVED];
         for (row, &job) in rows.iter_mut().zip(group) {
             *row = &self.durations[job * stages..][..stages];
         }
         let (ready, weights) = (
-            &level.ready[tile * stages..][..stages],
+            &level.ready[block * stages..][..stages],
             &self.weights[..stages],
         );
-        let (mut ends, mut busy) = ([zero; ABREAST], [zero; ABREAST]);
+        let (mut ends, mut busy) = ([zero; INTERLEAVED], [zero; INTERLEAVED]);
         for stage in 0..stages {
             let (ready, weight) = (Floats::load(simd, &ready[stage]), zero.all(weights[stage]));
-            for i in 0..ABREAST {
+            for i in 0..INTERLEAVED {
                 ends[i] = ends[i].max(ready) + zero.all(rows[i][stage]);
                 busy[i] = ends[i].mul_add(weight, busy[i]);
             }
         }
         let (total, load) = (
-            Floats::load(simd, &level.totals[tile]),
-            Floats::load(simd, &level.loads[tile]),
+            Floats::load(simd, &level.totals[block]),
+            Floats::load(simd, &level.loads[block]),
         );
-        for i in 0..ABREAST {
+        for i in 0..INTERLEAVED {
             let Some(&job) = group.get(i) else { break };
             let idle = busy[i] - load - zero.all(self.loads[job]);
-            let word = Bits::new(simd, level.waiting[tile * self.words + job / 32]);
+            let word = Bits::new(simd, level.waiting[block * self.words + job / 32]);
             let waits = word.shift_right(word.all(job as u32 % 32)).and(word.all(1));
-            let barred = waits
+            let infeasible = waits
                 .plus(word.all(u32::MAX))
-                .and(word.all(BARRED.to_bits()))
+                .and(word.all(INFEASIBLE.to_bits()))
                 .floats();
-            let ranks = idle.mul_add(zero.all(left), total + ends[i]) + barred;
-            if ranks.least() < self.pool.bar {
-                self.pool.offer(&ranks.block(), tile, job);
+            let ranks = idle.mul_add(zero.all(left), total + ends[i]) + infeasible;
+            if ranks.least() < self.selection.cutoff {
+                self.selection.offer(&ranks.block(), block, job);
             }
         }
     }
 
     #[inline(always)]
-    fn build<S: Simd>(&mut self, simd: S, chosen: &[Choice]) {
+    fn build<S: Simd>(&mut self, simd: S, chosen: &[Extension]) {
         let (stages, words, old, new) = (self.stages, self.words, &self.level, &mut self.spare);
-        let tiles = chosen.len().div_ceil(LANES);
-        new.ready.resize(tiles * stages, Block::ZERO);
-        new.totals.resize(tiles, Block::ZERO);
-        new.loads.resize(tiles, Block::ZERO);
-        new.waiting.resize(tiles * words, [0; LANES]);
+        let blocks = chosen.len().div_ceil(LANES);
+        new.ready.resize(blocks * stages, Block::ZERO);
+        new.totals.resize(blocks, Block::ZERO);
+        new.loads.resize(blocks, Block::ZERO);
+        new.waiting.resize(blocks * words, [0; LANES]);
         let mut durations = vec![Block::ZERO; stages];
-        for (tile, chosen) in chosen.chunks(LANES).enumerate() {
-            let ready = &mut new.ready[tile * stages..][..stages];
-            let waiting = &mut new.waiting[tile * words..][..words];
+        for (block, chosen) in chosen.chunks(LANES).enumerate() {
+            let ready = &mut new.ready[block * stages..][..stages];
+            let waiting = &mut new.waiting[block * words..][..words];
             // Lanes with no prefix wait for no job, so they have no children.
             waiting.fill([0; LANES]);
             for (lane, choice) in chosen.iter().enumerate() {
@@ -240,10 +249,10 @@ impl Beam {
                     word[lane] = before[at];
                 }
                 waiting[job / 32][lane] &= !(1 << (job % 32));
-                new.totals[tile].0[lane] = old.totals[from].0[at];
-                new.loads[tile].0[lane] = old.loads[from].0[at] + self.loads[job];
+                new.totals[block].0[lane] = old.totals[from].0[at];
+                new.loads[block].0[lane] = old.loads[from].0[at] + self.loads[job];
             }
-            step(simd, &durations, ready).add_to(&mut new.totals[tile]);
+            step(simd, &durations, ready).add_to(&mut new.totals[block]);
         }
         std::mem::swap(&mut self.level, &mut self.spare);
     }
