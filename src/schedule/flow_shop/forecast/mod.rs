@@ -1,0 +1,132 @@
+//! What to expect of an order, from scenarios that had no part in choosing it.
+
+mod sums;
+
+use self::sums::ForecastSums;
+use super::analytic::AnalyticRun;
+use super::model::FlowModel;
+use crate::schedule::judging::statistics::{self, DETAILED_BLOCKS, forecast_blocks};
+use crate::schedule::options::Options;
+use crate::schedule::parallel::in_parallel;
+use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, mix};
+use crate::schedule::sampling::vector::LANES;
+use crate::schedule::solution::{Forecast, JobForecast, Summary, Timing};
+
+/// The work that [`forecast`] takes.
+pub fn work(model: &FlowModel, options: &Options) -> u64 {
+    if model.is_certain() {
+        return model.cells() as u64 * 20;
+    }
+    let (blocks, cells) = (
+        forecast_blocks(model.jobs, &model.table, options),
+        model.cells(),
+    );
+    let detail = blocks.min(DETAILED_BLOCKS) * (cells * 12 + model.jobs * 120);
+    (blocks * (cells * (DRAW_WORK as usize + 5) + 400) + detail) as u64
+}
+
+/// The forecast of `order`, and the summary of the given order on the same scenarios.
+pub fn forecast(
+    model: &FlowModel,
+    order: &[usize],
+    options: &Options,
+    threads: usize,
+) -> (Forecast, Summary) {
+    if model.is_certain() {
+        let given = certain(model, &(0..model.jobs).collect::<Vec<_>>());
+        let (risk, mean) = (given.risk, given.mean);
+        return (certain(model, order), Summary { risk, mean });
+    }
+    let blocks = forecast_blocks(model.jobs, &model.table, options);
+    let sampler = Sampler::new(&model.table, mix(options.seed, 0), blocks);
+    let tasks = statistics::forecast_tasks(blocks, &model.table);
+    let parts = in_parallel(threads, work(model, options), tasks, |task| {
+        let mine = (task..blocks).step_by(tasks);
+        ForecastSums::of(model, order, &sampler, mine, DETAILED_BLOCKS)
+    });
+    let totals: Vec<f64> = parts.iter().flat_map(|t| &t.totals).copied().collect();
+    let given: Vec<f64> = parts.iter().flat_map(|t| &t.given).copied().collect();
+    let count = totals.len() as f64;
+    let effect = |estimate: usize| parts.iter().map(|t| t.effects[estimate]).sum::<f64>();
+    let forecast = Forecast {
+        jobs: (0..model.jobs)
+            .map(|job| job_forecast(model, job, &parts, count))
+            .collect(),
+        drivers: statistics::drivers(&model.table, effect),
+        ..statistics::of_totals(&model.criterion, totals)
+    };
+    (forecast, model.criterion.summary(&given))
+}
+
+fn job_forecast(model: &FlowModel, job: usize, parts: &[ForecastSums], count: f64) -> JobForecast {
+    let mut finishes = Vec::with_capacity(DETAILED_BLOCKS * LANES);
+    for sums in parts {
+        for block in sums.finishes.iter().skip(job).step_by(model.jobs) {
+            finishes.extend(block.0.map(f32::to_bits));
+        }
+    }
+    let detailed = finishes.len();
+    let [p50, p90] = statistics::finish_quantiles(&mut finishes, model.table.unit);
+    let sum = |part: &dyn Fn(&ForecastSums) -> f64| parts.iter().map(part).sum::<f64>();
+    let scale = model.table.unit / detailed as f64;
+    let timings = model
+        .row(job)
+        .skip(model.first_stage[job])
+        .map(|cell| Timing {
+            start: sum(&|sums| sums.timings[cell].start) * scale,
+            end: sum(&|sums| sums.timings[cell].end) * scale,
+        });
+    let late = sum(&|sums| f64::from(sums.late[job].sum()));
+    JobForecast {
+        p50,
+        p90,
+        on_time: model.problem.jobs[job].due.map(|_| 1.0 - late / count),
+        operations: with_running_from_now(model, job, timings),
+    }
+}
+
+fn with_running_from_now(
+    model: &FlowModel,
+    job: usize,
+    timings: impl Iterator<Item = Timing>,
+) -> Vec<Timing> {
+    let timings = timings.zip(&model.problem.jobs[job].operations);
+    timings
+        .map(|(timing, operation)| match operation.elapsed {
+            Some(_) => Timing {
+                start: 0.0,
+                ..timing
+            },
+            None => timing,
+        })
+        .collect()
+}
+
+/// With fixed times there is one scenario, and it is worked out in double precision.
+fn certain(model: &FlowModel, order: &[usize]) -> Forecast {
+    let mut run = AnalyticRun::through(model, &[]);
+    let mut jobs: Vec<(usize, JobForecast)> = Vec::with_capacity(order.len());
+    for &job in order {
+        let finish = run.push(model, job);
+        let stages = run.ready.iter().zip(&model.table.moments[model.row(job)]);
+        let timings = stages
+            .skip(model.first_stage[job])
+            .map(|(end, duration)| Timing {
+                start: end.mean - duration.mean,
+                end: end.mean,
+            });
+        let on_time = |due: f64| f64::from(finish <= due + due.abs() * 1e-12);
+        let forecast = JobForecast {
+            p50: finish,
+            p90: finish,
+            on_time: model.problem.jobs[job].due.map(on_time),
+            operations: with_running_from_now(model, job, timings),
+        };
+        jobs.push((job, forecast));
+    }
+    jobs.sort_by_key(|&(job, _)| job);
+    Forecast {
+        jobs: jobs.into_iter().map(|(_, forecast)| forecast).collect(),
+        ..statistics::of_certain_total(&model.criterion, run.total.mean)
+    }
+}
