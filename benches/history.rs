@@ -74,7 +74,7 @@ fn a_year_of(rows: i32) -> String {
     table
 }
 
-/// Its time, and its peak memory in MB.
+/// Returns the command's run time, and its peak memory in MB.
 fn export_all(site: &Site) -> (f64, f64) {
     let mut timed = Command::new("time");
     timed.args([

@@ -30,6 +30,7 @@ mod export;
 mod factory;
 mod http;
 mod mqtt;
+mod planning;
 mod schedule;
 mod shop;
 mod store;

@@ -3,8 +3,8 @@
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-use crate::plant::{
-    Backend, DATABASES, Plant, WAITING, cpu_seconds, line, megabytes, send, wait_until_applied,
+use crate::setup::{
+    Backend, DATABASES, Setup, WAITING, cpu_seconds, line, megabytes, send, wait_until_applied,
 };
 use crate::support::{Daemon, Traffic, free_port};
 
@@ -22,37 +22,37 @@ pub fn run() {
 
 fn drain((name, database): Backend, protocol: &str, has_random_ids: bool) {
     let settings = format!("[mqtt]\nprotocol = \"{protocol}\"\n{}", line("shop"));
-    let plant = Plant::new(database(), &settings);
-    Daemon::start(&plant.site).stop();
-    mosquitto_sub(&plant, protocol, &["-E"]);
+    let setup = Setup::new(database(), &settings);
+    Daemon::start(&setup.site).stop();
+    mosquitto_sub(&setup, protocol, &["-E"]);
     let traffic = Traffic {
         waiting: WAITING,
         has_random_ids,
     };
-    send(&plant.client(&[]), "shop", traffic.events(BACKLOG));
+    send(&setup.client(&[]), "shop", traffic.events(BACKLOG));
 
     let began = Instant::now();
-    let daemon = Daemon::launch(&plant.site, plant.site.command(&["run"]), free_port());
+    let daemon = Daemon::launch(&setup.site, setup.site.command(&["run"]), free_port());
     wait_until_applied(&daemon, BACKLOG);
     let rate = BACKLOG as f64 / began.elapsed().as_secs_f64();
     let cpu = cpu_seconds(&daemon) * 1e6 / BACKLOG as f64;
     let peak = megabytes(&daemon, "VmHWM");
     daemon.stop();
-    let stored = plant.site.sql("SELECT count(*) FROM events");
+    let stored = setup.site.sql("SELECT count(*) FROM events");
     assert_eq!(stored, BACKLOG.to_string());
 
     let began = Instant::now();
-    mosquitto_sub(&plant, protocol, &["-C", &BACKLOG.to_string()]);
+    mosquitto_sub(&setup, protocol, &["-C", &BACKLOG.to_string()]);
     let baseline = BACKLOG as f64 / began.elapsed().as_secs_f64();
     let ids = if has_random_ids { "random" } else { "counting" };
     println!("{name:9} {protocol:6} {ids:9} {rate:8.0} {baseline:14.0} {cpu:13.0} {peak:8.0}");
 }
 
-/// With a persistent session, and the same window as the daemon.
-fn mosquitto_sub(plant: &Plant, protocol: &str, until: &[&str]) {
+/// Subscribes with a persistent session, and the same window as the daemon.
+fn mosquitto_sub(setup: &Setup, protocol: &str, until: &[&str]) {
     let mut command = Command::new("mosquitto_sub");
     command
-        .args(["-h", "127.0.0.1", "-p", &plant.broker.port.to_string()])
+        .args(["-h", "127.0.0.1", "-p", &setup.broker.port.to_string()])
         .args(["-c", "-i", "baseline", "-q", "1", "-W", "120"])
         .args(["-t", "betaflow/shop/events"])
         .args(match protocol {

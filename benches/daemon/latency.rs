@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use rumqttc::{Connection, Event, MqttOptions, NetworkOptions, Packet, QoS};
 use serde_json::{Value, json};
 
-use crate::plant::{DATABASES, Plant, WAITING, arrivals, line, send};
+use crate::setup::{DATABASES, Setup, WAITING, arrivals, line, send};
 use crate::support::Daemon;
 
 const ROUNDS: usize = 100;
@@ -14,12 +14,12 @@ const PLAN: &str = "betaflow/shop/plan";
 pub fn run() {
     println!("{WAITING} waiting jobs, {ROUNDS} events; ms as median, 90th percentile, most");
     for (name, database) in DATABASES {
-        let plant = Plant::new(database(), &line("shop"));
-        let daemon = Daemon::start(&plant.site);
-        send(&plant.client(&[]), "shop", arrivals(WAITING));
+        let setup = Setup::new(database(), &line("shop"));
+        let daemon = Daemon::start(&setup.site);
+        send(&setup.client(&[]), "shop", arrivals(WAITING));
         daemon.plan("shop", WAITING as u64);
 
-        let mut options = MqttOptions::new("stopwatch", "127.0.0.1", plant.broker.port);
+        let mut options = MqttOptions::new("stopwatch", "127.0.0.1", setup.broker.port);
         options.set_max_packet_size(1 << 20, 1 << 20);
         let (client, mut connection) = rumqttc::Client::new(options, 10);
         let mut network = NetworkOptions::new();

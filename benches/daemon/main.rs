@@ -6,7 +6,7 @@
 mod drain;
 mod latency;
 mod memory;
-mod plant;
+mod setup;
 #[path = "../../tests/e2e/support/mod.rs"]
 pub mod support;
 mod takeover;

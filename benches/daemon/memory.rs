@@ -3,8 +3,8 @@
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use crate::plant::{
-    DATABASES, Plant, TRAFFIC, WAITING, arrivals, cpu_seconds, line, megabytes, send,
+use crate::setup::{
+    DATABASES, Setup, TRAFFIC, WAITING, arrivals, cpu_seconds, line, megabytes, send,
     wait_until_applied,
 };
 use crate::support::{Daemon, Database, free_port, wait_until};
@@ -13,7 +13,7 @@ const LINES: usize = 200;
 const BACKLOG_A_LINE: usize = 1_000;
 const SCRAPES: u32 = 10;
 const STEP: usize = 50_000;
-/// Three refreshes.
+/// Long enough for three refreshes.
 const REST: Duration = Duration::from_secs(30);
 
 fn names() -> impl Iterator<Item = String> {
@@ -23,8 +23,8 @@ fn names() -> impl Iterator<Item = String> {
 pub fn many_lines() {
     let settings: String = names().map(|name| line(&name)).collect();
     for (database_name, database) in DATABASES {
-        let plant = Plant::new(database(), &settings);
-        let (daemon, client) = (Daemon::start(&plant.site), plant.client(&[]));
+        let setup = Setup::new(database(), &settings);
+        let (daemon, client) = (Daemon::start(&setup.site), setup.client(&[]));
         let began = Instant::now();
         names().for_each(|name| send(&client, &name, arrivals(WAITING)));
         names().for_each(|name| drop(daemon.plan(&name, WAITING as u64)));
@@ -41,11 +41,11 @@ pub fn many_lines() {
 
         names().for_each(|name| send(&client, &name, TRAFFIC.events(BACKLOG_A_LINE)));
         let began = Instant::now();
-        let daemon = Daemon::launch(&plant.site, plant.site.command(&["run"]), free_port());
+        let daemon = Daemon::launch(&setup.site, setup.site.command(&["run"]), free_port());
         let all = (LINES * (WAITING + BACKLOG_A_LINE)).to_string();
         wait_until("the backlogs to drain", || {
             sleep(Duration::from_millis(200));
-            plant.site.sql("SELECT max(id) FROM events") == all
+            setup.site.sql("SELECT max(id) FROM events") == all
         });
         println!(
             "{database_name}: restart with a backlog of {BACKLOG_A_LINE} on each: drained after \
@@ -66,8 +66,8 @@ pub fn many_lines() {
 }
 
 pub fn million_events() {
-    let plant = Plant::new(Database::Sqlite, &line("shop"));
-    let (daemon, client) = (Daemon::start(&plant.site), plant.client(&[]));
+    let setup = Setup::new(Database::Sqlite, &line("shop"));
+    let (daemon, client) = (Daemon::start(&setup.site), setup.client(&[]));
     let mut events = TRAFFIC.events(1_000_000);
     println!("   events  resident MB  peak MB");
     for sent in (STEP..=1_000_000).step_by(STEP) {
@@ -79,15 +79,15 @@ pub fn million_events() {
         }
     }
     daemon.stop();
-    let file = plant.site.path("betaflow.db").metadata().unwrap();
+    let file = setup.site.path("betaflow.db").metadata().unwrap();
     println!("SQLite holds {} bytes an event", file.len() / 1_000_000);
 }
 
 pub fn idle_line() {
     for (name, database) in DATABASES {
-        let plant = Plant::new(database(), &line("shop"));
-        let daemon = Daemon::start(&plant.site);
-        send(&plant.client(&[]), "shop", arrivals(WAITING));
+        let setup = Setup::new(database(), &line("shop"));
+        let daemon = Daemon::start(&setup.site);
+        send(&setup.client(&[]), "shop", arrivals(WAITING));
         daemon.plan("shop", WAITING as u64);
         let share = share_of_a_core(&daemon, REST);
         let resident = megabytes(&daemon, "VmRSS");
@@ -95,7 +95,7 @@ pub fn idle_line() {
     }
 }
 
-/// In percent.
+/// The daemon's CPU use, in percent of one core.
 fn share_of_a_core(daemon: &Daemon, over: Duration) -> f64 {
     let before = cpu_seconds(daemon);
     sleep(over);

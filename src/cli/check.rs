@@ -9,12 +9,12 @@ use crate::export::printable;
 /// Validate the settings exactly as `run` does
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  betaflow check --config /etc/betaflow/betaflow.toml")]
-pub struct Check {
+pub struct CheckCommand {
     #[command(flatten)]
     settings: SettingsFile,
 }
 
-impl Check {
+impl CheckCommand {
     pub fn execute(self) -> anyhow::Result<()> {
         let settings = Settings::load(&self.settings.overrides(None))?;
         let mut out = std::io::stdout().lock();

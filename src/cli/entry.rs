@@ -33,14 +33,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Run(run::Run),
-    Demo(demo::Demo),
-    Solve(solve::Solve),
-    Replay(replay::Replay),
-    History(history::History),
-    Import(import::Import),
-    Status(status::Status),
-    Check(check::Check),
+    Run(run::RunCommand),
+    Demo(demo::DemoCommand),
+    Solve(solve::SolveCommand),
+    Replay(replay::ReplayCommand),
+    History(history::HistoryCommand),
+    Import(import::ImportCommand),
+    Status(status::StatusCommand),
+    Check(check::CheckCommand),
     /// Print a shell's completion script
     #[command(
         after_help = "Example:\n  betaflow completions bash > ~/.local/share/bash-completion/completions/betaflow"
@@ -56,7 +56,7 @@ pub fn main() -> ExitCode {
     let Err(error) = execute(cli.command) else {
         return ExitCode::SUCCESS;
     };
-    // Whoever reads the output has seen enough, as `head` does.
+    // A reader such as `head` has closed the pipe, which is no failure.
     if error
         .downcast_ref()
         .is_some_and(|cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe)
@@ -64,12 +64,12 @@ pub fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     cli.log.report(&printable(&format!("{error:#}")));
-    let is_misfit = matches!(error.downcast_ref(), Some(StoreError::StageMismatch(_)))
+    let is_mismatch = matches!(error.downcast_ref(), Some(StoreError::StageMismatch(_)))
         || matches!(
             error.downcast_ref(),
             Some(DaemonError::Store(StoreError::StageMismatch(_)))
         );
-    let is_bad_input = is_misfit || error.is::<BadInput>() || error.is::<SettingsError>();
+    let is_bad_input = is_mismatch || error.is::<BadInput>() || error.is::<SettingsError>();
     ExitCode::from(if is_bad_input { 2 } else { 1 })
 }
 

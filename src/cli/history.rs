@@ -9,7 +9,7 @@ use crate::config::Settings;
 use crate::daemon::instance_name;
 use crate::export::{Format, Tabular, Units, Writer, pages, parse_moment};
 use crate::store::{
-    Access, BatchRow, DriftRow, EstimateRow, Filter, HistoryRow, RiskRow, Store, TrackRecord,
+    Access, ClosedBatchRow, DriftRow, EstimateRow, Filter, HistoryRow, RiskRow, Store, TrackRecord,
 };
 
 const EXAMPLES: &str = "\
@@ -21,8 +21,8 @@ Examples:
 /// Print stored history, oldest first; it works beside a running daemon
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct History {
-    kind: Kind,
+pub struct HistoryCommand {
+    kind: HistoryKind,
     #[command(flatten)]
     settings: SettingsFile,
     /// sqlite://FILE or postgres://USER@HOST/DATABASE
@@ -43,13 +43,13 @@ pub struct History {
     /// Up to, not including, this time, date or age
     #[arg(long, value_name = "TIME")]
     until: Option<String>,
-    /// A table is in the line's unit; CSV and JSON are in seconds
+    /// A table is in the line's unit, or in seconds without its settings; CSV and JSON are in seconds
     #[arg(long, default_value = "table")]
     format: Format,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Kind {
+enum HistoryKind {
     /// Each estimate just after each measurement
     Estimates,
     /// Searched plans, with their cause and order
@@ -64,7 +64,7 @@ enum Kind {
     TrackRecord,
 }
 
-impl History {
+impl HistoryCommand {
     pub async fn execute(self) -> anyhow::Result<()> {
         let settings = Settings::load(&self.settings.overrides(self.database.as_ref()))?;
         let filter = self.filter(&settings)?;
@@ -75,13 +75,14 @@ impl History {
         let units: Units = units.collect();
         let store = Store::open(&settings.database, Access::Read, &instance_name()).await?;
         match self.kind {
-            Kind::Estimates => self.stream::<EstimateRow>(&store, &filter, units).await?,
-            Kind::Risk => self.stream::<RiskRow>(&store, &filter, units).await?,
-            Kind::Drift => self.stream::<DriftRow>(&store, &filter, units).await?,
-            Kind::Moved => self.print(&store.movements(&filter).await?, units)?,
-            Kind::TrackRecord => self.print_record(&store.track_record(&filter).await?)?,
-            Kind::Batches => {
-                self.stream::<BatchRow>(&store, &filter, units).await?;
+            HistoryKind::Estimates => self.stream::<EstimateRow>(&store, &filter, units).await?,
+            HistoryKind::Risk => self.stream::<RiskRow>(&store, &filter, units).await?,
+            HistoryKind::Drift => self.stream::<DriftRow>(&store, &filter, units).await?,
+            HistoryKind::Moved => self.print(&store.movements(&filter).await?, units)?,
+            HistoryKind::TrackRecord => self.print_record(&store.track_record(&filter).await?)?,
+            HistoryKind::Batches => {
+                self.stream::<ClosedBatchRow>(&store, &filter, units)
+                    .await?;
                 if self.format == Format::Table {
                     writeln!(stdout())?;
                     self.print_record(&store.track_record(&filter).await?)?;
@@ -93,7 +94,10 @@ impl History {
     }
 
     fn filter(&self, settings: &Settings) -> Result<Filter, BadInput> {
-        let by_estimate = matches!(self.kind, Kind::Estimates | Kind::Drift | Kind::Moved);
+        let by_estimate = matches!(
+            self.kind,
+            HistoryKind::Estimates | HistoryKind::Drift | HistoryKind::Moved
+        );
         if !by_estimate && (self.job_type.is_some() || self.stage.is_some()) {
             return Err(BadInput(
                 "--type and --stage are for estimates, drift and moved".to_owned(),

@@ -12,16 +12,16 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::common::{BadInput, SettingsFile, progress_bar, read_input};
 use crate::config::{LineSettings, Settings};
-use crate::daemon::{Keeper, instance_name};
+use crate::daemon::{DurableLine, instance_name};
 use crate::export::printable;
 use crate::shop::{Event, Fact, Fingerprinted};
-use crate::store::{Access, Claimant, IMPORT_SOURCE, Store, StoreError};
+use crate::store::{Access, ClaimKind, IMPORT_SOURCE, Store, StoreError};
 use crate::wire::{Measurement, TableError, read_measurements};
 
-const ROWS_A_COMMIT: usize = 2_000;
+const ROWS_PER_COMMIT: usize = 2_000;
 const POLL: Duration = Duration::from_millis(100);
-/// Longer than a dead daemon's lease, after which this command does the work itself.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// This outlasts a dead daemon's lease. Once that has expired, this command applies the rows itself.
+const DAEMON_TIMEOUT: Duration = Duration::from_secs(30);
 
 const EXAMPLES: &str = "\
 The table has `type`, `stage` and `duration`, and optionally `quantity` and `at`. Good rows are
@@ -33,7 +33,7 @@ Example:
 /// Learn from past measurements in a table, whether the daemon runs or not
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Import {
+pub struct ImportCommand {
     /// A CSV or xlsx table, or - for standard input
     file: PathBuf,
     #[command(flatten)]
@@ -46,7 +46,7 @@ pub struct Import {
     database: Option<String>,
 }
 
-impl Import {
+impl ImportCommand {
     pub async fn execute(self) -> anyhow::Result<()> {
         let settings = Settings::load(&self.settings.overrides(self.database.as_ref()))?;
         let line = settings.line(self.line.as_deref())?;
@@ -67,8 +67,8 @@ impl Import {
         }
         let total = measurements.len();
         let store = Store::open(&settings.database, Access::Write, &instance_name()).await?;
-        let new = hand_in(&store, &line.rules.name, measurements).await?;
-        see_through(&store, line).await?;
+        let new = enqueue(&store, &line.rules.name, measurements).await?;
+        wait_until_applied(&store, line).await?;
         store.note_import().await?;
         store.close().await;
         let (name, known) = (printable(&line.rules.name), total - new);
@@ -99,7 +99,7 @@ fn in_the_past(row: Measurement) -> Result<Measurement, TableError> {
 }
 
 /// Queues the measurements that the line does not have, oldest first, and returns their number.
-async fn hand_in(
+async fn enqueue(
     store: &Store,
     line: &str,
     mut measurements: Vec<Measurement>,
@@ -107,7 +107,7 @@ async fn hand_in(
     measurements.sort_by_key(|row| (row.at.is_none(), row.at));
     let bar = progress_bar("Reading", measurements.len() as u64);
     let (mut occurrences, mut queued) = (HashMap::new(), 0);
-    for chunk in measurements.chunks(ROWS_A_COMMIT) {
+    for chunk in measurements.chunks(ROWS_PER_COMMIT) {
         let events: Vec<_> = chunk
             .iter()
             .map(|row| event(row, &mut occurrences))
@@ -150,7 +150,7 @@ fn event(row: &Measurement, occurrences: &mut HashMap<u64, u32>) -> Fingerprinte
 }
 
 /// Waits while a daemon applies the queue, or applies it if no daemon has the line.
-async fn see_through(store: &Store, line: &Arc<LineSettings>) -> anyhow::Result<()> {
+async fn wait_until_applied(store: &Store, line: &Arc<LineSettings>) -> anyhow::Result<()> {
     let waiting = async || -> Result<u64, StoreError> {
         let mut sizes = store.inbox_sizes().await?.into_iter();
         Ok(sizes
@@ -161,20 +161,20 @@ async fn see_through(store: &Store, line: &Arc<LineSettings>) -> anyhow::Result<
     let (bar, total) = (progress_bar("Learning", left), left);
     let mut last_progress = Instant::now();
     while left > 0 {
-        let as_guest = async {
-            let mut keeper = Keeper::claim(store, line.clone(), Claimant::Guest).await?;
-            while keeper.import_next(store).await? {
+        let apply_here = async {
+            let mut durable = DurableLine::claim(store, line.clone(), ClaimKind::Command).await?;
+            while durable.import_next(store).await? {
                 bar.inc(1);
             }
             Ok(())
         };
-        match as_guest.await {
+        match apply_here.await {
             Err(StoreError::NotOwner) => tokio::time::sleep(POLL).await,
             outcome => outcome?,
         }
         if std::mem::replace(&mut left, waiting().await?) != left {
             last_progress = Instant::now();
-        } else if last_progress.elapsed() > PATIENCE {
+        } else if last_progress.elapsed() > DAEMON_TIMEOUT {
             bail!(
                 "the running daemon has not taken the rows; they are stored, and it will learn from \
                  them once it runs line {:?}",

@@ -35,7 +35,7 @@ pub fn begin(options: &LogOptions, is_daemon: bool) {
     } else {
         LevelFilter::WARN
     };
-    // Only betaflow's own: a library's log could repeat a password.
+    // Only betaflow's own messages are logged, because a library's could hold a password.
     let own = Targets::new().with_target("betaflow", options.log_level.unwrap_or(usual));
     // With the disk full, a log that cannot be written must not bring the daemon down.
     let layer = tracing_subscriber::fmt::layer()

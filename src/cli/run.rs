@@ -15,7 +15,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::common::SettingsFile;
 use crate::config::{Overrides, Settings};
-use crate::daemon::{Control, Daemon, Plant};
+use crate::daemon::{Daemon, DaemonControl, DaemonState};
 use crate::export::printable;
 use crate::http;
 
@@ -30,7 +30,7 @@ Examples:
 /// Run the daemon
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Run {
+pub struct RunCommand {
     #[command(flatten)]
     settings: SettingsFile,
     /// mqtt://HOST:PORT, mqtts://HOST:PORT or embedded://ADDRESS:PORT
@@ -51,7 +51,7 @@ pub struct Service {
     _server: AbortOnDropHandle<std::io::Result<()>>,
 }
 
-impl Run {
+impl RunCommand {
     pub async fn execute(self) -> anyhow::Result<()> {
         let overrides = Overrides {
             broker: self.broker,
@@ -96,7 +96,8 @@ impl Run {
 impl Service {
     pub async fn open(settings: Settings) -> anyhow::Result<Self> {
         let http = settings.http.clone();
-        // The database comes first: "already running" explains a second daemon better than a port does.
+        // The database is opened first, so that a second daemon is told "already running" rather
+        // than that its port is taken.
         let daemon = Daemon::prepare(settings).await?;
         let listener = TcpListener::bind(http.listen).await;
         let listener = listener.with_context(|| {
@@ -107,7 +108,7 @@ impl Service {
         })?;
         let address = listener.local_addr()?;
         let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        let serving = axum::serve(listener, http::router(daemon.plant(), &http));
+        let serving = axum::serve(listener, http::router(daemon.state(), &http));
         Ok(Self {
             daemon,
             address,
@@ -120,11 +121,11 @@ impl Service {
         reloads: mpsc::Receiver<Settings>,
         stop: CancellationToken,
     ) -> anyhow::Result<()> {
-        let control = Control {
-            seat: seat(self.address),
+        let control = DaemonControl {
+            address: instance_address(self.address),
             reloads,
             stop,
-            on_round: Box::new(systemd_reporter(self.daemon.plant())),
+            on_round: Box::new(systemd_reporter(self.daemon.state())),
         };
         Ok(self.daemon.run(control).await?)
     }
@@ -143,8 +144,9 @@ pub fn stop_on_signal() -> std::io::Result<CancellationToken> {
     Ok(stop)
 }
 
-/// Cloned machines and containers may share a name, but not a boot and a network namespace.
-fn seat(address: SocketAddr) -> String {
+/// Identifies this instance's HTTP address among all machines. Cloned machines and containers may
+/// share a host name, so the boot id and the network namespace are part of it.
+fn instance_address(address: SocketAddr) -> String {
     let host = gethostname::gethostname();
     let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
     let network = std::fs::read_link("/proc/self/ns/net").unwrap_or_default();
@@ -158,15 +160,15 @@ fn seat(address: SocketAddr) -> String {
 
 /// Does nothing outside systemd. Waiting for a broker or database counts as started, since a
 /// restart would not bring them back.
-fn systemd_reporter(plant: Arc<Plant>) -> impl Fn() + Send + Sync {
+fn systemd_reporter(state: Arc<DaemonState>) -> impl Fn() + Send + Sync {
     let has_started = AtomicBool::new(false);
     move || {
-        let obstacles = plant.obstacles();
-        let status = obstacles
+        let readiness_problems = state.readiness_problems();
+        let status = readiness_problems
             .first()
             .map_or("ready".to_owned(), |obstacle| printable(obstacle));
         let mut states = vec![NotifyState::Watchdog, NotifyState::Status(&status)];
-        if (obstacles.is_empty() || !plant.faults().is_empty())
+        if (readiness_problems.is_empty() || !state.faults().is_empty())
             && !has_started.swap(true, Ordering::Relaxed)
         {
             states.push(NotifyState::Ready);

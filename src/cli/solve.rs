@@ -34,7 +34,7 @@ Examples:
 /// Order one batch from a table
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Solve {
+pub struct SolveCommand {
     /// A CSV or xlsx table, or - for standard input
     file: PathBuf,
     /// The limit on total flow time: a number in the time unit, or a duration such as 8h
@@ -88,7 +88,7 @@ fn budget(text: &str) -> Result<Duration, String> {
     budget.ok_or_else(|| "a budget is a time above 0, such as 100ms".to_owned())
 }
 
-impl Solve {
+impl SolveCommand {
     pub fn execute(self) -> anyhow::Result<()> {
         let limit = self.limit()?;
         let table = read_batch(&read_input(&self.file)?, self.time_unit, self.timezone);

@@ -26,11 +26,16 @@ Example:
 /// Show the running daemon's plans
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Status {
+pub struct StatusCommand {
     /// The daemon's HTTP address [default: http://127.0.0.1:8470]
     #[arg(long)]
     url: Option<String>,
 }
+
+/// The daemon answered 503, for this reason.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Unavailable(String);
 
 struct Api {
     root: String,
@@ -38,28 +43,52 @@ struct Api {
     token: Option<String>,
 }
 
-impl Status {
+impl StatusCommand {
     pub fn execute(self) -> anyhow::Result<()> {
         let api = Api::at(self.url)?;
         let mut out = std::io::stdout().lock();
+        let mut unavailable = 0;
         for (index, line) in api.get::<Vec<LineSummary>>("lines")?.iter().enumerate() {
             let name = utf8_percent_encode(&line.line, NON_ALPHANUMERIC);
-            let plan: Plan = api.get(&format!("lines/{name}/plan"))?;
+            let gap = if index > 0 { "\n" } else { "" };
+            if let Some(reason) = &line.stopped {
+                writeln!(
+                    out,
+                    "{gap}Line {} is stopped: {}",
+                    printable(&line.line),
+                    printable(reason)
+                )?;
+                continue;
+            }
+            let plan: Plan = match api.get(&format!("lines/{name}/plan")) {
+                Ok(plan) => plan,
+                Err(error) => {
+                    let Unavailable(reason) = error.downcast()?;
+                    writeln!(
+                        out,
+                        "{gap}Line {} has no plan: {}",
+                        printable(&line.line),
+                        printable(&reason)
+                    )?;
+                    unavailable += 1;
+                    continue;
+                }
+            };
             let state = match (line.owned, line.connected) {
                 (false, _) => ", run by another instance or by none",
                 (true, false) => ", not connected to the broker",
                 (true, true) => "",
             };
-            let (gap, at) = (
-                if index > 0 { "\n" } else { "" },
-                plan.at.format("%F %T UTC"),
-            );
+            let at = plan.at.format("%F %T UTC");
             writeln!(out, "{gap}Line {} at {at}{state}", printable(&line.line))?;
             write!(
                 out,
                 "{}",
                 plan_view::render(&plan, line.time_unit, JOBS_SHOWN)
             )?;
+        }
+        if unavailable > 0 {
+            bail!("{} could not give the plan of every line", api.root);
         }
         Ok(())
     }
@@ -114,6 +143,13 @@ impl Api {
         match status.as_u16() {
             200 => serde_json::from_str(&body)
                 .with_context(|| format!("what answers at {root} is no betaflow")),
+            503 => {
+                let answer: serde_json::Value = serde_json::from_str(&body).unwrap_or_default();
+                let reason = answer["error"].as_str().map(str::to_owned);
+                bail!(Unavailable(
+                    reason.unwrap_or_else(|| format!("{root} answered {status}"))
+                ))
+            }
             401 => bail!("{root} wants its token; set BETAFLOW_HTTP_TOKEN"),
             _ => bail!(
                 "{root} answered {status}: {}",

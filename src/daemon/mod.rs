@@ -1,27 +1,19 @@
 //! One task per line joins broker, state, database and search, and shares its latest plan.
 
-mod counters;
-mod crew;
-mod health;
-mod heap;
+mod clock;
 mod intake;
-mod keeper;
 mod lease;
-mod line_task;
-mod messages;
-mod planner;
-mod plant;
-mod reload;
-mod sharing;
-mod subscription;
-mod supervisor;
-mod views;
+mod line;
+mod outgoing;
+mod shared;
+mod supervision;
 mod workers;
 
-pub use counters::Counters;
-pub use intake::{Posted, Rejected};
-pub use keeper::{Entry, Keeper};
-pub use messages::{Outgoing, for_drift, for_plan, for_signals};
-pub use plant::{LineHandle, Live, Plant, PostError, RecentRejection};
-pub use supervisor::{Control, Daemon, DaemonError, instance_name};
-pub use views::ViewError;
+pub use intake::durable_line::DurableLine;
+pub use intake::report::{Posted, Rejected};
+pub use intake::undo::ReceivedEvent;
+pub use outgoing::{Outgoing, for_drift, for_plan, for_signals};
+pub use shared::line_handle::{LineHandle, LiveState, PostError, RecentRejection};
+pub use shared::state::DaemonState;
+pub use shared::views::ViewError;
+pub use supervision::supervisor::{Daemon, DaemonControl, DaemonError, instance_name};

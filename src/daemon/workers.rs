@@ -9,13 +9,14 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use crate::planning::AnswerKind;
 use crate::schedule::{Options, Stop};
 use crate::shop::{Draft, Snapshot};
 
-/// Ends with nothing only if the solver panicked.
-pub(super) type Drafting = BoxFuture<'static, Option<Draft>>;
+/// Gives no draft only if the solver panicked.
+pub(super) type DraftFuture = BoxFuture<'static, Option<Draft>>;
 
-/// Turns are given first come, first served, and a line asks for one at a time.
+/// Permits are given first come, first served, and a line asks for one at a time.
 #[derive(Debug)]
 pub(super) struct Workers {
     cores: usize,
@@ -25,30 +26,35 @@ pub(super) struct Workers {
 }
 
 /// Held by each line that has a backlog, so that they can be counted.
-pub(super) type Behind = Arc<()>;
+pub(super) type BacklogGuard = Arc<()>;
 
-pub(super) struct Turn(OwnedSemaphorePermit);
+pub(super) struct SearchPermit(OwnedSemaphorePermit);
 
 /// Lets the line cut a running search short. Dropping it ends the search.
 #[derive(Debug, Default)]
-pub(super) struct Reins(Arc<Urgency>);
+pub(super) struct SearchControl(Arc<SearchFlags>);
 
 #[derive(Debug, Default)]
-struct Urgency {
-    outdated: AtomicBool,
-    abandoned: AtomicBool,
+struct SearchFlags {
+    shortened: AtomicBool,
+    ended: AtomicBool,
 }
 
-impl Reins {
+impl SearchControl {
     /// The search then gets half its budget, so that a fresh one can begin sooner.
-    pub fn outdate(&self) {
-        self.0.outdated.store(true, Ordering::Relaxed);
+    pub fn shorten(&self) {
+        self.0.shortened.store(true, Ordering::Relaxed);
+    }
+
+    /// The search then returns the best order that it has found.
+    pub fn end(&self) {
+        self.0.ended.store(true, Ordering::Relaxed);
     }
 }
 
-impl Drop for Reins {
+impl Drop for SearchControl {
     fn drop(&mut self) {
-        self.0.abandoned.store(true, Ordering::Relaxed);
+        self.end();
     }
 }
 
@@ -63,7 +69,7 @@ impl Workers {
         }
     }
 
-    pub fn fall_behind(&self) -> Behind {
+    pub fn fall_behind(&self) -> BacklogGuard {
         self.behind.clone()
     }
 
@@ -72,43 +78,43 @@ impl Workers {
     }
 
     /// A first answer or a refresh, which never waits behind a search.
-    pub fn answer(&self, snapshot: Snapshot, work: fn(&Snapshot, &Options) -> Draft) -> Drafting {
+    pub fn answer(&self, snapshot: Snapshot, kind: AnswerKind) -> DraftFuture {
         let answers = self.answers.clone();
-        // Spawned, so that it goes on, and gives its turn back, while the line waits for a commit.
+        // Spawned, so that it goes on, and gives its permit back, while the line waits for a commit.
         let answer = tokio::spawn(async move {
-            let turn = Turn(answers.acquire_owned().await.ok()?);
-            off_thread(turn, move || work(&snapshot, &snapshot.options())).await
+            let permit = SearchPermit(answers.acquire_owned().await.ok()?);
+            off_thread(permit, move || kind.compute(&snapshot)).await
         });
         answer.map(|draft| draft.ok()?).boxed()
     }
 
-    pub fn wait_for_turn(&self) -> BoxFuture<'static, Option<Turn>> {
+    pub fn search_permit(&self) -> BoxFuture<'static, Option<SearchPermit>> {
         self.searches
             .clone()
             .acquire_owned()
-            .map(|turn| turn.ok().map(Turn))
+            .map(|permit| permit.ok().map(SearchPermit))
             .boxed()
     }
 
     pub fn search(
         &self,
-        turn: Turn,
+        permit: SearchPermit,
         snapshot: Snapshot,
         budget: std::time::Duration,
-    ) -> (Drafting, Reins) {
+    ) -> (DraftFuture, SearchControl) {
         let running = 2 * self.cores - self.searches.available_permits();
         let options = Options {
             threads: (self.cores / running.max(1)).max(1),
             ..snapshot.options()
         };
-        let reins = Reins::default();
-        let urgency = reins.0.clone();
+        let control = SearchControl::default();
+        let flags = control.0.clone();
         let began = Instant::now();
         let used = move || {
             let used = began.elapsed().div_duration_f64(budget);
             match (
-                urgency.abandoned.load(Ordering::Relaxed),
-                urgency.outdated.load(Ordering::Relaxed),
+                flags.ended.load(Ordering::Relaxed),
+                flags.shortened.load(Ordering::Relaxed),
             ) {
                 (true, _) => used + 1.0,
                 (false, true) => 2.0 * used,
@@ -116,15 +122,18 @@ impl Workers {
             }
         };
         let search = move || snapshot.search(&options, Stop::Budget(&used));
-        (off_thread(turn, search), reins)
+        (off_thread(permit, search), control)
     }
 }
 
-fn off_thread(Turn(turn): Turn, work: impl FnOnce() -> Draft + Send + 'static) -> Drafting {
+fn off_thread(
+    SearchPermit(permit): SearchPermit,
+    work: impl FnOnce() -> Draft + Send + 'static,
+) -> DraftFuture {
     let task = tokio::task::spawn_blocking(move || {
         let began = Instant::now();
         let draft = work().took(began.elapsed());
-        drop(turn);
+        drop(permit);
         draft
     });
     task.map(Result::ok).boxed()

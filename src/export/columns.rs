@@ -3,11 +3,11 @@
 use serde::Serialize;
 
 use crate::shop::Time;
-use crate::store::{BatchRow, DriftRow, EstimateRow, Movement, Reliability, RiskRow};
+use crate::store::{ClosedBatchRow, DriftRow, EstimateRow, Movement, Reliability, RiskRow};
 
 /// A value, with enough of its kind to be shown to a person or to a program.
 #[derive(Debug, Clone, Copy)]
-pub enum Cell<'a> {
+pub enum ExportCell<'a> {
     Text(&'a str),
     Names(&'a [String]),
     Time(Time),
@@ -22,7 +22,7 @@ pub enum Cell<'a> {
 
 pub trait Tabular: Serialize {
     const COLUMNS: &[&str];
-    fn cells(&self) -> Vec<Cell<'_>>;
+    fn cells(&self) -> Vec<ExportCell<'_>>;
 
     /// The line whose unit its durations are shown in.
     fn line(&self) -> &str {
@@ -31,14 +31,14 @@ pub trait Tabular: Serialize {
             .position(|&name| name == "line")
             .map(|place| self.cells()[place]);
         match cell {
-            Some(Cell::Text(line)) => line,
+            Some(ExportCell::Text(line)) => line,
             _ => "",
         }
     }
 }
 
-fn maybe<'a, T>(value: Option<T>, cell: fn(T) -> Cell<'a>) -> Cell<'a> {
-    value.map_or(Cell::Empty, cell)
+fn maybe<'a, T>(value: Option<T>, cell: fn(T) -> ExportCell<'a>) -> ExportCell<'a> {
+    value.map_or(ExportCell::Empty, cell)
 }
 
 /// Lists each column beside its cell, so that the two cannot fall out of step.
@@ -47,7 +47,7 @@ macro_rules! columns {
         impl Tabular for $kind {
             const COLUMNS: &[&str] = &[$($name),*];
 
-            fn cells(&self) -> Vec<Cell<'_>> {
+            fn cells(&self) -> Vec<ExportCell<'_>> {
                 let $row = self;
                 vec![$($cell),*]
             }
@@ -56,76 +56,76 @@ macro_rules! columns {
 }
 
 columns!(EstimateRow, |row| {
-    "at" => Cell::Time(row.at),
-    "line" => Cell::Text(&row.line),
-    "type" => Cell::Text(&row.estimate.job_type),
-    "stage" => Cell::Text(&row.estimate.stage),
-    "measured" => Cell::Seconds(row.measured),
-    "outlier" => Cell::Flag(row.outlier),
-    "count" => Cell::Count(row.estimate.count),
-    "mean" => Cell::Seconds(row.estimate.mean),
-    "variance" => Cell::Variance(row.estimate.variance),
-    "sd" => Cell::Seconds(row.estimate.sd),
-    "p50" => Cell::Seconds(row.estimate.p50),
-    "p90" => Cell::Seconds(row.estimate.p90),
-    "p99" => Cell::Seconds(row.estimate.p99),
+    "at" => ExportCell::Time(row.at),
+    "line" => ExportCell::Text(&row.line),
+    "type" => ExportCell::Text(&row.estimate.job_type),
+    "stage" => ExportCell::Text(&row.estimate.stage),
+    "measured" => ExportCell::Seconds(row.measured),
+    "outlier" => ExportCell::Flag(row.outlier),
+    "count" => ExportCell::Count(row.estimate.count),
+    "mean" => ExportCell::Seconds(row.estimate.mean),
+    "variance" => ExportCell::Variance(row.estimate.variance),
+    "sd" => ExportCell::Seconds(row.estimate.sd),
+    "p50" => ExportCell::Seconds(row.estimate.p50),
+    "p90" => ExportCell::Seconds(row.estimate.p90),
+    "p99" => ExportCell::Seconds(row.estimate.p99),
 });
 
 columns!(RiskRow, |row| {
-    "at" => Cell::Time(row.at),
-    "line" => Cell::Text(&row.line),
-    "revision" => Cell::Count(row.revision),
-    "cause" => Cell::Text(&row.cause),
-    "batch" => Cell::Count(row.batch),
-    "risk" => maybe(row.risk, Cell::Share),
-    "limit" => maybe(row.limit, Cell::Seconds),
-    "mean" => maybe(row.mean, Cell::Seconds),
-    "order" => Cell::Names(&row.order),
+    "at" => ExportCell::Time(row.at),
+    "line" => ExportCell::Text(&row.line),
+    "revision" => ExportCell::Count(row.revision),
+    "cause" => ExportCell::Text(&row.cause),
+    "batch" => ExportCell::Count(row.batch),
+    "risk" => maybe(row.risk, ExportCell::Share),
+    "limit" => maybe(row.limit, ExportCell::Seconds),
+    "mean" => maybe(row.mean, ExportCell::Seconds),
+    "order" => ExportCell::Names(&row.order),
 });
 
 columns!(DriftRow, |row| {
-    "at" => Cell::Time(row.drift.at),
-    "line" => Cell::Text(&row.line),
-    "type" => Cell::Text(&row.drift.job_type),
-    "stage" => Cell::Text(&row.drift.stage),
-    "before_mean" => Cell::Seconds(row.drift.before.mean),
-    "before_sd" => Cell::Seconds(row.drift.before.sd),
-    "after_mean" => Cell::Seconds(row.drift.after.mean),
-    "after_sd" => Cell::Seconds(row.drift.after.sd),
+    "at" => ExportCell::Time(row.drift.at),
+    "line" => ExportCell::Text(&row.line),
+    "type" => ExportCell::Text(&row.drift.job_type),
+    "stage" => ExportCell::Text(&row.drift.stage),
+    "before_mean" => ExportCell::Seconds(row.drift.before.mean),
+    "before_sd" => ExportCell::Seconds(row.drift.before.sd),
+    "after_mean" => ExportCell::Seconds(row.drift.after.mean),
+    "after_sd" => ExportCell::Seconds(row.drift.after.sd),
 });
 
-columns!(BatchRow, |row| {
-    "at" => Cell::Time(row.at),
-    "line" => Cell::Text(&row.line),
-    "batch" => Cell::Count(row.batch),
-    "opened_at" => Cell::Time(row.opened_at),
-    "jobs" => Cell::Count(row.jobs),
-    "total" => Cell::Seconds(row.total),
-    "limit" => maybe(row.limit, Cell::Seconds),
-    "outcome" => maybe(row.outcome.as_deref(), Cell::Text),
-    "forecast_at" => maybe(row.forecast_at, Cell::Time),
-    "forecast_risk" => maybe(row.forecast_risk, Cell::Share),
-    "forecast_mean" => maybe(row.forecast_mean, Cell::Seconds),
-    "forecast_p90" => maybe(row.forecast_p90, Cell::Seconds),
-    "scored" => Cell::Flag(row.scored),
-    "unscored" => maybe(row.unscored.as_deref(), Cell::Text),
+columns!(ClosedBatchRow, |row| {
+    "at" => ExportCell::Time(row.at),
+    "line" => ExportCell::Text(&row.line),
+    "batch" => ExportCell::Count(row.batch),
+    "opened_at" => ExportCell::Time(row.opened_at),
+    "jobs" => ExportCell::Count(row.jobs),
+    "total" => ExportCell::Seconds(row.total),
+    "limit" => maybe(row.limit, ExportCell::Seconds),
+    "outcome" => maybe(row.outcome.as_deref(), ExportCell::Text),
+    "forecast_at" => maybe(row.forecast_at, ExportCell::Time),
+    "forecast_risk" => maybe(row.forecast_risk, ExportCell::Share),
+    "forecast_mean" => maybe(row.forecast_mean, ExportCell::Seconds),
+    "forecast_p90" => maybe(row.forecast_p90, ExportCell::Seconds),
+    "scored" => ExportCell::Flag(row.scored),
+    "unscored" => maybe(row.unscored.as_deref(), ExportCell::Text),
 });
 
 columns!(Movement, |row| {
-    "line" => Cell::Text(&row.line),
-    "type" => Cell::Text(&row.job_type),
-    "stage" => Cell::Text(&row.stage),
-    "before" => Cell::Seconds(row.before),
-    "after" => Cell::Seconds(row.after),
-    "change" => maybe(row.change, Cell::Share),
-    "measurements" => Cell::Count(row.measurements),
-    "drifts" => Cell::Count(row.drifts),
+    "line" => ExportCell::Text(&row.line),
+    "type" => ExportCell::Text(&row.job_type),
+    "stage" => ExportCell::Text(&row.stage),
+    "before" => ExportCell::Seconds(row.before),
+    "after" => ExportCell::Seconds(row.after),
+    "change" => maybe(row.change, ExportCell::Share),
+    "measurements" => ExportCell::Count(row.measurements),
+    "drifts" => ExportCell::Count(row.drifts),
 });
 
 columns!(Reliability, |row| {
-    "from" => Cell::Share(row.from),
-    "to" => Cell::Share(row.to),
-    "batches" => Cell::Count(row.batches),
-    "forecast" => Cell::Share(row.forecast),
-    "breached" => Cell::Share(row.breached),
+    "from" => ExportCell::Share(row.from),
+    "to" => ExportCell::Share(row.to),
+    "batches" => ExportCell::Count(row.batches),
+    "forecast" => ExportCell::Share(row.forecast),
+    "breached" => ExportCell::Share(row.breached),
 });

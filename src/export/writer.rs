@@ -6,12 +6,12 @@ use std::marker::PhantomData;
 use chrono::SecondsFormat;
 use futures_util::{Stream, stream};
 
-use super::columns::Cell;
-use super::{Tabular, TextTable, percent};
+use super::columns::{ExportCell, Tabular};
+use super::text_table::{TextTable, percent};
 use crate::shop::TimeUnit;
 use crate::store::{Filter, HistoryRow, Store, StoreError};
 
-const ROWS_A_PAGE: usize = 2_000;
+const ROWS_PER_PAGE: usize = 2_000;
 const NAMES_SHOWN: usize = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -43,7 +43,7 @@ pub fn pages<R: HistoryRow>(
             let Some(after) = position else {
                 return Ok(None);
             };
-            let page = store.history::<R>(&filter, after, ROWS_A_PAGE).await?;
+            let page = store.history::<R>(&filter, after, ROWS_PER_PAGE).await?;
             Ok(Some((page.rows, page.next.map(Some))))
         }
     })
@@ -84,7 +84,7 @@ impl<R: Tabular> Writer<R> {
             let unit = self.units.get(row.line()).copied().unwrap_or_default();
             row.cells()
                 .into_iter()
-                .filter_map(|cell| for_people(cell, unit))
+                .filter_map(|cell| table_text(cell, unit))
                 .collect()
         };
         let lines: Vec<Vec<String>> = header.into_iter().chain(rows.iter().map(shown)).collect();
@@ -112,55 +112,57 @@ fn csv<R: Tabular>(rows: &[R], is_first: bool) -> Vec<u8> {
         let _ = writer.write_record(R::COLUMNS);
     }
     for row in rows {
-        let _ = writer.write_record(row.cells().into_iter().map(for_programs));
+        let _ = writer.write_record(row.cells().into_iter().map(csv_text));
     }
     writer.into_inner().unwrap_or_default()
 }
 
-fn for_programs(cell: Cell) -> String {
+fn csv_text(cell: ExportCell) -> String {
     match cell {
-        Cell::Text(text) => inert(text),
-        Cell::Names(names) => inert(&serde_json::Value::from(names).to_string()),
-        Cell::Time(time) => time.to_rfc3339_opts(SecondsFormat::AutoSi, true),
-        Cell::Count(count) => count.to_string(),
-        Cell::Flag(flag) => flag.to_string(),
-        Cell::Seconds(number) | Cell::Variance(number) | Cell::Share(number) => number.to_string(),
-        Cell::Empty => String::new(),
+        ExportCell::Text(text) => escape_formulas(text),
+        ExportCell::Names(names) => escape_formulas(&serde_json::Value::from(names).to_string()),
+        ExportCell::Time(time) => time.to_rfc3339_opts(SecondsFormat::AutoSi, true),
+        ExportCell::Count(count) => count.to_string(),
+        ExportCell::Flag(flag) => flag.to_string(),
+        ExportCell::Seconds(number) | ExportCell::Variance(number) | ExportCell::Share(number) => {
+            number.to_string()
+        }
+        ExportCell::Empty => String::new(),
     }
 }
 
 /// Puts an apostrophe where a spreadsheet would see a formula begin: at the start, and after a
 /// semicolon, tab or line break, at which some split the file.
-fn inert(text: &str) -> String {
-    let mut inert = String::with_capacity(text.len() + 1);
+fn escape_formulas(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len() + 1);
     let mut at_start = true;
     for c in text.chars() {
         if at_start && "=+-@＝＋－＠".contains(c) {
-            inert.push('\'');
+            escaped.push('\'');
         }
-        inert.push(c);
+        escaped.push(c);
         at_start = ";\t\r\n".contains(c) || (at_start && (c.is_whitespace() || c == '"'));
     }
-    inert
+    escaped
 }
 
-fn for_people(cell: Cell, unit: TimeUnit) -> Option<String> {
+fn table_text(cell: ExportCell, unit: TimeUnit) -> Option<String> {
     Some(match cell {
-        Cell::Text(text) => text.to_owned(),
-        Cell::Names(names) if names.len() > NAMES_SHOWN => {
+        ExportCell::Text(text) => text.to_owned(),
+        ExportCell::Names(names) if names.len() > NAMES_SHOWN => {
             format!(
                 "{} and {} more",
                 names[..NAMES_SHOWN].join(", "),
                 names.len() - NAMES_SHOWN
             )
         }
-        Cell::Names(names) => names.join(", "),
-        Cell::Time(time) => time.to_rfc3339_opts(SecondsFormat::Secs, true),
-        Cell::Count(count) => count.to_string(),
-        Cell::Flag(flag) => if flag { "yes" } else { "no" }.to_owned(),
-        Cell::Seconds(seconds) => unit.show(seconds),
-        Cell::Variance(_) => return None,
-        Cell::Share(share) => percent(share),
-        Cell::Empty => "-".to_owned(),
+        ExportCell::Names(names) => names.join(", "),
+        ExportCell::Time(time) => time.to_rfc3339_opts(SecondsFormat::Secs, true),
+        ExportCell::Count(count) => count.to_string(),
+        ExportCell::Flag(flag) => if flag { "yes" } else { "no" }.to_owned(),
+        ExportCell::Seconds(seconds) => unit.show(seconds),
+        ExportCell::Variance(_) => return None,
+        ExportCell::Share(share) => percent(share),
+        ExportCell::Empty => "-".to_owned(),
     })
 }

@@ -23,13 +23,13 @@ pub struct Product {
 
 #[derive(Debug, Clone, Copy)]
 pub enum Arrivals {
-    /// So many at once, this long after the line has drained.
+    /// A batch of jobs arrives at once, a fixed time after the line has drained.
     Batches { jobs: usize, pause: f64 },
-    /// One by one, at random.
+    /// Jobs arrive one by one, at random times.
     Steady { mean_gap: f64 },
 }
 
-/// From some time on, one product takes longer or less long on one stage.
+/// From some time on, one product gets slower or faster on one stage.
 #[derive(Debug, Clone, Copy)]
 pub struct Slowdown {
     pub product: usize,

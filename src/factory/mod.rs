@@ -1,7 +1,7 @@
 //! The simulated factory, for the demo, tests and benchmarks.
 
 mod blueprint;
-mod floor;
+mod simulation;
 
 pub use blueprint::{Arrivals, Blueprint, Breakdowns, Product, Slowdown};
-pub use floor::Factory;
+pub use simulation::Factory;

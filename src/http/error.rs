@@ -62,6 +62,7 @@ impl From<ViewError> for ApiError {
         let message = error.to_string();
         match error {
             ViewError::Store(error) => error.into(),
+            ViewError::Stopped(_) => Self::new(StatusCode::SERVICE_UNAVAILABLE, message),
             ViewError::Failed => Self::new(StatusCode::INTERNAL_SERVER_ERROR, message),
             ViewError::Rejected(rejected) => Self {
                 rejected,

@@ -15,19 +15,19 @@ use super::error::ApiError;
 use crate::config::HttpSettings;
 use crate::mqtt::Secret;
 
-/// Probes come from systems that carry no token.
+/// Health probes cannot send a token, so these paths need none.
 const OPEN_PATHS: [&str; 2] = ["/-/healthy", "/-/ready"];
 const CONTENT_POLICY: &str = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
 
-pub(super) struct Guard {
+pub(super) struct AccessGuard {
     token: Option<Secret>,
-    /// Those that the settings list, which may also be a proxy's.
+    /// The host names that the settings allow, which may include a proxy's.
     hosts: Vec<String>,
     machine: String,
 }
 
 pub(super) async fn admit(
-    State(guard): State<Arc<Guard>>,
+    State(guard): State<Arc<AccessGuard>>,
     request: Request,
     next: Next,
 ) -> Response {
@@ -55,7 +55,7 @@ pub(super) async fn admit(
     response
 }
 
-impl Guard {
+impl AccessGuard {
     pub fn new(settings: &HttpSettings) -> Self {
         Self {
             token: settings.token.clone(),
@@ -71,7 +71,7 @@ impl Guard {
     fn check(&self, request: &Request) -> Result<(), ApiError> {
         let headers = request.headers();
         let is_probe = OPEN_PATHS.contains(&request.uri().path());
-        // A page that rebinds its name to this address has no token, so with one any name will do.
+        // A DNS rebinding attack cannot know the token, so a request with it may use any host name.
         let has_token = self
             .token
             .as_ref()

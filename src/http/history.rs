@@ -4,22 +4,19 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{OriginalUri, Query};
-use axum::http::{HeaderMap, Uri, header};
+use axum::http::{Uri, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use url::form_urlencoded;
 
 use super::error::ApiError;
-use super::lines::Named;
+use super::lines::RequestedLine;
+use super::query::{checked_name, link_to_next, page_size};
 use crate::export::{self, Tabular, Units, Writer, parse_moment};
 use crate::store::{
-    Cursor, EstimatePoint, Filter, HistoryRow, Movement, Outline, RiskPoint, TrackRecord,
+    ChartOutline, Cursor, EstimatePoint, Filter, HistoryRow, Movement, RiskPoint, TrackRecord,
 };
-
-const USUAL_PAGE: usize = 1_000;
-pub(super) const LARGEST_PAGE: usize = 10_000;
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -39,16 +36,16 @@ pub(super) struct HistoryQuery {
     after: Option<String>,
     /// `csv` gives every row at once.
     #[serde(default)]
-    format: Format,
+    format: ResponseFormat,
     /// `newest` gives the latest rows first.
     #[serde(default)]
-    first: First,
+    first: SortOrder,
 }
 
 #[derive(Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[schemars(inline)]
-enum Format {
+enum ResponseFormat {
     #[default]
     Json,
     Csv,
@@ -57,16 +54,16 @@ enum Format {
 #[derive(Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[schemars(inline)]
-enum First {
+enum SortOrder {
     #[default]
     Oldest,
     Newest,
 }
 
-type Asked = Result<Query<HistoryQuery>, QueryRejection>;
+type QueryResult = Result<Query<HistoryQuery>, QueryRejection>;
 
 impl HistoryQuery {
-    fn filter(&self, line: &Named, by_estimate: bool) -> Result<Filter, ApiError> {
+    fn filter(&self, line: &RequestedLine, by_estimate: bool) -> Result<Filter, ApiError> {
         if !by_estimate && (self.job_type.is_some() || self.stage.is_some()) {
             return Err(ApiError::bad_request(
                 "these rows have no `type` or `stage` to filter by",
@@ -84,26 +81,26 @@ impl HistoryQuery {
         };
         Ok(Filter {
             line: Some(settings.rules.name.clone()),
-            job_type: name_in("type", self.job_type.clone())?,
-            stage: name_in("stage", self.stage.clone())?,
+            job_type: checked_name("type", self.job_type.clone())?,
+            stage: checked_name("stage", self.stage.clone())?,
             since: moment("since", &self.since)?,
             until: moment("until", &self.until)?,
-            newest_first: self.first == First::Newest,
+            newest_first: self.first == SortOrder::Newest,
         })
     }
 }
 
 pub(super) async fn rows<R: HistoryRow + Tabular>(
-    line: Named,
+    line: RequestedLine,
     OriginalUri(uri): OriginalUri,
-    query: Asked,
+    query: QueryResult,
 ) -> Result<Response, ApiError> {
     let Query(query) = query?;
     let (store, filter) = (
-        line.plant.reached_store()?,
+        line.state.reached_store()?,
         query.filter(&line, R::BY_ESTIMATE)?,
     );
-    if query.format == Format::Csv {
+    if query.format == ResponseFormat::Csv {
         let mut writer = Writer::<R>::new(export::Format::Csv, Units::new());
         let pages = export::pages::<R>(store.clone(), filter);
         let mut pages = Box::pin(pages.map_ok(move |rows| writer.page(&rows)));
@@ -123,17 +120,17 @@ pub(super) async fn rows<R: HistoryRow + Tabular>(
 }
 
 pub(super) async fn moved(
-    line: Named,
+    line: RequestedLine,
     OriginalUri(uri): OriginalUri,
-    query: Asked,
+    query: QueryResult,
 ) -> Result<Response, ApiError> {
     let Query(query) = query?;
     let mut moved = line
-        .plant
+        .state
         .reached_store()?
         .movements(&query.filter(&line, true)?)
         .await?;
-    if query.format == Format::Csv {
+    if query.format == ResponseFormat::Csv {
         let mut writer = Writer::<Movement>::new(export::Format::Csv, Units::new());
         return Ok(csv(&uri, writer.page(&moved).into()));
     }
@@ -141,27 +138,30 @@ pub(super) async fn moved(
     Ok(Json(moved).into_response())
 }
 
-pub(super) async fn track_record(line: Named, query: Asked) -> Result<Json<TrackRecord>, ApiError> {
+pub(super) async fn track_record(
+    line: RequestedLine,
+    query: QueryResult,
+) -> Result<Json<TrackRecord>, ApiError> {
     let filter = query?.filter(&line, false)?;
     Ok(Json(
-        line.plant.reached_store()?.track_record(&filter).await?,
+        line.state.reached_store()?.track_record(&filter).await?,
     ))
 }
 
 pub(super) async fn risk_outline(
-    line: Named,
-    query: Asked,
-) -> Result<Json<Outline<RiskPoint>>, ApiError> {
+    line: RequestedLine,
+    query: QueryResult,
+) -> Result<Json<ChartOutline<RiskPoint>>, ApiError> {
     let Query(query) = query?;
     let (filter, runs) = (query.filter(&line, false)?, page_size(query.limit)?);
-    let store = line.plant.reached_store()?;
+    let store = line.state.reached_store()?;
     Ok(Json(store.risk_outline(&filter, runs).await?))
 }
 
 pub(super) async fn estimate_outline(
-    line: Named,
-    query: Asked,
-) -> Result<Json<Outline<EstimatePoint>>, ApiError> {
+    line: RequestedLine,
+    query: QueryResult,
+) -> Result<Json<ChartOutline<EstimatePoint>>, ApiError> {
     let Query(query) = query?;
     if query.job_type.is_none() || query.stage.is_none() {
         return Err(ApiError::bad_request(
@@ -169,7 +169,7 @@ pub(super) async fn estimate_outline(
         ));
     }
     let (filter, runs) = (query.filter(&line, true)?, page_size(query.limit)?);
-    let store = line.plant.reached_store()?;
+    let store = line.state.reached_store()?;
     Ok(Json(store.estimate_outline(&filter, runs).await?))
 }
 
@@ -183,32 +183,4 @@ fn csv(uri: &Uri, body: Body) -> Response {
         ),
     ];
     (headers, body).into_response()
-}
-
-pub(super) fn page_size(limit: Option<usize>) -> Result<usize, ApiError> {
-    match limit.unwrap_or(USUAL_PAGE) {
-        size @ 1..=LARGEST_PAGE => Ok(size),
-        size => Err(ApiError::bad_request(format!(
-            "limit: {size} is not between 1 and {LARGEST_PAGE}"
-        ))),
-    }
-}
-
-pub(super) fn name_in(parameter: &str, text: Option<String>) -> Result<Option<String>, ApiError> {
-    let name = text.as_deref().map(crate::wire::check_name).transpose();
-    name.map_err(|why| ApiError::bad_request(format!("{parameter}: {why}")))
-}
-
-pub(super) fn link_to_next(uri: &Uri, next: Option<impl ToString>) -> HeaderMap {
-    let link = next.and_then(|next| {
-        let asked = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
-        let query = form_urlencoded::Serializer::new(String::new())
-            .extend_pairs(asked.filter(|(name, _)| name != "after"))
-            .append_pair("after", &next.to_string())
-            .finish();
-        format!("<{}?{query}>; rel=\"next\"", uri.path())
-            .parse()
-            .ok()
-    });
-    link.map(|link| (header::LINK, link)).into_iter().collect()
 }

@@ -13,17 +13,17 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::error::ApiError;
-use super::history::{LARGEST_PAGE, link_to_next, name_in, page_size};
-use crate::daemon::{LineHandle, Plant, PostError, Posted, RecentRejection};
+use super::query::{LARGEST_PAGE, checked_name, link_to_next, page_size};
+use crate::daemon::{DaemonState, LineHandle, PostError, Posted, RecentRejection};
 use crate::shop::{Alert, Estimate, Plan, Time, TimeUnit, limits};
 
 /// The line that a path names.
-pub(super) struct Named {
-    pub plant: Arc<Plant>,
+pub(super) struct RequestedLine {
+    pub state: Arc<DaemonState>,
     pub handle: Arc<LineHandle>,
 }
 
-/// A line's settings and, if this instance owns it, the gist of its plan.
+/// A line's settings and, if this instance owns it, a summary of its plan.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct LineSummary {
     pub line: String,
@@ -38,6 +38,9 @@ pub struct LineSummary {
     pub owned: bool,
     /// Whether its MQTT session is up.
     pub connected: bool,
+    /// Why it has stopped: one of its stored rows cannot be read. Null while it runs.
+    #[serde(default)]
+    pub stopped: Option<String>,
     /// The time of its plan.
     pub at: Option<Time>,
     pub risk: Option<f64>,
@@ -68,11 +71,14 @@ pub(super) struct EstimatesQuery {
     after: Option<String>,
 }
 
-impl FromRequestParts<Arc<Plant>> for Named {
+impl FromRequestParts<Arc<DaemonState>> for RequestedLine {
     type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, plant: &Arc<Plant>) -> Result<Self, ApiError> {
-        let name = Path::<String>::from_request_parts(parts, plant).await;
+    async fn from_request_parts(
+        parts: &mut Parts,
+        state: &Arc<DaemonState>,
+    ) -> Result<Self, ApiError> {
+        let name = Path::<String>::from_request_parts(parts, state).await;
         let Path(name) = name.map_err(|rejection| ApiError::bad_request(rejection.body_text()))?;
         let unknown = || {
             ApiError::new(
@@ -81,14 +87,14 @@ impl FromRequestParts<Arc<Plant>> for Named {
             )
         };
         Ok(Self {
-            handle: plant.line(&name).ok_or_else(unknown)?,
-            plant: plant.clone(),
+            handle: state.line(&name).ok_or_else(unknown)?,
+            state: state.clone(),
         })
     }
 }
 
-pub(super) async fn list(State(plant): State<Arc<Plant>>) -> Json<Vec<LineSummary>> {
-    Json(plant.lines().iter().map(|handle| summary(handle)).collect())
+pub(super) async fn list(State(state): State<Arc<DaemonState>>) -> Json<Vec<LineSummary>> {
+    Json(state.lines().iter().map(|handle| summary(handle)).collect())
 }
 
 fn summary(handle: &LineHandle) -> LineSummary {
@@ -104,6 +110,7 @@ fn summary(handle: &LineHandle) -> LineSummary {
         alert_above: settings.rules.alert.above,
         owned: live.is_some(),
         connected: live.as_ref().is_some_and(|live| live.connected),
+        stopped: handle.stop_reason(),
         at: plan.map(|plan| plan.at),
         risk: plan.and_then(|plan| plan.risk),
         next: plan.and_then(|plan| plan.order.first().cloned()),
@@ -114,12 +121,12 @@ fn summary(handle: &LineHandle) -> LineSummary {
     }
 }
 
-pub(super) async fn plan(line: Named) -> Result<Json<Arc<Plan>>, ApiError> {
-    Ok(Json(line.plant.plan(&line.handle).await?))
+pub(super) async fn plan(line: RequestedLine) -> Result<Json<Arc<Plan>>, ApiError> {
+    Ok(Json(line.state.plan(&line.handle).await?))
 }
 
-pub(super) async fn distribution(line: Named) -> Result<Json<Percentiles>, ApiError> {
-    let plan = line.plant.plan(&line.handle).await?;
+pub(super) async fn distribution(line: RequestedLine) -> Result<Json<Percentiles>, ApiError> {
+    let plan = line.state.plan(&line.handle).await?;
     let total = plan.flow_time.as_ref();
     Ok(Json(Percentiles {
         revision: plan.revision,
@@ -130,16 +137,16 @@ pub(super) async fn distribution(line: Named) -> Result<Json<Percentiles>, ApiEr
 }
 
 pub(super) async fn estimates(
-    line: Named,
+    line: RequestedLine,
     OriginalUri(uri): OriginalUri,
     query: Result<Query<EstimatesQuery>, QueryRejection>,
 ) -> Result<(HeaderMap, Json<Vec<Estimate>>), ApiError> {
     let Query(query) = query?;
     let (only, after) = (
-        name_in("type", query.job_type)?,
-        name_in("after", query.after)?,
+        checked_name("type", query.job_type)?,
+        checked_name("after", query.after)?,
     );
-    let (store, rules) = (line.plant.reached_store()?, &line.handle.settings().rules);
+    let (store, rules) = (line.state.reached_store()?, &line.handle.settings().rules);
     let after = after.unwrap_or_default();
     let (estimates, next) = store
         .estimates(
@@ -152,12 +159,12 @@ pub(super) async fn estimates(
     Ok((link_to_next(&uri, next), Json(estimates)))
 }
 
-pub(super) async fn rejected(line: Named) -> Json<Vec<RecentRejection>> {
+pub(super) async fn rejected(line: RequestedLine) -> Json<Vec<RecentRejection>> {
     Json(line.handle.recent_rejections())
 }
 
 pub(super) async fn post_events(
-    line: Named,
+    line: RequestedLine,
     body: Body,
 ) -> Result<(StatusCode, Json<Posted>), ApiError> {
     let posted = line.handle.post(payload(body).await?).await?;
@@ -168,10 +175,10 @@ pub(super) async fn post_events(
     Ok((status, Json(posted)))
 }
 
-pub(super) async fn what_if(line: Named, body: Body) -> Result<Json<Plan>, ApiError> {
+pub(super) async fn what_if(line: RequestedLine, body: Body) -> Result<Json<Plan>, ApiError> {
     let payload = payload(body).await?;
     line.handle.live().ok_or(PostError::NotOwner)?;
-    Ok(Json(line.plant.what_if(&line.handle, &payload).await?))
+    Ok(Json(line.state.what_if(&line.handle, &payload).await?))
 }
 
 async fn payload(body: Body) -> Result<Bytes, ApiError> {

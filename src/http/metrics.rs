@@ -12,7 +12,7 @@ use prometheus::proto::{Gauge, LabelPair, Metric, MetricFamily, MetricType};
 use prometheus::{Registry, Result, TextEncoder};
 
 use super::error::ApiError;
-use crate::daemon::{LineHandle, Live, Plant};
+use crate::daemon::{DaemonState, LineHandle, LiveState};
 use crate::shop::{AlertKind, AlertState, Estimate, Plan};
 
 #[derive(Default)]
@@ -21,15 +21,15 @@ struct Scrape {
 }
 
 pub(super) async fn scrape(
-    State(plant): State<Arc<Plant>>,
+    State(state): State<Arc<DaemonState>>,
 ) -> std::result::Result<impl IntoResponse, ApiError> {
     let failed =
         |error: &dyn ToString| ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string());
     let mean = "The estimated mean time per unit.";
     let sd = "The estimated standard deviation of the time per unit.";
-    let means = estimates(&plant, "estimate_mean_seconds", mean, |it| it.mean);
-    let spreads = estimates(&plant, "estimate_stddev_seconds", sd, |it| it.sd);
-    let rest = tokio::task::spawn_blocking(move || render(&plant)).await;
+    let means = estimates(&state, "estimate_mean_seconds", mean, |it| it.mean);
+    let spreads = estimates(&state, "estimate_stddev_seconds", sd, |it| it.sd);
+    let rest = tokio::task::spawn_blocking(move || render(&state)).await;
     let rest = rest
         .map_err(|error| failed(&error))?
         .map_err(|error| failed(&error))?;
@@ -41,15 +41,15 @@ pub(super) async fn scrape(
     ))
 }
 
-/// One metric, written a line of the plant at a time, since it may have 100,000 series.
+/// One metric, written one production line at a time, since it may have 100,000 series.
 fn estimates(
-    plant: &Plant,
+    state: &DaemonState,
     name: &'static str,
     help: &'static str,
     value: fn(&Estimate) -> f64,
 ) -> impl Iterator<Item = Result<String>> + use<> {
     let of_line = |handle: Arc<LineHandle>| Some((handle.settings(), handle.live()?.estimates));
-    let lines = plant.lines().into_iter().filter_map(of_line);
+    let lines = state.lines().into_iter().filter_map(of_line);
     let lines = lines.filter(|(_, estimates)| !estimates.is_empty());
     lines
         .enumerate()
@@ -72,7 +72,7 @@ fn estimates(
         })
 }
 
-fn render(plant: &Plant) -> Result<String> {
+fn render(state: &DaemonState) -> Result<String> {
     let (mut scrape, counters) = (Scrape::default(), Registry::new());
     let version = [("version", env!("CARGO_PKG_VERSION"))];
     scrape.set(
@@ -85,9 +85,9 @@ fn render(plant: &Plant) -> Result<String> {
         "database_up",
         "Whether the database answers and takes commits.",
         &[],
-        plant.is_database_up().into(),
+        state.is_database_up().into(),
     );
-    for handle in plant.lines() {
+    for handle in state.lines() {
         let (rules, live) = (handle.settings().rules.clone(), handle.live());
         let line = [("line", rules.name.as_str())];
         scrape.set(
@@ -140,7 +140,7 @@ impl Scrape {
         family.mut_metric().push(sample);
     }
 
-    fn add_line(&mut self, name: &str, live: &Live) {
+    fn add_line(&mut self, name: &str, live: &LiveState) {
         let line = ("line", name);
         self.set(
             "mqtt_connected",

@@ -7,6 +7,7 @@ mod lines;
 mod metrics;
 mod openapi;
 mod page;
+mod query;
 mod routes;
 mod stream;
 

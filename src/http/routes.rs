@@ -1,61 +1,296 @@
-//! Which handler answers which path.
+//! The one list of routes, from which both the router and the OpenAPI document are made.
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::extract::State;
+use axum::handler::Handler;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
-use axum::routing::{get, post};
+use axum::routing::{self, MethodRouter};
+use axum::{Json, Router};
+use schemars::schema_for;
+use serde_json::Value;
 
 use super::error::ApiError;
-use super::guard::{Guard, admit};
-use super::{history, lines, metrics, openapi, page, stream};
+use super::guard::{AccessGuard, admit};
+use super::history::{self, HistoryQuery};
+use super::lines::{self, EstimatesQuery, LineSummary, Percentiles};
+use super::openapi::{self, ApiDocument, ApiOperation};
+use super::{metrics, page, stream};
 use crate::config::HttpSettings;
-use crate::daemon::Plant;
-use crate::store::{BatchRow, DriftRow, EstimateRow, RiskRow};
+use crate::daemon::{DaemonState, Posted, RecentRejection};
+use crate::shop::{Estimate, Plan};
+use crate::store::{
+    ChartOutline, ClosedBatchRow, DriftRow, EstimatePoint, EstimateRow, Movement, RiskPoint,
+    RiskRow, TrackRecord,
+};
 
-pub fn router(plant: Arc<Plant>, settings: &HttpSettings) -> Router {
-    let line = Router::new()
-        .route("/plan", get(lines::plan))
-        .route("/distribution", get(lines::distribution))
-        .route("/estimates", get(lines::estimates))
-        .route("/rejected", get(lines::rejected))
-        .route("/stream", get(stream::plans))
-        .route("/events", post(lines::post_events))
-        .route("/what-if", post(lines::what_if))
-        .route("/history/estimates", get(history::rows::<EstimateRow>))
-        .route("/history/risk", get(history::rows::<RiskRow>))
-        .route("/history/batches", get(history::rows::<BatchRow>))
-        .route("/history/drift", get(history::rows::<DriftRow>))
-        .route("/history/risk-outline", get(history::risk_outline))
-        .route("/history/estimate-outline", get(history::estimate_outline))
-        .route("/history/moved", get(history::moved))
-        .route("/history/track-record", get(history::track_record));
-    Router::new()
-        .route("/", get(page::index))
-        .route("/page/{*asset}", get(page::asset))
-        .route("/metrics", get(metrics::scrape))
-        .route("/-/healthy", get(|| async { "healthy\n" }))
-        .route("/-/ready", get(ready))
-        .route("/api/v1/openapi.json", get(openapi::document))
-        .route("/api/v1/schemas/event.json", get(openapi::event_schema))
-        .route("/api/v1/schemas/plan.json", get(openapi::plan_schema))
-        .route("/api/v1/lines", get(lines::list))
-        .nest("/api/v1/lines/{line}", line)
+/// Adds a route's parameters and answers to its entry in the OpenAPI document.
+type Describe = fn(ApiOperation<'_>) -> ApiOperation<'_>;
+
+struct ApiRoute {
+    method: &'static str,
+    path: &'static str,
+    handler: MethodRouter<Arc<DaemonState>>,
+    summary: &'static str,
+    describe: Describe,
+}
+
+pub fn router(state: Arc<DaemonState>, settings: &HttpSettings) -> Router {
+    let add = |router: Router<_>, route: ApiRoute| router.route(route.path, route.handler);
+    routes()
+        .fold(Router::new(), add)
+        // The page's own files are no part of the API.
+        .route("/page/{*asset}", routing::get(page::asset))
         .fallback(|| async {
             ApiError::new(
                 StatusCode::NOT_FOUND,
                 "there is no such route; see /api/v1/openapi.json",
             )
         })
-        .layer(from_fn_with_state(Arc::new(Guard::new(settings)), admit))
-        .with_state(plant)
+        .layer(from_fn_with_state(
+            Arc::new(AccessGuard::new(settings)),
+            admit,
+        ))
+        .with_state(state)
 }
 
-async fn ready(State(plant): State<Arc<Plant>>) -> (StatusCode, String) {
-    match plant.obstacles().as_slice() {
+fn routes() -> impl Iterator<Item = ApiRoute> {
+    [service_routes(), line_routes(), history_routes()]
+        .into_iter()
+        .flatten()
+}
+
+fn service_routes() -> Vec<ApiRoute> {
+    vec![
+        get("/", page::index, "The live page", |it| it.text("text/html")),
+        get("/metrics", metrics::scrape, "Prometheus metrics", |it| {
+            it.text("text/plain")
+        }),
+        get("/-/healthy", healthy, "Whether the process answers", |it| {
+            it.text("text/plain")
+        }),
+        get(
+            "/-/ready",
+            ready,
+            "Whether database and broker are up",
+            |it| {
+                it.text("text/plain")
+                    .also("503", "Not ready; each line is a cause")
+            },
+        ),
+        get("/api/v1/openapi.json", document, "This document", |it| {
+            it.any_object()
+        }),
+        get(
+            "/api/v1/schemas/event.json",
+            openapi::event_schema,
+            "The JSON Schema of an event",
+            |it| it.any_object(),
+        ),
+        get(
+            "/api/v1/schemas/plan.json",
+            openapi::plan_schema,
+            "The JSON Schema of a plan",
+            |it| it.any_object(),
+        ),
+        get(
+            "/api/v1/lines",
+            lines::list,
+            "Every line of the settings",
+            |it| it.json::<Vec<LineSummary>>(),
+        ),
+    ]
+}
+
+fn line_routes() -> Vec<ApiRoute> {
+    vec![
+        get(
+            "/api/v1/lines/{line}/plan",
+            lines::plan,
+            "The latest plan, with every job",
+            |it| it.json::<Plan>(),
+        ),
+        get(
+            "/api/v1/lines/{line}/distribution",
+            lines::distribution,
+            "The distribution of total flow time",
+            |it| it.json::<Percentiles>(),
+        ),
+        get(
+            "/api/v1/lines/{line}/rejected",
+            lines::rejected,
+            "The last 50 rejections on this instance, newest first",
+            |it| it.json::<Vec<RecentRejection>>(),
+        ),
+        get(
+            "/api/v1/lines/{line}/estimates",
+            lines::estimates,
+            "The estimates, in order of type",
+            |it| {
+                it.json::<Vec<Estimate>>()
+                    .query(&schema_for!(EstimatesQuery), &[])
+            },
+        ),
+        get(
+            "/api/v1/lines/{line}/stream",
+            stream::plans,
+            "Each new plan, as a server-sent event named `plan`",
+            |it| it.text("text/event-stream"),
+        ),
+        post(
+            "/api/v1/lines/{line}/events",
+            lines::post_events,
+            "Apply events; answered once they are committed",
+            |it| {
+                it.takes_events()
+                    .json::<Posted>()
+                    .also("422", "Some were rejected; the others are committed")
+            },
+        ),
+        post(
+            "/api/v1/lines/{line}/what-if",
+            lines::what_if,
+            "The plan that these events would give; nothing is stored",
+            |it| it.takes_events().json::<Plan>(),
+        ),
+    ]
+}
+
+fn history_routes() -> Vec<ApiRoute> {
+    vec![
+        get(
+            "/api/v1/lines/{line}/history/estimates",
+            history::rows::<EstimateRow>,
+            "Each estimate just after each measurement",
+            |it| filtered(it.json::<Vec<EstimateRow>>().text("text/csv"), &[]),
+        ),
+        get(
+            "/api/v1/lines/{line}/history/risk",
+            history::rows::<RiskRow>,
+            "Searched plans, with their cause and order",
+            |it| {
+                filtered(
+                    it.json::<Vec<RiskRow>>().text("text/csv"),
+                    &["type", "stage"],
+                )
+            },
+        ),
+        get(
+            "/api/v1/lines/{line}/history/batches",
+            history::rows::<ClosedBatchRow>,
+            "Closed batches beside their forecasts",
+            |it| {
+                filtered(
+                    it.json::<Vec<ClosedBatchRow>>().text("text/csv"),
+                    &["type", "stage"],
+                )
+            },
+        ),
+        get(
+            "/api/v1/lines/{line}/history/drift",
+            history::rows::<DriftRow>,
+            "Lasting changes in estimates",
+            |it| filtered(it.json::<Vec<DriftRow>>().text("text/csv"), &[]),
+        ),
+        get(
+            "/api/v1/lines/{line}/history/moved",
+            history::moved,
+            "Estimates by how far they moved",
+            |it| {
+                filtered(
+                    it.json::<Vec<Movement>>().text("text/csv"),
+                    &["after", "first"],
+                )
+            },
+        ),
+        get(
+            "/api/v1/lines/{line}/history/risk-outline",
+            history::risk_outline,
+            "The risk for a chart: the last and the highest row of each of at most `limit` runs",
+            |it| {
+                filtered(
+                    it.json::<ChartOutline<RiskPoint>>(),
+                    &["after", "first", "format", "type", "stage"],
+                )
+            },
+        ),
+        get(
+            "/api/v1/lines/{line}/history/estimate-outline",
+            history::estimate_outline,
+            "One estimate for a chart: at most `limit` rows, evenly spaced",
+            |it| {
+                filtered(
+                    it.json::<ChartOutline<EstimatePoint>>(),
+                    &["after", "first", "format"],
+                )
+                .requires(&["type", "stage"])
+            },
+        ),
+        get(
+            "/api/v1/lines/{line}/history/track-record",
+            history::track_record,
+            "Whether the forecasts came true",
+            |it| {
+                filtered(
+                    it.json::<TrackRecord>(),
+                    &["after", "first", "format", "limit", "type", "stage"],
+                )
+            },
+        ),
+    ]
+}
+
+/// Adds the history's query parameters, apart from those in `except`.
+fn filtered<'a>(operation: ApiOperation<'a>, except: &[&str]) -> ApiOperation<'a> {
+    operation.query(&schema_for!(HistoryQuery), except)
+}
+
+fn get<T: 'static>(
+    path: &'static str,
+    handler: impl Handler<T, Arc<DaemonState>>,
+    summary: &'static str,
+    describe: Describe,
+) -> ApiRoute {
+    ApiRoute {
+        method: "get",
+        path,
+        handler: routing::get(handler),
+        summary,
+        describe,
+    }
+}
+
+fn post<T: 'static>(
+    path: &'static str,
+    handler: impl Handler<T, Arc<DaemonState>>,
+    summary: &'static str,
+    describe: Describe,
+) -> ApiRoute {
+    ApiRoute {
+        method: "post",
+        path,
+        handler: routing::post(handler),
+        summary,
+        describe,
+    }
+}
+
+async fn document() -> Json<Value> {
+    let mut document = ApiDocument::new();
+    for route in routes() {
+        (route.describe)(document.add(route.method, route.path, route.summary));
+    }
+    Json(document.finish())
+}
+
+async fn healthy() -> &'static str {
+    "healthy\n"
+}
+
+async fn ready(State(state): State<Arc<DaemonState>>) -> (StatusCode, String) {
+    match state.readiness_problems().as_slice() {
         [] => (StatusCode::OK, "ready\n".to_owned()),
-        obstacles => (StatusCode::SERVICE_UNAVAILABLE, obstacles.join("\n") + "\n"),
+        problems => (StatusCode::SERVICE_UNAVAILABLE, problems.join("\n") + "\n"),
     }
 }

@@ -6,11 +6,13 @@ use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::{Stream, stream};
 use tokio::time::timeout;
 
-use super::lines::Named;
+use super::lines::RequestedLine;
 use crate::shop::Plan;
 
 /// Begins with the current plan. A slow reader skips to the latest, and holds nothing up.
-pub(super) async fn plans(line: Named) -> Sse<impl Stream<Item = Result<Event, axum::Error>>> {
+pub(super) async fn plans(
+    line: RequestedLine,
+) -> Sse<impl Stream<Item = Result<Event, axum::Error>>> {
     let changes = line.handle.watch();
     let plans = stream::unfold(
         (line, changes, None::<Arc<Plan>>),
@@ -18,15 +20,15 @@ pub(super) async fn plans(line: Named) -> Sse<impl Stream<Item = Result<Event, a
             loop {
                 let settings = line.handle.settings();
                 // The stream ends with its line.
-                line.plant
+                line.state
                     .line(&settings.rules.name)
                     .filter(|now| Arc::ptr_eq(now, &line.handle))?;
                 let is_owned = changes.borrow_and_update().is_some();
-                // On another instance there is no news of the line, so it is read again every refresh.
+                // An instance that does not own the line hears of no change, so it reads it every refresh.
                 if !is_owned && sent.is_some() {
                     let _ = timeout(settings.rules.refresh, changes.changed()).await;
                 }
-                let plan = line.plant.plan(&line.handle).await.ok();
+                let plan = line.state.plan(&line.handle).await.ok();
                 match plan.filter(|plan| !sent.as_ref().is_some_and(|sent| Arc::ptr_eq(sent, plan)))
                 {
                     Some(plan) => {

@@ -86,6 +86,15 @@ impl Snapshot {
         })
     }
 
+    /// An earlier draft with this snapshot's time, cause and warnings, and no new forecast.
+    pub fn restate(&self, earlier: &Draft) -> Draft {
+        let mut draft = earlier.clone();
+        (draft.plan.at, draft.plan.cause) = (self.at, self.cause.clone());
+        (draft.plan.warnings, draft.story) = (self.warnings.clone(), self.story.clone());
+        (draft.plan.search.seconds, draft.is_searched) = (0.0, false);
+        draft
+    }
+
     fn draft(&self, options: &Options, solver: impl FnOnce(&Problem) -> Solution) -> Draft {
         let solution = self.is_known.then(|| solver(&self.problem));
         let order = solution.as_ref().map(|solution| solution.order.clone());

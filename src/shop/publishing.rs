@@ -184,6 +184,11 @@ impl Line {
         self.state.alerts.last_sent()
     }
 
+    /// When the open batch's shift ends.
+    pub fn shift_end(&self) -> Option<Time> {
+        self.state.batch.shift_end
+    }
+
     /// The next moment at which an alert may change, or a shift end, with no event.
     pub fn next_deadline(&self) -> Option<Time> {
         let alert = self.state.alerts.deadline(&self.rules.alert);

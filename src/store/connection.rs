@@ -1,7 +1,7 @@
 //! One connection to either database, with a time limit on everything it does.
 //!
 //! sqlx's pool is not used: it pings a returned connection with no time limit, so a hung link
-//! takes its places for good, and it would reuse a connection whose transaction was abandoned.
+//! would use up the pool for good, and it would reuse a connection whose transaction was abandoned.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -13,100 +13,103 @@ use sqlx::sqlite::SqliteConnection;
 use sqlx::{AssertSqlSafe, query};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::StoreError;
-use super::rows::{Row, Value};
+use super::error::StoreError;
+use super::rows::{DbRow, Value};
 
 /// SQLite is fastest with statements of about this many rows, prepared once.
-const ROWS_A_STATEMENT: usize = 50;
+const ROWS_PER_STATEMENT: usize = 50;
 /// Firewalls forget a silent connection, and its next statement would then hang.
 const LONGEST_IDLE: Duration = Duration::from_secs(230);
 
-pub(super) enum Driver {
+pub(super) enum RawConnection {
     Sqlite(SqliteConnection),
     Postgres(PgConnection),
 }
 
 /// A bounded number of connections for one kind of work, handed out first come, first served.
-pub(super) struct Lane {
-    places: Arc<Semaphore>,
-    idle: Arc<Mutex<Vec<Idle>>>,
-    failures: Failures,
-    patience: Duration,
+pub(super) struct ConnectionPool {
+    permits: Arc<Semaphore>,
+    idle: Arc<Mutex<Vec<IdleConnection>>>,
+    failures: FailureCount,
+    timeout: Duration,
 }
 
-/// Counted over all lanes: what broke one connection has most likely broken the idle ones too.
-pub(super) type Failures = Arc<AtomicU64>;
+/// Failures are counted over all pools, because what broke one connection has most likely broken
+/// the idle ones too.
+pub(super) type FailureCount = Arc<AtomicU64>;
 
-struct Idle {
-    driver: Driver,
+struct IdleConnection {
+    raw: RawConnection,
     since: Instant,
     failures: u64,
 }
 
 /// Dropped without [`Self::release`], it is closed, which rolls back whatever it had begun.
 pub(super) struct Connection {
-    driver: Driver,
-    idle: Arc<Mutex<Vec<Idle>>>,
-    failures: Failures,
-    patience: Duration,
-    _place: OwnedSemaphorePermit,
+    raw: RawConnection,
+    idle: Arc<Mutex<Vec<IdleConnection>>>,
+    failures: FailureCount,
+    timeout: Duration,
+    _permit: OwnedSemaphorePermit,
 }
 
 /// A table that takes many rows at once.
-pub(super) struct Target {
+pub(super) struct InsertTarget {
     pub table: &'static str,
     pub columns: &'static str,
     pub on_conflict: &'static str,
 }
 
 pub(super) async fn within<T>(
-    patience: Duration,
+    timeout: Duration,
     work: impl Future<Output = Result<T, sqlx::Error>>,
 ) -> Result<T, StoreError> {
-    let outcome = tokio::time::timeout(patience, work).await;
-    Ok(outcome.map_err(|_| StoreError::TimedOut(patience.as_secs()))??)
+    let outcome = tokio::time::timeout(timeout, work).await;
+    Ok(outcome.map_err(|_| StoreError::TimedOut(timeout.as_secs()))??)
 }
 
-impl Lane {
-    pub fn new(places: usize, patience: Duration, failures: &Failures) -> Self {
+impl ConnectionPool {
+    pub fn new(permits: usize, timeout: Duration, failures: &FailureCount) -> Self {
         Self {
-            places: Arc::new(Semaphore::new(places)),
+            permits: Arc::new(Semaphore::new(permits)),
             idle: Arc::default(),
             failures: failures.clone(),
-            patience,
+            timeout,
         }
     }
 
     pub async fn take(
         &self,
-        connect: impl Future<Output = Result<Driver, StoreError>>,
+        connect: impl Future<Output = Result<RawConnection, StoreError>>,
     ) -> Result<Connection, StoreError> {
-        let place = self.places.clone().acquire_owned().await;
-        let place = place.map_err(|closed| StoreError::Database(closed.to_string()))?;
+        let permit = self.permits.clone().acquire_owned().await;
+        let permit = permit.map_err(|closed| StoreError::Database(closed.to_string()))?;
         let idle = self.take_idle();
         Ok(Connection {
-            driver: match idle {
-                Some(driver) => driver,
+            raw: match idle {
+                Some(raw) => raw,
                 None => Box::pin(connect).await?,
             },
             idle: self.idle.clone(),
             failures: self.failures.clone(),
-            patience: self.patience,
-            _place: place,
+            timeout: self.timeout,
+            _permit: permit,
         })
     }
 
-    fn take_idle(&self) -> Option<Driver> {
+    fn take_idle(&self) -> Option<RawConnection> {
         let (mut idle, failures) = (self.idle.lock(), self.failures.load(Ordering::Relaxed));
-        idle.retain(|it| match it.driver {
-            Driver::Sqlite(_) => true,
-            Driver::Postgres(_) => it.failures == failures && it.since.elapsed() < LONGEST_IDLE,
+        idle.retain(|it| match it.raw {
+            RawConnection::Sqlite(_) => true,
+            RawConnection::Postgres(_) => {
+                it.failures == failures && it.since.elapsed() < LONGEST_IDLE
+            }
         });
-        idle.pop().map(|it| it.driver)
+        idle.pop().map(|it| it.raw)
     }
 
-    pub fn drain(&self) -> Vec<Driver> {
-        self.idle.lock().drain(..).map(|it| it.driver).collect()
+    pub fn drain(&self) -> Vec<RawConnection> {
+        self.idle.lock().drain(..).map(|it| it.raw).collect()
     }
 }
 
@@ -126,22 +129,22 @@ macro_rules! bound {
 
 impl Connection {
     pub fn release(self) {
-        self.idle.lock().push(Idle {
-            driver: self.driver,
+        self.idle.lock().push(IdleConnection {
+            raw: self.raw,
             since: Instant::now(),
             failures: self.failures.load(Ordering::Relaxed),
         });
     }
 
     pub fn is_postgres(&self) -> bool {
-        matches!(self.driver, Driver::Postgres(_))
+        matches!(self.raw, RawConnection::Postgres(_))
     }
 
     /// SQL that tests for one of the [`Value::Names`] in this parameter.
     pub fn among(&self, parameter: &str) -> String {
-        match self.driver {
-            Driver::Sqlite(_) => format!("IN (SELECT value FROM json_each({parameter}))"),
-            Driver::Postgres(_) => format!("= ANY({parameter})"),
+        match self.raw {
+            RawConnection::Sqlite(_) => format!("IN (SELECT value FROM json_each({parameter}))"),
+            RawConnection::Postgres(_) => format!("= ANY({parameter})"),
         }
     }
 
@@ -152,21 +155,21 @@ impl Connection {
     }
 
     /// `sql` is always the program's own text; what users send goes in `values`.
-    pub async fn fetch(&mut self, sql: &str, values: Vec<Value>) -> Result<Vec<Row>, StoreError> {
+    pub async fn fetch(&mut self, sql: &str, values: Vec<Value>) -> Result<Vec<DbRow>, StoreError> {
         let rows = async {
-            Ok(match &mut self.driver {
-                Driver::Sqlite(connection) => {
+            Ok(match &mut self.raw {
+                RawConnection::Sqlite(connection) => {
                     let as_json = |names| serde_json::Value::from(names).to_string();
                     let rows = bound!(sql, values, as_json).fetch_all(connection).await?;
-                    rows.into_iter().map(Row::Sqlite).collect()
+                    rows.into_iter().map(DbRow::Sqlite).collect()
                 }
-                Driver::Postgres(connection) => {
+                RawConnection::Postgres(connection) => {
                     let rows = bound!(sql, values, Vec::from).fetch_all(connection).await?;
-                    rows.into_iter().map(Row::Postgres).collect()
+                    rows.into_iter().map(DbRow::Postgres).collect()
                 }
             })
         };
-        let outcome = within(self.patience, Box::pin(rows)).await;
+        let outcome = within(self.timeout, Box::pin(rows)).await;
         self.checked(outcome)
     }
 
@@ -182,9 +185,9 @@ impl Connection {
 
     /// Everything read until the commit is of one moment.
     pub async fn begin_reading(&mut self) -> Result<(), StoreError> {
-        let sql = match self.driver {
-            Driver::Sqlite(_) => "BEGIN",
-            Driver::Postgres(_) => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
+        let sql = match self.raw {
+            RawConnection::Sqlite(_) => "BEGIN",
+            RawConnection::Postgres(_) => "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
         };
         self.run(sql).await
     }
@@ -197,39 +200,39 @@ impl Connection {
 
     pub async fn insert(
         &mut self,
-        target: &Target,
+        target: &InsertTarget,
         rows: Vec<Vec<Value>>,
     ) -> Result<(), StoreError> {
         let Some(width) = rows.first().map(Vec::len) else {
             return Ok(());
         };
-        let Target {
+        let InsertTarget {
             table,
             columns,
             on_conflict,
         } = target;
-        if let Driver::Postgres(connection) = &mut self.driver {
+        if let RawConnection::Postgres(connection) = &mut self.raw {
             let arrays: Vec<String> = (1..=width).map(|column| format!("${column}")).collect();
             let arrays = arrays.join(", ");
             let sql = format!(
                 "INSERT INTO {table} ({columns}) SELECT * FROM unnest({arrays}) {on_conflict}"
             );
-            let statement =
-                Column::all(rows)
-                    .into_iter()
-                    .fold(query(AssertSqlSafe(sql)), |query, column| match column {
-                        Column::Int(values) => query.bind(values),
-                        Column::Real(values) => query.bind(values),
-                        Column::Text(values) => query.bind(values),
-                    });
-            let outcome = within(self.patience, statement.execute(connection)).await;
+            let statement = ColumnArray::all(rows).into_iter().fold(
+                query(AssertSqlSafe(sql)),
+                |query, column| match column {
+                    ColumnArray::Int(values) => query.bind(values),
+                    ColumnArray::Real(values) => query.bind(values),
+                    ColumnArray::Text(values) => query.bind(values),
+                },
+            );
+            let outcome = within(self.timeout, statement.execute(connection)).await;
             return self.checked(outcome).map(drop);
         }
         let row = format!("({})", vec!["?"; width].join(", "));
         let mut rows = rows.into_iter();
         while rows.len() > 0 {
             // Only a few sizes occur, so that all stay in the statement cache.
-            let sizes = [ROWS_A_STATEMENT, 7];
+            let sizes = [ROWS_PER_STATEMENT, 7];
             let size = sizes
                 .into_iter()
                 .find(|&size| size <= rows.len())
@@ -244,13 +247,13 @@ impl Connection {
 }
 
 /// Postgres takes many rows fastest as one array a column.
-enum Column {
+enum ColumnArray {
     Int(Vec<Option<i64>>),
     Real(Vec<Option<f64>>),
     Text(Vec<Option<String>>),
 }
 
-impl Column {
+impl ColumnArray {
     fn all(rows: Vec<Vec<Value>>) -> Vec<Self> {
         let empty = |value: &Value| match value {
             Value::Int(_) => Self::Int(Vec::new()),

@@ -1,9 +1,14 @@
 //! Why the database did not do as asked.
 
+use std::fmt;
+
 use sqlx::error::DatabaseError;
 use sqlx::sqlite::SqliteError;
 
 use crate::shop::StageMismatch;
+
+const LONGEST_CAUSE: usize = 300;
+const SQLITE_NOTADB: u32 = 26;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
@@ -16,23 +21,90 @@ pub enum StoreError {
     Refused(String),
     #[error("another instance owns the line")]
     NotOwner,
-    /// Waiting will not mend it.
+    /// Only the line that the row belongs to is affected.
+    #[error(transparent)]
+    Unreadable(Box<UnreadableRow>),
+    #[error("the file is not an SQLite database")]
+    NotADatabase,
+    /// The database cannot be used until somebody intervenes.
     #[error("{0}")]
     Unusable(String),
     #[error(transparent)]
     StageMismatch(Box<StageMismatch>),
 }
 
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("the stored row {key} in table {} of line {line:?} cannot be read: {cause}", key.table())]
+pub struct UnreadableRow {
+    pub line: String,
+    pub key: RowKey,
+    pub cause: String,
+}
+
+/// Identifies one of a line's stored values.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum RowKey {
+    /// The line's own row, by its name, and one of its columns.
+    Line(String, &'static str),
+    Job(String),
+    Type(String),
+    Inbox(i64),
+}
+
+impl RowKey {
+    pub fn table(&self) -> &'static str {
+        match self {
+            Self::Line(..) => "lines",
+            Self::Job(_) => "jobs",
+            Self::Type(_) => "types",
+            Self::Inbox(_) => "inbox",
+        }
+    }
+
+    pub(super) fn column(&self) -> &'static str {
+        match self {
+            Self::Line(_, column) => column,
+            Self::Job(_) | Self::Type(_) => "state",
+            Self::Inbox(_) => "events",
+        }
+    }
+
+    pub(super) fn unreadable(&self, line: &str, cause: &dyn fmt::Display) -> StoreError {
+        StoreError::Unreadable(Box::new(UnreadableRow {
+            line: line.to_owned(),
+            key: self.clone(),
+            // A parser's message may quote the value, and must stay one line of a log.
+            cause: cause
+                .to_string()
+                .replace(char::is_control, " ")
+                .chars()
+                .take(LONGEST_CAUSE)
+                .collect(),
+        }))
+    }
+}
+
+impl fmt::Display for RowKey {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Line(name, column) => write!(f, "name = {name:?} (column {column})"),
+            Self::Job(name) | Self::Type(name) => write!(f, "name = {name:?}"),
+            Self::Inbox(id) => write!(f, "id = {id}"),
+        }
+    }
+}
+
 impl StoreError {
-    /// Worth another try after a pause.
-    pub fn is_passing(&self) -> bool {
+    /// Whether another try after a pause may succeed.
+    pub fn is_transient(&self) -> bool {
         matches!(
             self,
-            Self::Database(_) | Self::TimedOut(_) | Self::Refused(_)
+            Self::Database(_) | Self::TimedOut(_) | Self::Refused(_) | Self::NotADatabase
         )
     }
 
-    pub fn is_lasting(&self) -> bool {
+    /// Whether the daemon cannot go on.
+    pub fn is_permanent(&self) -> bool {
         matches!(self, Self::Unusable(_) | Self::StageMismatch(_))
     }
 }
@@ -42,6 +114,9 @@ impl From<sqlx::Error> for StoreError {
         Self::Database(match &error {
             sqlx::Error::Database(cause) if is_about_a_value(cause.as_ref()) => {
                 return Self::Refused(cause.message().to_owned());
+            }
+            sqlx::Error::Database(cause) if sqlite_code(cause.as_ref()) == Some(SQLITE_NOTADB) => {
+                return Self::NotADatabase;
             }
             sqlx::Error::Database(cause) => cause.message().to_owned(),
             sqlx::Error::Io(cause) => cause.to_string(),
@@ -54,11 +129,16 @@ fn is_about_a_value(error: &dyn DatabaseError) -> bool {
     const SQLITE_TOO_BIG_CONSTRAINT_MISMATCH: [u32; 3] = [18, 19, 20];
     const POSTGRES_BAD_DATA_NULL_CHECK: [&str; 3] = ["22", "23502", "23514"];
     let code = error.code().unwrap_or_default();
-    match error.try_downcast_ref::<SqliteError>() {
-        Some(_) => (code.parse::<u32>())
-            .is_ok_and(|code| SQLITE_TOO_BIG_CONSTRAINT_MISMATCH.contains(&(code & 0xff))),
+    match sqlite_code(error) {
+        Some(code) => SQLITE_TOO_BIG_CONSTRAINT_MISMATCH.contains(&code),
         None => (POSTGRES_BAD_DATA_NULL_CHECK.iter()).any(|class| code.starts_with(class)),
     }
+}
+
+/// The primary result code, which is the low byte of the extended one.
+fn sqlite_code(error: &dyn DatabaseError) -> Option<u32> {
+    error.try_downcast_ref::<SqliteError>()?;
+    Some(error.code()?.parse::<u32>().ok()? & 0xff)
 }
 
 impl From<serde_json::Error> for StoreError {
@@ -70,7 +150,7 @@ impl From<serde_json::Error> for StoreError {
 }
 
 impl From<StageMismatch> for StoreError {
-    fn from(misfit: StageMismatch) -> Self {
-        Self::StageMismatch(Box::new(misfit))
+    fn from(mismatch: StageMismatch) -> Self {
+        Self::StageMismatch(Box::new(mismatch))
     }
 }

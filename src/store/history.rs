@@ -6,14 +6,15 @@ use std::str::FromStr;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::rows::{Row, Value, values};
-use super::{Store, StoreError};
+use super::error::StoreError;
+use super::open::Store;
+use super::rows::{DbRow, Value, values};
 use crate::shop::{DriftRecord, Estimate, Spread, Time};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Filter {
     pub line: Option<String>,
-    /// With `stage`, only for the rows that have one: estimates and drift.
+    /// This and `stage` apply only to the rows that have them: estimates and drift.
     pub job_type: Option<String>,
     pub stage: Option<String>,
     /// Inclusive.
@@ -42,11 +43,11 @@ pub trait HistoryRow: Serialize + Sized + Send + 'static {
     const TABLE: &str;
     /// Whether its rows have a type and a stage.
     const BY_ESTIMATE: bool;
-    fn read(row: &Fields) -> Result<Self, StoreError>;
+    fn read(row: &HistoryFields) -> Result<Self, StoreError>;
 }
 
 /// A database row, opaque outside the store.
-pub struct Fields(Row);
+pub struct HistoryFields(DbRow);
 
 /// An estimate just after one measurement.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -85,7 +86,8 @@ pub struct DriftRow {
 
 /// A closed batch beside the first searched forecast after its last arrival.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct BatchRow {
+#[schemars(rename = "BatchRow")]
+pub struct ClosedBatchRow {
     /// When it closed.
     pub at: Time,
     pub line: String,
@@ -114,7 +116,7 @@ impl Store {
         most: usize,
     ) -> Result<Page<R>, StoreError> {
         let mut filter = filter.clone();
-        // One bound a side, or the index may be entered at the weaker one for every page.
+        // Each side gets a single bound. With two, the database may scan from the looser one on every page.
         let is_past = |bound: &mut Time| after.map(|cursor| cursor.at >= bound.timestamp_micros());
         let (beyond, direction) = if filter.newest_first {
             filter.until.take_if(|until| is_past(until) == Some(false));
@@ -150,7 +152,7 @@ impl Store {
             }),
             None => None,
         };
-        let rows = rows.into_iter().map(|row| R::read(&Fields(row)));
+        let rows = rows.into_iter().map(|row| R::read(&HistoryFields(row)));
         Ok(Page {
             rows: rows.collect::<Result<_, _>>()?,
             next,
@@ -205,7 +207,7 @@ impl HistoryRow for EstimateRow {
     const TABLE: &str = "estimate_log";
     const BY_ESTIMATE: bool = true;
 
-    fn read(Fields(row): &Fields) -> Result<Self, StoreError> {
+    fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         Ok(Self {
             at: row.time("at")?,
             line: row.get("line")?,
@@ -230,7 +232,7 @@ impl HistoryRow for RiskRow {
     const TABLE: &str = "risk_log";
     const BY_ESTIMATE: bool = false;
 
-    fn read(Fields(row): &Fields) -> Result<Self, StoreError> {
+    fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         Ok(Self {
             at: row.time("at")?,
             line: row.get("line")?,
@@ -249,7 +251,7 @@ impl HistoryRow for DriftRow {
     const TABLE: &str = "drift_log";
     const BY_ESTIMATE: bool = true;
 
-    fn read(Fields(row): &Fields) -> Result<Self, StoreError> {
+    fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         let spread = |mean: &str, sd: &str| -> Result<Spread, StoreError> {
             let (mean, sd) = (row.get(mean)?, row.get(sd)?);
             Ok(Spread { mean, sd })
@@ -267,11 +269,11 @@ impl HistoryRow for DriftRow {
     }
 }
 
-impl HistoryRow for BatchRow {
+impl HistoryRow for ClosedBatchRow {
     const TABLE: &str = "batch_log";
     const BY_ESTIMATE: bool = false;
 
-    fn read(Fields(row): &Fields) -> Result<Self, StoreError> {
+    fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         let unscored: Option<String> = row.get("unscored")?;
         Ok(Self {
             at: row.time("at")?,

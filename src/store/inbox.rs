@@ -1,8 +1,30 @@
 //! Hands imported events to whichever process owns the line.
 
-use super::rows::values;
-use super::{Store, StoreError};
-use crate::shop::Event;
+use serde::Deserialize;
+
+use super::error::{RowKey, StoreError};
+use super::open::Store;
+use super::rows::{DbRow, values};
+use crate::shop::{Event, FormatVersion};
+
+/// A row that names its format. Format 1 is written as a bare array of events, because a running
+/// daemon of the first release must be able to read what a newer `import` hands it.
+#[derive(Deserialize)]
+struct StoredInboxRow {
+    #[serde(default, rename = "format")]
+    _format: FormatVersion<1>,
+    events: Vec<Event>,
+}
+
+pub(super) fn read_events(row: &DbRow, line: &str, id: i64) -> Result<Vec<Event>, StoreError> {
+    let key = RowKey::Inbox(id);
+    let text = row.stored_text(line, &key)?.unwrap_or_default();
+    let events = match text.trim_start().starts_with('[') {
+        true => serde_json::from_str(&text),
+        false => serde_json::from_str(&text).map(|row: StoredInboxRow| row.events),
+    };
+    events.map_err(|cause| key.unreadable(line, &cause))
+}
 
 impl Store {
     pub async fn add_to_inbox(&self, line: &str, events: &[Event]) -> Result<(), StoreError> {
@@ -20,8 +42,9 @@ impl Store {
         let sql = "SELECT id, events FROM inbox WHERE line = $1 ORDER BY id LIMIT 1";
         let row = connection.fetch(sql, values![line]).await?.pop();
         connection.release();
-        row.map(|row| Ok((row.get("id")?, row.json("events")?)))
-            .transpose()
+        let Some(row) = row else { return Ok(None) };
+        let id = row.get("id")?;
+        Ok(Some((id, read_events(&row, line, id)?)))
     }
 
     /// After a large import Postgres plans badly until it has looked at the table again.
@@ -36,7 +59,7 @@ impl Store {
 
     /// The lines that have rows waiting, and how many.
     pub async fn inbox_sizes(&self) -> Result<Vec<(String, u64)>, StoreError> {
-        let mut connection = self.keeper().await?;
+        let mut connection = self.lease_connection().await?;
         let sql = "SELECT line, count(*) AS waiting FROM inbox GROUP BY line";
         let rows = connection.fetch(sql, Vec::new()).await?;
         connection.release();

@@ -1,6 +1,6 @@
-//! SQLite and Postgres behind one face.
+//! SQLite and Postgres behind one interface.
 
-mod book;
+mod claim;
 mod connection;
 mod error;
 mod history;
@@ -10,18 +10,22 @@ mod location;
 mod open;
 mod outlines;
 mod reading;
+mod recheck;
 mod retention;
 mod rows;
+mod session;
 mod summaries;
 mod writing;
 
-pub use book::{Book, Claimant, Extras};
-pub use error::StoreError;
-pub use history::{BatchRow, Cursor, DriftRow, EstimateRow, Filter, HistoryRow, Page, RiskRow};
+pub use claim::{ClaimKind, CommitExtras, LineWriter};
+pub use error::{StoreError, UnreadableRow};
+pub use history::{
+    ClosedBatchRow, Cursor, DriftRow, EstimateRow, Filter, HistoryRow, Page, RiskRow,
+};
 pub use leases::{LEASE, Peer};
 pub use location::Location;
 pub use open::{Access, Store};
-pub use outlines::{EstimatePoint, Outline, RiskPoint};
-pub use reading::Stored;
+pub use outlines::{ChartOutline, EstimatePoint, RiskPoint};
 pub use retention::IMPORT_SOURCE;
+pub use session::StoredSession;
 pub use summaries::{Movement, Reliability, TrackRecord};

@@ -9,8 +9,9 @@ use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection as _, SqlStr};
 
-use super::connection::{Connection, Driver, Failures, Lane, within};
-use super::{Location, StoreError};
+use super::connection::{Connection, ConnectionPool, FailureCount, RawConnection, within};
+use super::error::StoreError;
+use super::location::Location;
 
 /// Each is the SQLite and the Postgres text of one version. A released one is never edited.
 const MIGRATIONS: [(&str, &str, &str); 1] = [(
@@ -19,16 +20,16 @@ const MIGRATIONS: [(&str, &str, &str); 1] = [(
     include_str!("../../migrations/postgres/0001_initial.sql"),
 )];
 
-/// No statement of a commit is waited for any longer.
-pub(super) const WRITING: Duration = Duration::from_secs(10);
-const CONNECTING: Duration = Duration::from_secs(5);
-const MIGRATING: Duration = Duration::from_secs(60);
+/// The time limit on each statement of a commit.
+pub(super) const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const MIGRATION_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Random ids touch a page of the index each. With SQLite's defaults a large commit writes those
 /// pages more than once, and then copies them all into the file. A negative size is in KiB.
 const WRITER_CACHE: &str = "-20000";
 const SMALL_CACHE: &str = "-2000";
-const PAGES_A_CHECKPOINT: &str = "12000";
+const PAGES_PER_CHECKPOINT: &str = "12000";
 
 /// A frozen instance must not hold its locks, and no commit may be answered before it is on disk.
 /// Tables grow from nothing faster than their statistics, so a scan that looks cheap is not.
@@ -49,16 +50,16 @@ pub enum Access {
 }
 
 #[derive(Clone)]
-pub struct Store(Arc<Lanes>);
+pub struct Store(Arc<StoreInner>);
 
-struct Lanes {
+struct StoreInner {
     location: Location,
     access: Access,
     name: String,
-    writers: Lane,
-    readers: Lane,
-    /// Apart, so that a lease is never renewed late for want of a connection.
-    keeper: Lane,
+    writers: ConnectionPool,
+    readers: ConnectionPool,
+    /// A pool of its own, so that renewing the lease never waits for a connection.
+    leases: ConnectionPool,
     lock: Option<File>,
 }
 
@@ -69,14 +70,14 @@ impl Store {
             Location::Postgres(_) => (8, None),
             Location::Sqlite(path) => (1, prepare_file(path, access).await?),
         };
-        let failures = Failures::default();
-        let store = Self(Arc::new(Lanes {
+        let failures = FailureCount::default();
+        let store = Self(Arc::new(StoreInner {
             location: location.clone(),
             access,
             name: name.to_owned(),
-            writers: Lane::new(writers, WRITING, &failures),
-            readers: Lane::new(4, Duration::from_secs(30), &failures),
-            keeper: Lane::new(1, Duration::from_secs(3), &failures),
+            writers: ConnectionPool::new(writers, WRITE_TIMEOUT, &failures),
+            readers: ConnectionPool::new(4, Duration::from_secs(30), &failures),
+            leases: ConnectionPool::new(1, Duration::from_secs(3), &failures),
             lock,
         }));
         store.migrate().await?;
@@ -99,8 +100,8 @@ impl Store {
         self.0.readers.take(self.connect(SMALL_CACHE)).await
     }
 
-    pub(super) async fn keeper(&self) -> Result<Connection, StoreError> {
-        self.0.keeper.take(self.connect(SMALL_CACHE)).await
+    pub(super) async fn lease_connection(&self) -> Result<Connection, StoreError> {
+        self.0.leases.take(self.connect(SMALL_CACHE)).await
     }
 
     /// Whether some other process runs a daemon on this SQLite file.
@@ -114,14 +115,14 @@ impl Store {
 
     /// Lets SQLite fold its log into the file, so that a copy of the file alone is whole.
     pub async fn close(&self) {
-        for lane in [&self.0.readers, &self.0.keeper, &self.0.writers] {
-            for driver in lane.drain() {
-                close(driver).await;
+        for pool in [&self.0.readers, &self.0.leases, &self.0.writers] {
+            for raw in pool.drain() {
+                close(raw).await;
             }
         }
     }
 
-    async fn connect(&self, cache: &'static str) -> Result<Driver, StoreError> {
+    async fn connect(&self, cache: &'static str) -> Result<RawConnection, StoreError> {
         let may_write = self.0.access != Access::Read;
         let connecting = async {
             match &self.0.location {
@@ -132,10 +133,10 @@ impl Store {
                         .synchronous(SqliteSynchronous::Full)
                         .busy_timeout(Duration::from_secs(5))
                         .pragma("cache_size", cache)
-                        .pragma("wal_autocheckpoint", PAGES_A_CHECKPOINT)
+                        .pragma("wal_autocheckpoint", PAGES_PER_CHECKPOINT)
                         .pragma("journal_size_limit", "67108864")
                         .disable_statement_logging();
-                    options.connect().await.map(Driver::Sqlite)
+                    options.connect().await.map(RawConnection::Sqlite)
                 }
                 Location::Postgres(options) => {
                     let name = format!("betaflow {}", self.0.name);
@@ -144,11 +145,11 @@ impl Store {
                     sqlx::raw_sql(POSTGRES_SESSION)
                         .execute(&mut connection)
                         .await?;
-                    Ok(Driver::Postgres(connection))
+                    Ok(RawConnection::Postgres(connection))
                 }
             }
         };
-        within(CONNECTING, connecting).await
+        within(CONNECT_TIMEOUT, connecting).await
     }
 
     async fn migrate(&self) -> Result<(), StoreError> {
@@ -169,7 +170,7 @@ impl Store {
                 return Err(StoreError::Unusable(reason));
             }
             Ok(_) => {}
-            Err(StoreError::Database(cause)) if cause.contains("not a database") => {
+            Err(StoreError::NotADatabase) => {
                 return Err(StoreError::Unusable(format!(
                     "{location} is not an SQLite database"
                 )));
@@ -177,13 +178,13 @@ impl Store {
             Err(error) => return Err(error),
         }
         self.use_write_ahead_log().await?;
-        let mut driver = self.connect(SMALL_CACHE).await?;
+        let mut raw = self.connect(SMALL_CACHE).await?;
         let migrating = async {
-            let outcome = match &mut driver {
-                Driver::Sqlite(connection) => {
+            let outcome = match &mut raw {
+                RawConnection::Sqlite(connection) => {
                     migrator(false).run_direct(None, connection, false).await
                 }
-                Driver::Postgres(connection) => {
+                RawConnection::Postgres(connection) => {
                     migrator(true).run_direct(None, connection, false).await
                 }
             };
@@ -192,13 +193,13 @@ impl Store {
                 other => other.into(),
             })
         };
-        within(MIGRATING, migrating).await?;
-        close(driver).await;
+        within(MIGRATION_TIMEOUT, migrating).await?;
+        close(raw).await;
         Ok(())
     }
 
     async fn stored_version(&self) -> Result<i64, StoreError> {
-        let mut connection = self.keeper().await?;
+        let mut connection = self.lease_connection().await?;
         let has_table = match connection.is_postgres() {
             true => "SELECT 1 WHERE to_regclass('_sqlx_migrations') IS NOT NULL",
             false => "SELECT 1 FROM sqlite_schema WHERE name = '_sqlx_migrations'",
@@ -219,20 +220,23 @@ impl Store {
         if let (Location::Sqlite(path), false) = (&self.0.location, self.0.access == Access::Read) {
             let options = SqliteConnectOptions::new().filename(path);
             let options = options.journal_mode(SqliteJournalMode::Wal);
-            close(Driver::Sqlite(within(CONNECTING, options.connect()).await?)).await;
+            close(RawConnection::Sqlite(
+                within(CONNECT_TIMEOUT, options.connect()).await?,
+            ))
+            .await;
         }
         Ok(())
     }
 }
 
-async fn close(driver: Driver) {
+async fn close(raw: RawConnection) {
     let closing = async {
-        match driver {
-            Driver::Sqlite(connection) => connection.close().await,
-            Driver::Postgres(connection) => connection.close().await,
+        match raw {
+            RawConnection::Sqlite(connection) => connection.close().await,
+            RawConnection::Postgres(connection) => connection.close().await,
         }
     };
-    // Everything is committed by now, so a failure to say goodbye loses nothing.
+    // Everything is committed by now, so a failure to close loses nothing.
     let _ = within(Duration::from_secs(1), closing).await;
 }
 

@@ -3,13 +3,15 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::rows::Row;
-use super::{EstimateRow, Filter, HistoryRow, RiskRow, Store, StoreError};
+use super::error::StoreError;
+use super::history::{EstimateRow, Filter, HistoryRow, RiskRow};
+use super::open::Store;
+use super::rows::DbRow;
 use crate::shop::Time;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "{P}Outline")]
-pub struct Outline<P> {
+pub struct ChartOutline<P> {
     /// How many rows the period holds.
     pub total: u64,
     /// Oldest first. The last one is the period's last row.
@@ -40,8 +42,8 @@ impl Store {
         &self,
         filter: &Filter,
         runs: usize,
-    ) -> Result<Outline<RiskPoint>, StoreError> {
-        let read = |row: &Row| {
+    ) -> Result<ChartOutline<RiskPoint>, StoreError> {
+        let read = |row: &DbRow| {
             Ok(RiskPoint {
                 at: row.time("at")?,
                 cause: row.get("cause")?,
@@ -59,8 +61,8 @@ impl Store {
         &self,
         filter: &Filter,
         runs: usize,
-    ) -> Result<Outline<EstimatePoint>, StoreError> {
-        let read = |row: &Row| {
+    ) -> Result<ChartOutline<EstimatePoint>, StoreError> {
+        let read = |row: &DbRow| {
             Ok(EstimatePoint {
                 at: row.time("at")?,
                 measured: row.get("measured")?,
@@ -83,8 +85,8 @@ impl Store {
         ranking: &str,
         filter: &Filter,
         runs: usize,
-        read: impl Fn(&Row) -> Result<P, StoreError>,
-    ) -> Result<Outline<P>, StoreError> {
+        read: impl Fn(&DbRow) -> Result<P, StoreError>,
+    ) -> Result<ChartOutline<P>, StoreError> {
         let (condition, values) = filter.condition();
         let sql = format!(
             "WITH placed AS (SELECT at, {columns}, count(*) OVER () AS total, \
@@ -98,7 +100,7 @@ impl Store {
         let mut connection = self.reader().await?;
         let rows = connection.fetch(&sql, values).await?;
         connection.release();
-        Ok(Outline {
+        Ok(ChartOutline {
             total: rows.first().map_or(Ok(0), |row| row.count("total"))?,
             points: rows.iter().map(read).collect::<Result<_, _>>()?,
         })

@@ -6,23 +6,24 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::connection::Connection;
-use super::rows::{Row, Value, values};
-use super::{Store, StoreError};
+use super::error::{RowKey, StoreError};
+use super::open::Store;
+use super::rows::{DbRow, Value, values};
+use super::session::StoredSession;
 use crate::shop::{Delivery, Estimate, Fingerprinted, Line, RECENT_ESTIMATES, Rules, StoredRows};
+use crate::wire::DecoderState;
 
 /// A line as of its last commit.
-pub struct Stored {
+pub struct LoadedLine {
     pub line: Line,
-    /// What the mappings remember, as JSON.
-    pub tags: Option<String>,
-    /// What is known of its MQTT session, as JSON.
-    pub session: Option<String>,
+    pub decoder_state: DecoderState,
+    pub session: Option<StoredSession>,
     pub last_commit: i64,
 }
 
 impl Store {
     /// A copy to look at or try things on; it cannot be committed.
-    pub async fn view(&self, rules: &Arc<Rules>) -> Result<Stored, StoreError> {
+    pub async fn view(&self, rules: &Arc<Rules>) -> Result<LoadedLine, StoreError> {
         let mut connection = self.reader().await?;
         connection.begin_reading().await?;
         let stored = load(&mut connection, rules).await?;
@@ -38,7 +39,7 @@ impl Store {
     ) -> Result<(), StoreError> {
         let facts = || events.iter().map(|(event, _)| &event.event.fact);
         let name = line.rules().name.clone();
-        // The writer has these pages in its cache, and no long export can hold it up.
+        // A writing connection has these pages in its cache, and never waits behind a long export.
         let mut connection = self.writer().await?;
         let keys = stored_keys(
             &mut connection,
@@ -47,6 +48,7 @@ impl Store {
         )
         .await?;
         let jobs = by_name(&mut connection, "jobs", &name, line.names_to_load(facts())).await?;
+        let jobs = named(&jobs, &name, RowKey::Job)?;
         line.load(StoredRows {
             keys,
             jobs,
@@ -114,36 +116,45 @@ impl Store {
 pub(super) async fn load(
     connection: &mut Connection,
     rules: &Arc<Rules>,
-) -> Result<Stored, StoreError> {
+) -> Result<LoadedLine, StoreError> {
     let name = rules.name.as_str();
     let sql =
         "SELECT state, tags, session, last_commit FROM lines WHERE name = $1 AND state IS NOT NULL";
     let Some(row) = connection.fetch(sql, values![name]).await?.pop() else {
-        return Ok(Stored {
+        return Ok(LoadedLine {
             line: Line::new(rules.clone()),
-            tags: None,
+            decoder_state: DecoderState::default(),
             session: None,
             last_commit: 0,
         });
     };
     let open = "SELECT name, state FROM jobs WHERE left_at IS NULL AND line = $1";
     let recent = "SELECT name, state FROM types WHERE line = $1 ORDER BY used DESC LIMIT $2";
-    let recalled = StoredRows {
+    let rows = StoredRows {
         keys: Vec::new(),
-        jobs: named(connection.fetch(open, values![name]).await?)?,
+        jobs: named(
+            &connection.fetch(open, values![name]).await?,
+            name,
+            RowKey::Job,
+        )?,
         types: named(
-            connection
+            &connection
                 .fetch(recent, values![name, RECENT_ESTIMATES as u64])
                 .await?,
+            name,
+            RowKey::Type,
         )?,
     };
-    let mut line = Line::restore(rules.clone(), row.json("state")?, recalled)?;
+    let column = |column| RowKey::Line(name.to_owned(), column);
+    let mut line = Line::restore(rules.clone(), row.stored(name, &column("state"))?, rows)?;
     let types = line.types_missing();
     load_types(connection, &mut line, types).await?;
-    Ok(Stored {
+    Ok(LoadedLine {
         line,
-        tags: row.get("tags")?,
-        session: row.get("session")?,
+        decoder_state: row
+            .stored::<Option<_>>(name, &column("tags"))?
+            .unwrap_or_default(),
+        session: row.stored(name, &column("session"))?,
         last_commit: row.get("last_commit")?,
     })
 }
@@ -154,6 +165,7 @@ async fn load_types(
     names: BTreeSet<String>,
 ) -> Result<(), StoreError> {
     let types = by_name(connection, "types", &line.rules().name, names).await?;
+    let types = named(&types, &line.rules().name, RowKey::Type)?;
     line.load(StoredRows {
         types,
         ..StoredRows::default()
@@ -179,22 +191,14 @@ async fn stored_keys(
         .collect()
 }
 
-async fn by_name<T: DeserializeOwned>(
+async fn by_name(
     connection: &mut Connection,
     table: &str,
     line: &str,
     names: BTreeSet<String>,
-) -> Result<Vec<(String, T)>, StoreError> {
-    named(
-        look_up(
-            connection,
-            &format!("name, state FROM {table}"),
-            "name",
-            line,
-            names,
-        )
-        .await?,
-    )
+) -> Result<Vec<DbRow>, StoreError> {
+    let selection = format!("name, state FROM {table}");
+    look_up(connection, &selection, "name", line, names).await
 }
 
 async fn look_up(
@@ -203,7 +207,7 @@ async fn look_up(
     column: &str,
     line: &str,
     wanted: BTreeSet<String>,
-) -> Result<Vec<Row>, StoreError> {
+) -> Result<Vec<DbRow>, StoreError> {
     if wanted.is_empty() {
         return Ok(Vec::new());
     }
@@ -215,8 +219,15 @@ async fn look_up(
     connection.fetch(&sql, values![line, wanted]).await
 }
 
-fn named<T: DeserializeOwned>(rows: Vec<Row>) -> Result<Vec<(String, T)>, StoreError> {
-    rows.iter()
-        .map(|row| Ok((row.get("name")?, row.json("state")?)))
-        .collect()
+fn named<T: DeserializeOwned>(
+    rows: &[DbRow],
+    line: &str,
+    key: fn(String) -> RowKey,
+) -> Result<Vec<(String, T)>, StoreError> {
+    let read = |row: &DbRow| {
+        let name: String = row.get("name")?;
+        let state = row.stored(line, &key(name.clone()))?;
+        Ok((name, state))
+    };
+    rows.iter().map(read).collect()
 }

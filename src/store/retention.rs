@@ -1,7 +1,8 @@
 //! Deletes what is older than the plant wants to keep.
 
+use super::error::StoreError;
+use super::open::Store;
 use super::rows::values;
-use super::{Store, StoreError};
 use crate::shop::Time;
 
 /// The `source` of imported measurements.
@@ -24,7 +25,7 @@ impl Store {
             ("drift_log", "id", "at < $1"),
             ("batch_log", "id", "at < $1"),
         ] {
-            // The outer test spares a job whose name was taken up again meanwhile.
+            // The outer condition keeps a job whose name has been used again meanwhile.
             let sql = format!(
                 "DELETE FROM {table} WHERE ({key}) IN (SELECT {key} FROM {table} WHERE {is_old} \
                  LIMIT $2) AND coalesce({is_old}, false) RETURNING 1"

@@ -4,7 +4,7 @@ use chrono::DateTime;
 use serde::de::DeserializeOwned;
 use sqlx::{Decode, Postgres, Row as _, Sqlite, Type};
 
-use super::StoreError;
+use super::error::{RowKey, StoreError};
 use crate::shop::Time;
 
 /// Nulls are typed, since Postgres wants a type for every parameter.
@@ -17,7 +17,7 @@ pub(super) enum Value {
     Names(Vec<String>),
 }
 
-pub(super) enum Row {
+pub(super) enum DbRow {
     Sqlite(sqlx::sqlite::SqliteRow),
     Postgres(sqlx::postgres::PgRow),
 }
@@ -53,7 +53,7 @@ into_value! {
     &str => Text, String::from;
 }
 
-impl Row {
+impl DbRow {
     pub fn get<T>(&self, column: &str) -> Result<T, StoreError>
     where
         T: for<'r> Decode<'r, Sqlite>
@@ -78,6 +78,18 @@ impl Row {
     pub fn optional_time(&self, column: &str) -> Result<Option<Time>, StoreError> {
         let micros: Option<i64> = self.get(column)?;
         Ok(micros.and_then(DateTime::from_timestamp_micros))
+    }
+
+    /// Reads one of a line's JSON values, and names the row if that fails.
+    pub fn stored<T: DeserializeOwned>(&self, line: &str, key: &RowKey) -> Result<T, StoreError> {
+        let text = self.stored_text(line, key)?;
+        serde_json::from_str(text.as_deref().unwrap_or("null"))
+            .map_err(|cause| key.unreadable(line, &cause))
+    }
+
+    pub fn stored_text(&self, line: &str, key: &RowKey) -> Result<Option<String>, StoreError> {
+        self.get(key.column())
+            .map_err(|cause| key.unreadable(line, &cause))
     }
 
     pub fn json<T: DeserializeOwned>(&self, column: &str) -> Result<T, StoreError> {

@@ -5,11 +5,13 @@ use std::collections::HashMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BatchRow, DriftRow, EstimateRow, Filter, HistoryRow, Store, StoreError};
+use super::error::StoreError;
+use super::history::{ClosedBatchRow, DriftRow, EstimateRow, Filter, HistoryRow};
+use super::open::Store;
 use crate::shop::Time;
 
 const ROWS_AT_ONCE: usize = 5_000;
-/// An estimate's first few values are learning, not movement.
+/// An estimate's first few values are skipped, because they vary only for lack of data.
 const SETTLED_AFTER: u64 = 5;
 
 /// How far one estimate's mean moved over a period.
@@ -68,8 +70,8 @@ impl Store {
     }
 
     pub async fn track_record(&self, filter: &Filter) -> Result<TrackRecord, StoreError> {
-        let mut tally = Tally::default();
-        self.scan(filter, |batch: BatchRow| {
+        let mut tally = ScoreTotals::default();
+        self.scan(filter, |batch: ClosedBatchRow| {
             let forecast = batch.forecast_risk.filter(|_| batch.scored);
             tally.add(forecast, batch.outcome.as_deref() == Some("breached"));
         })
@@ -146,14 +148,14 @@ impl Store {
 }
 
 #[derive(Debug, Default)]
-struct Tally {
+struct ScoreTotals {
     batches: u64,
     squared_error: f64,
     /// For each tenth: batches, the sum of their forecasts, and breaches.
     tenths: [(u64, f64, u64); 10],
 }
 
-impl Tally {
+impl ScoreTotals {
     fn add(&mut self, forecast: Option<f64>, breached: bool) {
         self.batches += 1;
         let Some(risk) = forecast else { return };

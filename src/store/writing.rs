@@ -1,45 +1,45 @@
 //! A line's changes as rows of each table.
 
-use super::StoreError;
-use super::connection::Target;
+use super::connection::InsertTarget;
+use super::error::StoreError;
 use super::rows::{Value, values};
 use crate::shop::{
     BatchRecord, Changes, DriftRecord, EstimateRecord, EventRecord, RiskRecord, Unscored,
 };
 
-const EVENTS: Target = log("events", "line, key, digest, received_at, body");
-const JOBS: Target = Target {
+const EVENTS: InsertTarget = log("events", "line, key, digest, received_at, body");
+const JOBS: InsertTarget = InsertTarget {
     table: "jobs",
     columns: "line, name, left_at, state",
     on_conflict: "ON CONFLICT (line, name) DO UPDATE SET left_at = excluded.left_at, state = excluded.state",
 };
-const TYPES: Target = Target {
+const TYPES: InsertTarget = InsertTarget {
     table: "types",
     columns: "line, name, used, state",
     on_conflict: "ON CONFLICT (line, name) DO UPDATE SET used = excluded.used, state = excluded.state",
 };
-const ESTIMATES: Target = log(
+const ESTIMATES: InsertTarget = log(
     "estimate_log",
     "line, at, type, stage, measured, outlier, count, mean, variance, sd, p50, p90, p99",
 );
-const RISKS: Target = log(
+const RISKS: InsertTarget = log(
     "risk_log",
     "line, at, revision, cause, batch, risk, flow_time_limit, flow_time_mean, job_order",
 );
-const DRIFTS: Target = log(
+const DRIFTS: InsertTarget = log(
     "drift_log",
     "line, at, type, stage, before_mean, before_sd, after_mean, after_sd",
 );
-const BATCHES: Target = log(
+const BATCHES: InsertTarget = log(
     "batch_log",
     "line, at, batch, opened_at, jobs, flow_time, flow_time_limit, outcome, forecast_at, \
      forecast_risk, forecast_mean, forecast_p90, unscored",
 );
 
-type Rows = Vec<Vec<Value>>;
+type TableRows = Vec<Vec<Value>>;
 
-const fn log(table: &'static str, columns: &'static str) -> Target {
-    Target {
+const fn log(table: &'static str, columns: &'static str) -> InsertTarget {
+    InsertTarget {
         table,
         columns,
         on_conflict: "",
@@ -49,7 +49,7 @@ const fn log(table: &'static str, columns: &'static str) -> Target {
 pub(super) fn rows(
     line: &str,
     changes: &Changes,
-) -> Result<Vec<(&'static Target, Rows)>, StoreError> {
+) -> Result<Vec<(&'static InsertTarget, TableRows)>, StoreError> {
     let mut jobs = Vec::new();
     for (name, namesakes) in &changes.jobs {
         if let Some(namesakes) = namesakes {

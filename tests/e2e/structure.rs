@@ -4,11 +4,11 @@ use std::fs;
 use std::path::Path;
 
 /// Each may use only those before it.
-const LAYERS: [&str; 12] = [
-    "schedule", "estimate", "shop", "wire", "store", "mqtt", "config", "export", "daemon", "http",
-    "factory", "cli",
+const LAYERS: [&str; 13] = [
+    "schedule", "estimate", "shop", "planning", "wire", "store", "mqtt", "config", "export",
+    "daemon", "http", "factory", "cli",
 ];
-const PURE_LAYERS: usize = 4;
+const PURE_LAYERS: usize = 5;
 const IMPURE: [&str; 9] = [
     "::now(",
     "std::net",

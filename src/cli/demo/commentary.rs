@@ -16,7 +16,7 @@ pub struct Commentary {
 impl Commentary {
     pub const HEADING: &str = "time      risk    if first come  order";
 
-    /// Tells of drift and alerts, and passes over anything else.
+    /// Prints drift and alerts, and ignores other messages.
     pub fn tell(&self, message: &Inbound) -> std::io::Result<()> {
         let time = Local::now().format("%T");
         if let Ok(drift) = serde_json::from_slice::<DriftRecord>(&message.payload) {
@@ -26,13 +26,13 @@ impl Commentary {
             ));
         }
         match serde_json::from_slice::<Alert>(&message.payload) {
-            // Before the first plan, the daemon repeats the last alert of the past.
+            // Before the first plan, the daemon repeats the last alert of the stored history.
             Ok(alert) if self.shown.is_some() => say(&format!("{time}  Alert: {}", alert.summary)),
             _ => Ok(()),
         }
     }
 
-    /// Only if it differs from the last one shown by more than a little risk.
+    /// Prints the plan, unless only its risk has changed, and that only a little.
     pub fn show(&mut self, plan: &Plan) -> std::io::Result<()> {
         let (Some(risk), Some(first_come)) = (plan.risk, plan.arrival_order.and_then(|it| it.risk))
         else {

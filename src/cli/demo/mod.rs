@@ -1,10 +1,10 @@
 //! `betaflow demo`
 
 mod commentary;
-mod floor;
+mod live;
 mod past;
 mod shops;
-mod works;
+mod simulation;
 
 use std::io::{Write, stdout};
 
@@ -14,8 +14,8 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 
 use self::commentary::Commentary;
-use self::floor::Floor;
-use self::works::Works;
+use self::live::LiveLine;
+use self::simulation::BatchSimulation;
 use super::run::{Service, stop_on_signal};
 use crate::daemon::instance_name;
 use crate::store::{Access, Store};
@@ -23,9 +23,9 @@ use crate::store::{Access, Store};
 /// Watch the daemon run a simulated factory, on free ports and a scratch database
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  betaflow demo")]
-pub struct Demo {}
+pub struct DemoCommand {}
 
-impl Demo {
+impl DemoCommand {
     pub async fn execute(self) -> anyhow::Result<()> {
         let stop = stop_on_signal()?;
         let scratch = tempfile::Builder::new()
@@ -38,9 +38,9 @@ impl Demo {
         let mut pasts = Vec::new();
         for shop in shops::all() {
             let (store, line) = (store.clone(), settings.line(Some(shop.line))?.clone());
-            // A thread each, since planning would hold up the runtime's own.
+            // Each line gets a thread, because planning would block the async runtime.
             pasts.push(tokio::task::spawn_blocking(move || {
-                let past = past::live_through(&store, line.clone(), &shop, now());
+                let past = past::store_past(&store, line.clone(), &shop, now());
                 let events = Handle::current().block_on(past)?;
                 anyhow::Ok((shop, line, events))
             }));
@@ -62,21 +62,21 @@ impl Demo {
         writeln!(stdout(), "  Database   {database}\n")?;
         writeln!(stdout(), "Press Ctrl-C to stop.\n\n{}", Commentary::HEADING)?;
 
-        let floors = lines.into_iter().map(|(shop, line, events)| {
+        let live_lines = lines.into_iter().map(|(shop, line, events)| {
             let mut blueprint = shop.blueprint(line.rules.stage_names(), 0.0);
             blueprint.slowdowns.extend(shop.new_change);
-            let works = Works::new(blueprint, shop.allowance, shop.seed, now());
-            let mut floor = Floor::new(line, works, broker.clone(), events);
-            floor.commentary = (shop.line == shops::SHOWN).then(Commentary::default);
-            floor.play()
+            let simulation = BatchSimulation::new(blueprint, shop.allowance, shop.seed, now());
+            let mut live = LiveLine::new(line, simulation, broker.clone(), events);
+            live.commentary = (shop.line == shops::SHOWN).then(Commentary::default);
+            live.play()
         });
         let playing = async {
-            let outcome = stop.run_until_cancelled(try_join_all(floors)).await;
+            let outcome = stop.run_until_cancelled(try_join_all(live_lines)).await;
             stop.cancel();
             outcome.transpose().map(drop)
         };
         let running = async {
-            let _stop_the_floors = stop.drop_guard_ref();
+            let _stop_live_lines = stop.drop_guard_ref();
             service.run(mpsc::channel(1).1, stop.clone()).await
         };
         let (played, ran) = tokio::join!(playing, running);

@@ -4,60 +4,60 @@ use std::sync::Arc;
 
 use chrono::TimeDelta;
 
-use super::shops::Shop;
-use super::works::Works;
+use super::shops::DemoLine;
+use super::simulation::BatchSimulation;
 use crate::config::LineSettings;
-use crate::daemon::{Entry, Keeper};
+use crate::daemon::{DurableLine, ReceivedEvent};
 use crate::shop::{Delivery, Event, Receipt, Time};
-use crate::store::{Claimant, Store};
+use crate::store::{ClaimKind, Store};
 
 /// The past needs many plans, not the best ones.
 const EFFORT: u64 = 2;
-/// About so many of the last batches are planned as they go; older ones only once.
+/// About this many of the last batches are planned as they go; older ones only once.
 const BATCHES_IN_DETAIL: f64 = 12.0;
-/// No batch begins within so many usual lengths of the present, so that none runs into it.
-const CLEARANCE: f64 = 1.6;
+/// No batch begins within this many batch lengths of the present, so that none runs into it.
+const GAP_BEFORE_NOW: f64 = 1.6;
 
 /// Stores whole batches up to shortly before `now`, and returns the number of their events.
-pub async fn live_through(
+pub async fn store_past(
     store: &Store,
     line: Arc<LineSettings>,
-    shop: &Shop,
+    shop: &DemoLine,
     now: Time,
 ) -> anyhow::Result<u64> {
     let ago = |batches: f64| now - TimeDelta::seconds((batches * shop.batch_length()) as i64);
     let began = ago(shop.past_batches.into());
     let halfway = (now - began).as_seconds_f64() / 2.0;
     let blueprint = shop.blueprint(line.rules.stage_names(), halfway);
-    let mut works = Works::new(blueprint, shop.allowance, !shop.seed, began);
-    let mut keeper = Keeper::claim(store, line, Claimant::Guest).await?;
+    let mut simulation = BatchSimulation::new(blueprint, shop.allowance, !shop.seed, began);
+    let mut durable = DurableLine::claim(store, line, ClaimKind::Command).await?;
     let (mut order, mut entries) = (Vec::new(), Vec::new());
-    while !works.factory.is_empty() || works.factory.now() < ago(CLEARANCE) {
-        let opens_batch = works.factory.is_empty();
-        let finished = works.factory.flow_times().len();
-        let events = match works.factory.wants_order() {
-            true => works.factory.start(&order),
-            false => works.step(),
+    while !simulation.factory.is_empty() || simulation.factory.now() < ago(GAP_BEFORE_NOW) {
+        let opens_batch = simulation.factory.is_empty();
+        let finished = simulation.factory.flow_times().len();
+        let events = match simulation.factory.wants_order() {
+            true => simulation.factory.start(&order),
+            false => simulation.step(),
         };
-        let at = works.factory.now();
+        let at = simulation.factory.now();
         let cause = events.last().map_or("", |event| event.fact.name());
         entries.extend(events.into_iter().map(|event| entry(event, at)));
-        let has_left = works.factory.flow_times().len() > finished;
-        let is_draining = has_left && works.factory.waiting().next().is_none();
-        let is_telling =
-            (works.factory.wants_order() || is_draining) && at > ago(BATCHES_IN_DETAIL);
-        if opens_batch || is_telling || works.factory.is_empty() {
-            keeper.apply(&std::mem::take(&mut entries)).await?;
-            order.clone_from(&keeper.line.replan(at, cause, EFFORT).plan.order);
+        let has_left = simulation.factory.flow_times().len() > finished;
+        let is_draining = has_left && simulation.factory.waiting().next().is_none();
+        let is_worth_planning =
+            (simulation.factory.wants_order() || is_draining) && at > ago(BATCHES_IN_DETAIL);
+        if opens_batch || is_worth_planning || simulation.factory.is_empty() {
+            durable.apply(&std::mem::take(&mut entries)).await?;
+            order.clone_from(&durable.line_mut().replan(at, cause, EFFORT).plan.order);
         }
     }
-    keeper.commit().await.1?;
-    Ok(keeper.line.events())
+    durable.commit().await.1?;
+    Ok(durable.line().events())
 }
 
-fn entry(mut event: Event, at: Time) -> Entry {
+fn entry(mut event: Event, at: Time) -> ReceivedEvent {
     // The live factory numbers its events from 1 again.
     event.source = Some("past".to_owned());
     let delivery = Delivery::Live;
-    Entry::new(event, Receipt { at, delivery })
+    ReceivedEvent::new(event, Receipt { at, delivery })
 }

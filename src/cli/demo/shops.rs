@@ -36,7 +36,7 @@ time_unit = "min"
 const JOBS_A_BATCH: usize = 10;
 const MINUTE: f64 = 60.0;
 
-pub struct Shop {
+pub struct DemoLine {
     pub line: &'static str,
     products: Vec<Product>,
     /// A change in the middle of its past; `after` is set by [`Self::blueprint`].
@@ -45,7 +45,7 @@ pub struct Shop {
     pub new_change: Option<Slowdown>,
     /// A batch's limit as a multiple of the flow time that its standard times give.
     pub allowance: f64,
-    /// About how many batches it has behind it.
+    /// About how many batches its stored history holds.
     pub past_batches: u32,
     pub seed: u64,
 }
@@ -58,7 +58,7 @@ pub fn settings(folder: &Path) -> anyhow::Result<Settings> {
     Ok(Settings::parse(SETTINGS, &overrides)?)
 }
 
-pub fn all() -> [Shop; 3] {
+pub fn all() -> [DemoLine; 3] {
     let in_minutes = |name, means: &[f64], spread| {
         let means: Vec<f64> = means.iter().map(|mean| mean * MINUTE).collect();
         Product::new(name, &means, spread)
@@ -71,7 +71,7 @@ pub fn all() -> [Shop; 3] {
         factor,
     };
     [
-        Shop {
+        DemoLine {
             line: SHOWN,
             products: vec![
                 Product::new("elbow", &[1.0, 0.5, 1.3], 0.1),
@@ -85,7 +85,7 @@ pub fn all() -> [Shop; 3] {
             past_batches: 60,
             seed: 7,
         },
-        Shop {
+        DemoLine {
             line: "frames",
             products: vec![
                 in_minutes("bracket", &[1.5, 3.0, 1.5, 2.0], 0.15),
@@ -99,7 +99,7 @@ pub fn all() -> [Shop; 3] {
             past_batches: 20,
             seed: 11,
         },
-        Shop {
+        DemoLine {
             line: "valves",
             products: vec![
                 in_minutes("ball valve", &[2.0, 1.5, 1.0], 0.15),
@@ -115,7 +115,7 @@ pub fn all() -> [Shop; 3] {
     ]
 }
 
-impl Shop {
+impl DemoLine {
     /// `old_change_after` is in seconds from the factory's start.
     pub fn blueprint(&self, stages: Vec<String>, old_change_after: f64) -> Blueprint {
         Blueprint {

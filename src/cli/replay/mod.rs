@@ -8,12 +8,12 @@ use std::path::PathBuf;
 use anyhow::bail;
 use chrono::{TimeZone, Utc};
 
-use self::player::{Manner, Player};
+use self::player::{Player, ReplayOptions};
 use super::common::{BadInput, SettingsFile, read_input};
 use crate::config::Settings;
-use crate::daemon::{Keeper, instance_name};
+use crate::daemon::{DurableLine, instance_name};
 use crate::export::{parse_moment, printable};
-use crate::store::{Access, Claimant, Store, StoreError};
+use crate::store::{Access, ClaimKind, Store, StoreError};
 use crate::wire::read_recording;
 
 const EXAMPLES: &str = "\
@@ -27,7 +27,7 @@ Examples:
 /// Run recorded events on their own clock, and print what would be published
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Replay {
+pub struct ReplayCommand {
     /// JSON lines, or - for standard input
     file: PathBuf,
     #[command(flatten)]
@@ -49,7 +49,7 @@ pub struct Replay {
     explain: bool,
 }
 
-impl Replay {
+impl ReplayCommand {
     pub async fn execute(self) -> anyhow::Result<()> {
         let settings = Settings::load(&self.settings.overrides(self.database.as_ref()))?;
         let lines = match &self.line {
@@ -77,28 +77,30 @@ impl Replay {
 
         let mut players = Vec::new();
         for &line in &lines {
-            let keeper = match &store {
-                None => Keeper::in_memory(line.clone()),
-                Some(store) => match Keeper::claim(store, line.clone(), Claimant::Guest).await {
-                    Err(StoreError::NotOwner) => bail!(
-                        "a daemon is running on this database; stop it, or pass another --database"
-                    ),
-                    claimed => claimed?,
-                },
+            let durable = match &store {
+                None => DurableLine::in_memory(line.clone()),
+                Some(store) => {
+                    match DurableLine::claim(store, line.clone(), ClaimKind::Command).await {
+                        Err(StoreError::NotOwner) => bail!(
+                            "a daemon is running on this database; stop it, or pass another --database"
+                        ),
+                        claimed => claimed?,
+                    }
+                }
             };
             // A fixed time, so that a file with none still gives the same output on every run.
             let timeless = Utc
                 .with_ymd_and_hms(2000, 1, 1, 0, 0, 0)
                 .single()
                 .unwrap_or_default();
-            let first = player::first_time(line, &recording).or(keeper.line.last_receipt());
+            let first = player::first_time(line, &recording).or(durable.line().last_receipt());
             let start = first.into_iter().chain(until).min();
-            let manner = Manner {
+            let options = ReplayOptions {
                 until,
                 only_last: self.last,
                 explains: self.explain,
             };
-            players.push(Player::new(keeper, start.unwrap_or(timeless), manner));
+            players.push(Player::new(durable, start.unwrap_or(timeless), options));
         }
 
         let mut unheard = Vec::new();

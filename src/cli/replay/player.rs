@@ -2,38 +2,33 @@
 
 use std::io::{self, Write};
 
-use chrono::TimeDelta;
-
 use crate::config::LineSettings;
-use crate::daemon::{Entry, Keeper, Outgoing, Rejected, for_drift, for_plan, for_signals};
+use crate::daemon::{
+    DurableLine, Outgoing, ReceivedEvent, Rejected, for_drift, for_plan, for_signals,
+};
 use crate::export::printable;
+use crate::planning::{SimulatedOutput, SimulatedPlanner};
 use crate::shop::{Delivery, Event, Publication, REFRESH, Receipt, Time};
 use crate::wire::{DecoderState, Message, Recorded};
 
-/// However long a pause in the recording, the risk is looked at about this often within it, and
-/// more often wherever it would otherwise move by more than the largest step.
-const LOOKS_A_PAUSE: i64 = 6;
-const LARGEST_STEP: f64 = 0.05;
-const MESSAGES_A_COMMIT: usize = 500;
+const MESSAGES_PER_COMMIT: usize = 500;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Manner {
+pub struct ReplayOptions {
     pub until: Option<Time>,
     pub only_last: bool,
     pub explains: bool,
 }
 
 pub struct Player {
-    keeper: Keeper,
-    manner: Manner,
+    durable: DurableLine,
+    options: ReplayOptions,
     filters: Vec<String>,
-    clock: Time,
-    /// Something later than `until` was seen, so what has no time is later too.
+    planner: SimulatedPlanner,
+    /// Set once a message is later than `until`. Undated messages after it are then left out too.
     is_past_end: bool,
-    /// The last event that no plan has answered.
+    /// The name of the last event, if no plan includes it yet.
     unanswered: Option<&'static str>,
-    has_planned: bool,
-    risk: Option<f64>,
     uncommitted: usize,
     drifts_printed: usize,
 }
@@ -90,16 +85,14 @@ fn print(messages: impl IntoIterator<Item = Outgoing>) -> io::Result<()> {
 }
 
 impl Player {
-    pub fn new(keeper: Keeper, start: Time, manner: Manner) -> Self {
+    pub fn new(durable: DurableLine, start: Time, options: ReplayOptions) -> Self {
         Self {
-            filters: keeper.settings.decoder.filters(),
-            keeper,
-            manner,
-            clock: start,
+            filters: durable.settings.decoder.filters(),
+            durable,
+            options,
+            planner: SimulatedPlanner::new(start),
             is_past_end: false,
             unanswered: None,
-            has_planned: false,
-            risk: None,
             uncommitted: 0,
             drifts_printed: 0,
         }
@@ -118,14 +111,13 @@ impl Player {
         if recorded.received_at.is_some() && !self.move_clock(recorded.received_at)? {
             return Ok(());
         }
-        let topics = self.keeper.settings.topics.clone();
+        let topics = self.durable.settings.topics.clone();
         let events_topic = topics.events();
         let message = as_message(recorded, &events_topic);
-        let (decoded, mut notes) = match self.manner.explains {
-            true => self.keeper.explain(&message),
-            false => (self.keeper.decode(&message), Vec::new()),
-        };
-        self.keeper.note_gaps(&decoded, self.clock);
+        let (decoded, mut notes) = self
+            .durable
+            .decode_explained(&message, self.options.explains);
+        self.durable.note_gaps(&decoded, self.planner.clock());
         for item in &decoded.events {
             let outcome = match &item.event {
                 Ok(event) => self.apply(event, recorded).await?,
@@ -134,7 +126,7 @@ impl Player {
             let verdict = outcome
                 .clone()
                 .map_or_else(|why| format!("rejected: {why}"), str::to_owned);
-            if self.manner.explains {
+            if self.options.explains {
                 let event = item
                     .event
                     .as_ref()
@@ -151,31 +143,31 @@ impl Player {
                     .map(|why| Rejected::new(why, message.topic, item).message(&topics)),
             )?;
         }
-        if self.manner.explains {
+        if self.options.explains {
             if notes.is_empty() {
                 notes.push("it holds no event".to_owned());
             }
             explain(recorded, &notes)?;
         }
-        let drifts = self.keeper.line.uncommitted_drifts();
+        let drifts = self.durable.line().uncommitted_drifts();
         print(
             drifts[self.drifts_printed..]
                 .iter()
                 .map(|drift| for_drift(&topics, drift)),
         )?;
         self.drifts_printed = drifts.len();
-        if let Some(cause) = self.unanswered.take_if(|_| !self.manner.only_last) {
+        if let Some(cause) = self.unanswered.take_if(|_| !self.options.only_last) {
             self.plan(cause)?;
         }
         self.uncommitted += 1;
-        if self.uncommitted == MESSAGES_A_COMMIT {
+        if self.uncommitted == MESSAGES_PER_COMMIT {
             (self.uncommitted, self.drifts_printed) = (0, 0);
-            self.keeper.commit().await.1?;
+            self.durable.commit().await.1?;
         }
         Ok(())
     }
 
-    /// Returns in a word what became of the event.
+    /// Returns what became of the event, as `--explain` words it.
     async fn apply(
         &mut self,
         event: &Event,
@@ -185,7 +177,7 @@ impl Player {
             return Ok(Ok("left out: it is after --until"));
         }
         let receipt = Receipt {
-            at: recorded.received_at.unwrap_or(self.clock),
+            at: recorded.received_at.unwrap_or(self.planner.clock()),
             delivery: match (recorded.received_at, recorded.retained) {
                 (None, _) => Delivery::Recorded,
                 (Some(_), true) => Delivery::Retained,
@@ -193,8 +185,8 @@ impl Player {
             },
         };
         let outcome = self
-            .keeper
-            .apply(&[Entry::new(event.clone(), receipt)])
+            .durable
+            .apply(&[ReceivedEvent::new(event.clone(), receipt)])
             .await?
             .remove(0);
         Ok(outcome.map(|accepted| match accepted.is_news {
@@ -211,79 +203,45 @@ impl Player {
         let Some(to) = to else {
             return Ok(!self.is_past_end);
         };
-        if self.manner.until.is_some_and(|until| to > until) {
+        if self.options.until.is_some_and(|until| to > until) {
             self.is_past_end = true;
             return Ok(false);
         }
-        if self.has_planned && self.unanswered.is_none() {
-            self.watch_until(to)?;
+        // The line is borrowed for planning only once there is a plan, which keeps `--last` quick.
+        if self.planner.has_planned() && self.unanswered.is_none() && to > self.planner.clock() {
+            let outputs = self.planner.wait_until(self.durable.line_mut(), to);
+            self.print_outputs(outputs)?;
         }
-        self.clock = self.clock.max(to);
+        self.planner.skip_to(to);
         Ok(true)
     }
 
-    /// Risk climbs in a pause too. Its alerts are printed, but not the refreshes that raise them.
-    fn watch_until(&mut self, end: Time) -> io::Result<()> {
-        let refresh = TimeDelta::from_std(self.keeper.settings.rules.refresh).unwrap_or_default();
-        let longest = TimeDelta::seconds((end - self.clock).num_seconds() / LOOKS_A_PAUSE);
-        let mut step = refresh.max(longest);
-        loop {
-            let (line, clock) = (&mut self.keeper.line, self.clock);
-            let deadline = line.next_deadline().filter(|&at| at >= clock);
-            let deadline = deadline.map(|at| at + TimeDelta::milliseconds(1));
-            let routine = line.risk_moves_with_time().then(|| clock + step);
-            let next = deadline.into_iter().chain(routine).min();
-            let Some(at) =
-                next.filter(|_| end - clock > refresh || deadline.is_some_and(|at| at < end))
-            else {
-                return Ok(());
-            };
-            let at = at.min(end - TimeDelta::milliseconds(1));
-            let snapshot = line.snapshot(at, REFRESH);
-            let draft = snapshot.evaluate(&snapshot.options());
-            let risks = draft.plan.risk.zip(self.risk);
-            if at - clock > refresh
-                && risks.is_some_and(|(now, then)| (now - then).abs() > LARGEST_STEP)
-            {
-                step = refresh.max(TimeDelta::seconds((at - clock).num_seconds() / 2));
-                continue;
-            }
-            (self.clock, self.risk) = (at, draft.plan.risk);
-            step = refresh.max(longest.min(step * 2));
-            if line.advance(at) {
-                self.plan("shift_end")?;
-                continue;
-            }
-            line.adopt(&draft);
-            let Publication { next, alerts, .. } = line.publish(draft, true);
-            print(for_signals(
-                &self.keeper.settings.topics,
-                next.as_ref(),
-                &alerts,
-            ))?;
-        }
+    fn plan(&mut self, cause: &'static str) -> io::Result<()> {
+        let outputs = self.planner.plan(self.durable.line_mut(), cause);
+        self.print_outputs(outputs)
     }
 
-    fn plan(&mut self, cause: &str) -> io::Result<()> {
-        let (line, settings) = (&mut self.keeper.line, &self.keeper.settings);
-        line.advance(self.clock);
-        let publication = line.replan(self.clock, cause, settings.rules.budget.as_millis() as u64);
-        (self.has_planned, self.risk) = (true, publication.plan.risk);
-        // The plan comes last, so that the output ends with one.
-        print(for_signals(
-            &settings.topics,
-            publication.next.as_ref(),
-            &publication.alerts,
-        ))?;
-        print([for_plan(&settings.topics, &publication.plan, usize::MAX)])
+    fn print_outputs(&self, outputs: Vec<SimulatedOutput>) -> io::Result<()> {
+        let topics = &self.durable.settings.topics;
+        for output in outputs {
+            let Publication { plan, next, alerts } = output.publication;
+            // The plan comes last, so that the output ends with one.
+            print(for_signals(topics, next.as_ref(), &alerts))?;
+            print(
+                output
+                    .is_new_plan
+                    .then(|| for_plan(topics, &plan, usize::MAX)),
+            )?;
+        }
+        Ok(())
     }
 
     pub async fn finish(&mut self) -> anyhow::Result<()> {
-        self.move_clock(self.manner.until)?;
-        if !self.has_planned || self.manner.until.is_some() {
+        self.move_clock(self.options.until)?;
+        if !self.planner.has_planned() || self.options.until.is_some() {
             let cause = self.unanswered.take().unwrap_or(REFRESH);
             self.plan(cause)?;
         }
-        Ok(self.keeper.commit().await.1?)
+        Ok(self.durable.commit().await.1?)
     }
 }

@@ -1,0 +1,170 @@
+//! Runs the planning policy on the real clock, and carries out its actions on the shared workers.
+
+use std::future::pending;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::future::BoxFuture;
+use tokio::time::sleep;
+
+use crate::daemon::clock::now;
+use crate::daemon::workers::{BacklogGuard, DraftFuture, SearchControl, SearchPermit, Workers};
+use crate::planning::{Action, Now, PlanningEvent, Policy};
+use crate::shop::{Line, Publication};
+
+pub(super) struct Planner {
+    policy: Policy,
+    workers: Arc<Workers>,
+    /// The origin of the policy's steady clock.
+    origin: Instant,
+    answer: Option<DraftFuture>,
+    search: SearchWork,
+    backlog: Option<BacklogGuard>,
+}
+
+#[derive(Default)]
+enum SearchWork {
+    #[default]
+    Idle,
+    Waiting(BoxFuture<'static, Option<SearchPermit>>),
+    Permitted(SearchPermit),
+    Running(DraftFuture, SearchControl),
+}
+
+/// What is to be counted and sent once the line is committed.
+#[derive(Default)]
+pub(super) struct PlanningResult {
+    pub publication: Option<Publication>,
+    pub reordered: bool,
+    pub latency: Option<Duration>,
+}
+
+impl Planner {
+    pub fn new(workers: Arc<Workers>) -> Self {
+        let origin = Instant::now();
+        Self {
+            policy: Policy::live(read_clocks(origin)),
+            backlog: Some(workers.fall_behind()),
+            workers,
+            origin,
+            answer: None,
+            search: SearchWork::Idle,
+        }
+    }
+
+    pub fn changed(&mut self, cause: &'static str, received: Option<Instant>, more_to_come: bool) {
+        let received = received.map(|at| at.saturating_duration_since(self.origin));
+        let time = read_clocks(self.origin);
+        if let Some(action) = self.policy.changed(time, cause, received, more_to_come) {
+            self.steer_search(&action);
+        }
+    }
+
+    pub fn fall_behind(&mut self) {
+        self.policy.fall_behind();
+        self.backlog = Some(self.workers.fall_behind());
+    }
+
+    pub fn caught_up(&mut self) {
+        self.policy.caught_up(read_clocks(self.origin));
+        self.backlog = None;
+    }
+
+    /// Drops the work under way. A permit kept while this line waits would be lost to the others.
+    pub fn abandon(&mut self) {
+        (self.answer, self.search) = (None, SearchWork::Idle);
+        self.policy.restart(read_clocks(self.origin));
+    }
+
+    /// Waits for the next thing that the policy must hear of. Cancelling it loses nothing.
+    pub async fn next(&mut self, line: &Line) -> PlanningEvent {
+        let time = read_clocks(self.origin);
+        let wake_at = self.policy.wake_at(time, line);
+        let timer = async {
+            match wake_at {
+                // The timer's own tick would add a millisecond to every answer.
+                Some(at) if at <= time.steady => {}
+                Some(at) => sleep(at - time.steady).await,
+                None => pending().await,
+            }
+        };
+        let answered = async {
+            let Some(draft) = &mut self.answer else {
+                return pending().await;
+            };
+            let draft = draft.await;
+            self.answer = None;
+            PlanningEvent::Answered(draft)
+        };
+        let searched = async {
+            let (next, event) = match &mut self.search {
+                SearchWork::Idle | SearchWork::Permitted(_) => pending().await,
+                SearchWork::Waiting(permit) => match permit.await {
+                    Some(permit) => (
+                        SearchWork::Permitted(permit),
+                        PlanningEvent::SearchPermitted,
+                    ),
+                    None => (SearchWork::Idle, PlanningEvent::Searched(None)),
+                },
+                SearchWork::Running(draft, _) => {
+                    (SearchWork::Idle, PlanningEvent::Searched(draft.await))
+                }
+            };
+            self.search = next;
+            event
+        };
+        tokio::select! {
+            biased;
+            event = answered => event,
+            event = searched => event,
+            () = timer => PlanningEvent::Timer,
+        }
+    }
+
+    pub fn handle(&mut self, event: PlanningEvent, line: &mut Line) -> PlanningResult {
+        // A permit that the policy no longer needs is given back when this call ends.
+        let mut permit = None;
+        match std::mem::take(&mut self.search) {
+            SearchWork::Permitted(given) => permit = Some(given),
+            other => self.search = other,
+        }
+        self.policy.set_lines_behind(self.workers.lines_behind());
+        let mut result = PlanningResult::default();
+        for action in self.policy.handle(read_clocks(self.origin), event, line) {
+            match action {
+                Action::Answer(snapshot, kind) => {
+                    self.answer = Some(self.workers.answer(snapshot, kind))
+                }
+                Action::RequestSearch => {
+                    self.search = SearchWork::Waiting(self.workers.search_permit())
+                }
+                Action::Search(snapshot) => {
+                    let permit = permit.take().expect("a search begins only when permitted");
+                    let (draft, control) =
+                        self.workers.search(permit, snapshot, line.rules().budget);
+                    self.search = SearchWork::Running(draft, control);
+                }
+                Action::ShortenSearch | Action::EndSearch => self.steer_search(&action),
+                Action::Publish(publication) => result.publication = Some(publication),
+                Action::CountReorder => result.reordered = true,
+                Action::RecordLatency(latency) => result.latency = Some(latency),
+            }
+        }
+        result
+    }
+
+    fn steer_search(&self, action: &Action) {
+        match (action, &self.search) {
+            (Action::ShortenSearch, SearchWork::Running(_, control)) => control.shorten(),
+            (Action::EndSearch, SearchWork::Running(_, control)) => control.end(),
+            _ => {}
+        }
+    }
+}
+
+fn read_clocks(origin: Instant) -> Now {
+    Now {
+        wall: now(),
+        steady: origin.elapsed(),
+    }
+}

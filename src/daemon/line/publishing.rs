@@ -1,0 +1,87 @@
+//! Shows and sends what a line has committed.
+
+use std::sync::Arc;
+
+use super::planner::PlanningResult;
+use super::task::LineTask;
+use crate::daemon::clock::now;
+use crate::daemon::intake::report::IntakeReport;
+use crate::daemon::outgoing::{Outgoing, for_drift, for_plan, for_signals};
+use crate::shop::{History, Plan};
+use crate::store::StoreError;
+
+impl LineTask {
+    pub(super) async fn on_plan(&mut self, result: PlanningResult) -> Result<(), StoreError> {
+        // A first answer changes nothing stored, so it goes out with no commit.
+        if !self.save().await? {
+            return Ok(());
+        }
+        let handle = self.context.handle.clone();
+        handle.counters.reorders.inc_by(result.reordered.into());
+        if let Some(latency) = result.latency {
+            handle.counters.plan_latency.observe(latency.as_secs_f64());
+        }
+        let Some(publication) = result.publication else {
+            return Ok(());
+        };
+        let line = self.durable.line();
+        let is_outdated = self.estimates_shown_at.replace(line.events()) != Some(line.events());
+        let estimates = is_outdated.then(|| Arc::new(line.recent_estimates()));
+        // HTTP first, so that whoever sees the plan on MQTT finds the metrics up to date.
+        handle.update(|live| {
+            live.plan = Some(publication.plan.clone());
+            live.alerts = line.last_alerts();
+            if let Some(estimates) = estimates {
+                live.estimates = estimates;
+            }
+        });
+        self.send_plan(&publication.plan);
+        let (topics, next) = (&self.durable.settings.topics, publication.next.as_ref());
+        self.send(for_signals(topics, next, &publication.alerts));
+        for (kind, alert) in &publication.alerts {
+            tracing::info!(line = self.name, alert = kind.name(), state = ?alert.state, summary = alert.summary);
+        }
+        Ok(())
+    }
+
+    /// Counts and sends the results of a commit.
+    pub(super) fn announce(&self, report: &IntakeReport, history: &History) {
+        let (handle, topics) = (&self.context.handle, &self.durable.settings.topics);
+        handle.counters.count(report, history);
+        for rejected in &report.events.rejected {
+            tracing::debug!(
+                line = self.name,
+                reason = rejected.reason,
+                excerpt = rejected.excerpt,
+                "rejected"
+            );
+            handle.note_rejection(rejected, now());
+        }
+        self.send(report.events.rejected.iter().map(|it| it.message(topics)));
+        self.send(history.drifts.iter().map(|it| for_drift(topics, it)));
+        for (topic, payload) in &report.replies {
+            self.session.publish(topic.clone(), payload.clone(), false);
+        }
+    }
+
+    /// Sends the stored `next` and alerts again, which a crash or the broker may have lost.
+    pub(super) fn show_signals(&self) {
+        let (line, topics) = (self.durable.line(), &self.durable.settings.topics);
+        self.send(for_signals(topics, line.last_next(), &line.last_alerts()));
+    }
+
+    pub(super) fn send_plan(&self, plan: &Plan) {
+        let topics = &self.durable.settings.topics;
+        let room = self.session.room_for_payload(&topics.of("plan"));
+        self.send([for_plan(topics, plan, room)]);
+    }
+
+    fn send(&self, messages: impl IntoIterator<Item = Outgoing>) {
+        for message in messages {
+            match message.retain {
+                true => self.session.retain(message.topic, message.payload),
+                false => self.session.publish(message.topic, message.payload, true),
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! One line as others see it, and the way to send its task a command.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use parking_lot::{Mutex, RwLock};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tokio::sync::{mpsc, oneshot, watch};
+
+use super::counters::Counters;
+use crate::config::LineSettings;
+use crate::daemon::intake::report::{Posted, Rejected};
+use crate::shop::{Alert, AlertKind, Estimate, Plan, Time};
+
+const REJECTIONS_KEPT: usize = 50;
+const POST_TIMEOUT: Duration = Duration::from_secs(15);
+
+pub(crate) enum LineCommand {
+    Post(Bytes, oneshot::Sender<Result<Posted, PostError>>),
+    /// Imported events wait in the database.
+    Import,
+    /// The handle has new settings.
+    Reload,
+}
+
+/// One line of the settings, whether this instance owns it or not.
+pub struct LineHandle {
+    pub counters: Counters,
+    pub(crate) settings: RwLock<Arc<LineSettings>>,
+    pub(crate) live: watch::Sender<Option<LiveState>>,
+    pub(crate) commands: Mutex<Option<mpsc::Sender<LineCommand>>>,
+    rejections: Mutex<VecDeque<RecentRejection>>,
+}
+
+/// What only the owner knows of a line.
+#[derive(Debug, Clone, Default)]
+pub struct LiveState {
+    pub plan: Option<Arc<Plan>>,
+    pub alerts: Vec<(AlertKind, Alert)>,
+    /// The most recently used.
+    pub estimates: Arc<Vec<Estimate>>,
+    pub connected: bool,
+    /// Why the line has stopped, if one of its stored rows cannot be used.
+    pub stop_reason: Option<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct RecentRejection {
+    pub at: Time,
+    #[serde(flatten)]
+    pub rejected: Rejected,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum PostError {
+    #[error("this instance does not own the line")]
+    NotOwner,
+    #[error("the events could not be committed in time; send them again with the same ids")]
+    Unconfirmed,
+    #[error("{0}")]
+    Stopped(String),
+}
+
+impl LineHandle {
+    pub(crate) fn new(settings: Arc<LineSettings>) -> prometheus::Result<Self> {
+        Ok(Self {
+            counters: Counters::new(&settings.rules)?,
+            settings: RwLock::new(settings),
+            live: watch::Sender::new(None),
+            commands: Mutex::default(),
+            rejections: Mutex::default(),
+        })
+    }
+
+    pub fn settings(&self) -> Arc<LineSettings> {
+        self.settings.read().clone()
+    }
+
+    /// None unless this instance owns the line.
+    pub fn live(&self) -> Option<LiveState> {
+        self.live.borrow().clone()
+    }
+
+    pub fn stop_reason(&self) -> Option<String> {
+        self.live.borrow().as_ref()?.stop_reason.clone()
+    }
+
+    pub fn watch(&self) -> watch::Receiver<Option<LiveState>> {
+        self.live.subscribe()
+    }
+
+    /// Newest first.
+    pub fn recent_rejections(&self) -> Vec<RecentRejection> {
+        self.rejections.lock().iter().cloned().collect()
+    }
+
+    /// Takes a payload as if it had come on the `events` topic, and answers after the commit.
+    pub async fn post(&self, payload: Bytes) -> Result<Posted, PostError> {
+        let commands = self.commands.lock().clone().ok_or(PostError::NotOwner)?;
+        let (reply, answer) = oneshot::channel();
+        let exchange = async {
+            let sent = commands.send(LineCommand::Post(payload, reply)).await;
+            sent.map_err(|_| PostError::NotOwner)?;
+            answer.await.map_err(|_| PostError::Unconfirmed)?
+        };
+        let outcome = tokio::time::timeout(POST_TIMEOUT, exchange).await;
+        outcome.unwrap_or(Err(PostError::Unconfirmed))
+    }
+
+    pub(crate) fn update(&self, change: impl FnOnce(&mut LiveState)) {
+        self.live
+            .send_if_modified(|live| live.as_mut().map(change).is_some());
+    }
+
+    pub(crate) fn note_rejection(&self, rejected: &Rejected, at: Time) {
+        let mut rejections = self.rejections.lock();
+        rejections.truncate(REJECTIONS_KEPT - 1);
+        rejections.push_front(RecentRejection {
+            at,
+            rejected: rejected.clone(),
+        });
+    }
+}
