@@ -10,6 +10,7 @@ mod instances;
 mod planning;
 mod reload;
 mod rig;
+mod rows;
 mod stops;
 
 const EVENTS: &str = "betaflow/shop/events";

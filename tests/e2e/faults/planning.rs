@@ -97,3 +97,15 @@ fn a_busy_line_does_not_starve_another() {
     assert!(!plans.iter().any(is_searched), "the long search has ended");
     daemon.stop();
 }
+
+#[test]
+fn an_alert_that_becomes_due_during_a_search_does_not_wait_for_a_refresh() {
+    let settings = line("shop", "2s") + "limit = { total = 1 }\nalert = { for = \"1s\" }\n";
+    let (site, _daemon, client) = start(&settings);
+    let alerts = Client::connect(site.broker_port, &["betaflow/shop/alerts/risk_high"]);
+    client.publish(EVENTS, jobs());
+    // The next refresh is an hour away.
+    alerts.wait_for("betaflow/shop/alerts/risk_high", |it| {
+        it["state"] == "firing"
+    });
+}
