@@ -20,7 +20,9 @@ mod warnings;
 
 pub use calendar::{Calendar, CalendarError, CalendarSettings};
 pub use estimates::RECENT_ESTIMATES;
-pub use events::{ClockRule, Delivery, Event, EventKind, Fact, Fingerprinted, Limit, Receipt, Rejection};
+pub use events::{
+    ClockRule, Delivery, Event, EventKind, Fact, Fingerprinted, Limit, Receipt, Rejection,
+};
 pub use line::{Accepted, Changes, Line, Publication, StageMismatch, StoredRows};
 pub use payloads::{
     Alert, AlertKind, AlertReason, AlertState, AnalyticFigures, ArrivalOrder, BatchSoFar, Finish,

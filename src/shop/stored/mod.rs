@@ -17,5 +17,4 @@ pub use line::{
     StoredAlerts, StoredBatch, StoredExplanation, StoredForecast, StoredGap, StoredLine,
     StoredPublished, StoredSender, StoredSignal, StoredStation, StoredStopReport,
 };
-pub use stamp::StoredStamp;
 pub use version::FormatVersion;
