@@ -180,7 +180,7 @@ fn arrival(row: JobRow, stages: &[String], rules: &Rules, now: Time) -> Fact {
     Fact::JobArrived {
         job: row.job,
         job_type: row.job_type,
-        quantity: row.quantity,
+        quantity: Some(row.quantity),
         due: row.due.map(|due| match due {
             Due::At(time) => time,
             Due::After(seconds) => rules.calendar.after(now, seconds),

@@ -197,7 +197,7 @@ impl Factory {
         let fact = Fact::JobArrived {
             job: job.name.clone(),
             job_type: made.name.clone(),
-            quantity: 1.0,
+            quantity: None,
             due: None,
             estimates: Default::default(),
         };

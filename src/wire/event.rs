@@ -51,7 +51,7 @@ pub(super) fn spec(kind: EventKind) -> EventSpec {
                 job_type: event.name("type")?,
                 stage: event.stage()?,
                 duration: event.duration("duration")?,
-                quantity: event.quantity()?,
+                quantity: event.quantity()?.unwrap_or(1.0),
             })
         }),
         EventKind::JobCancelled => row(&["job"], |event| {
@@ -181,9 +181,9 @@ impl EventReader<'_> {
         Ok(self.dialect.stages[self.dialect.stage(given)?].clone())
     }
 
-    fn quantity(&self) -> Result<f64, Rejection> {
+    fn quantity(&self) -> Result<Option<f64>, Rejection> {
         let read = |value: &Scalar| self.scale(value).quantity(value.text());
-        Ok(self.fields.optional("quantity", read)?.unwrap_or(1.0))
+        self.fields.optional("quantity", read)
     }
 
     fn due(&self, value: &Scalar) -> Result<Option<Time>, String> {

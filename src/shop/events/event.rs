@@ -42,8 +42,9 @@ pub enum Fact {
         #[serde(rename = "type")]
         #[schemars(with = "Option<Name>")]
         job_type: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
         #[schemars(with = "Option<Amount>")]
-        quantity: f64,
+        quantity: Option<f64>,
         #[serde(default, skip_serializing_if = "Option::is_none")]
         #[schemars(with = "Option<Moment>")]
         due: Option<Time>,

@@ -1,5 +1,6 @@
 //! Recognises an event that has been applied before.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use serde::Serialize;
@@ -28,10 +29,17 @@ impl Fingerprinted {
         #[derive(Serialize)]
         struct Content<'a>(&'a Fact, Option<Time>);
 
-        let body = serde_json::to_string(&event).unwrap_or_default();
+        // Stored digests were made with a quantity of 1 in place of a missing one.
+        let mut hashed = Cow::Borrowed(&event);
+        if matches!(event.fact, Fact::JobArrived { quantity: None, .. })
+            && let Fact::JobArrived { quantity, .. } = &mut hashed.to_mut().fact
+        {
+            *quantity = Some(1.0);
+        }
+        let body = serde_json::to_string(&hashed).unwrap_or_default();
         let digest = match event.id {
             Some(_) => {
-                let content = serde_json::to_vec(&Content(&event.fact, event.at));
+                let content = serde_json::to_vec(&Content(&hashed.fact, event.at));
                 xxh3_64(&content.unwrap_or_default())
             }
             None => xxh3_64(body.as_bytes()),

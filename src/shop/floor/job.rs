@@ -31,7 +31,7 @@ pub struct Job {
 pub struct Arrival {
     pub stamp: Stamp,
     pub job_type: String,
-    pub quantity: f64,
+    pub quantity: Option<f64>,
     pub due: Option<Time>,
     pub estimates: BTreeMap<String, Moments>,
     /// What earlier arrivals of its type had brought by then.
@@ -236,7 +236,9 @@ impl Arrival {
             ),
             (
                 "quantity",
-                other.quantity != self.quantity && other.quantity != 1.0,
+                self.quantity
+                    .zip(other.quantity)
+                    .is_some_and(|(own, its)| own != its),
             ),
             (
                 "due",
@@ -250,13 +252,14 @@ impl Arrival {
 
     /// Takes in a second report that does not contradict it, and returns whether that adds anything.
     pub fn complete_with(&mut self, other: Self) -> bool {
-        let before = (self.due, self.estimates.len());
+        let before = (self.quantity, self.due, self.estimates.len());
         if other.stamp.at < self.stamp.at {
             self.stamp = other.stamp;
         }
+        self.quantity = self.quantity.or(other.quantity);
         self.due = self.due.or(other.due);
         self.estimates.extend(other.estimates);
-        before != (self.due, self.estimates.len())
+        before != (self.quantity, self.due, self.estimates.len())
     }
 }
 
@@ -289,7 +292,7 @@ impl From<StoredJob> for Job {
         let arrival = |stored: StoredArrival| Arrival {
             stamp: stored.stamp.into(),
             job_type: stored.job_type,
-            quantity: stored.quantity,
+            quantity: Some(stored.quantity).filter(|&quantity| quantity != 1.0),
             due: stored.due,
             estimates: stored.estimates,
             inherited: stored.inherited,
@@ -331,7 +334,7 @@ impl From<&Job> for StoredJob {
         let arrival = |arrival: &Arrival| StoredArrival {
             stamp: (&arrival.stamp).into(),
             job_type: arrival.job_type.clone(),
-            quantity: arrival.quantity,
+            quantity: arrival.quantity.unwrap_or(1.0),
             due: arrival.due,
             estimates: arrival.estimates.clone(),
             inherited: arrival.inherited.clone(),

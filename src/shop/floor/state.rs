@@ -216,7 +216,7 @@ impl Floor {
                 at: finish.at,
                 job_type: arrival.job_type.clone(),
                 stage,
-                seconds: rule.per_unit(duration, arrival.quantity),
+                seconds: rule.per_unit(duration, arrival.quantity.unwrap_or(1.0)),
                 given: arrival.given(&rule.name),
             };
             visit.learned = true;

@@ -31,7 +31,7 @@ pub fn admit(
             ..
         } => {
             for (stage, given) in estimates {
-                let units = rules.stage(index(stage)?).units(*quantity);
+                let units = rules.stage(index(stage)?).units(quantity.unwrap_or(1.0));
                 if given.mean * units > limits::DURATION_SECONDS {
                     return too_long(&format!("the time for this quantity on {stage:?}"));
                 }

@@ -84,7 +84,7 @@ impl<'a> Workload<'a> {
             self.estimate_errors.push(belief.mean_error);
             self.estimate_errors.len() - 1
         });
-        let units = rule.units(entry.arrival.quantity);
+        let units = rule.units(entry.arrival.quantity.unwrap_or(1.0));
         // The quantity was checked on arrival, but the estimate may have grown since.
         let mean = (belief.mean * units).min(DURATION_SECONDS);
         let variance = (belief.draw_variance * units * units).min(DURATION_SECONDS.powi(2));

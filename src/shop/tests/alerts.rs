@@ -15,7 +15,8 @@ fn raised(kind: AlertKind, risks: &[(u32, Option<f64>)]) -> Vec<(u32, AlertReaso
                 .map(|it| (second, it.1.reason)),
         );
         // Every step is a restart too.
-        alerts = serde_json::from_str(&serde_json::to_string(&alerts).unwrap()).unwrap();
+        let stored = serde_json::to_string(&alerts.save()).unwrap();
+        alerts = Alerts::restore(serde_json::from_str(&stored).unwrap());
     }
     raised
 }

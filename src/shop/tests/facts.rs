@@ -279,6 +279,18 @@ fn a_second_arrival_may_say_less_or_add_more() {
 }
 
 #[test]
+fn an_arrival_with_no_quantity_and_one_with_50_give_50_in_either_order() {
+    let (bare, full) = (json!({"quantity": null}), json!({"quantity": 50}));
+    for reports in [[&bare, &full], [&full, &bare]] {
+        let events = reports.map(|fields| {
+            let fields = json!({"event": "job_arrived", "job": "x", "type": "t10", "quantity": fields["quantity"]});
+            event(0.0, fields)
+        });
+        assert_eq!(Bench::with(rules(&["a"]), events).mean(0.0), 500.0);
+    }
+}
+
+#[test]
 fn the_later_of_two_limits_holds_whichever_comes_last() {
     let limit = |at, total| event(at, json!({"event": "limit_set", "total": total}));
     let mut bench = Bench::with(two_stages(), [limit(5.0, 50), limit(1.0, 10)]);
