@@ -11,6 +11,7 @@ mod monitoring;
 mod outlines;
 mod page;
 mod page_demo;
+mod released;
 mod security;
 mod sources;
 mod structure;

@@ -1,5 +1,6 @@
 //! An MQTT client that keeps what it hears.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -96,6 +97,12 @@ impl Client {
     pub fn flush(&self) {
         let sent = self.sent.load(Ordering::SeqCst);
         wait_until("the broker's answers", || self.answers() >= sent);
+    }
+
+    /// Those on which something was heard so far.
+    pub fn topics(&self) -> BTreeSet<String> {
+        let messages = self.heard.messages.lock().unwrap();
+        messages.iter().map(|(topic, _)| topic.clone()).collect()
     }
 
     /// All heard on a topic so far. A payload that is no JSON, such as `online`, is a string.
