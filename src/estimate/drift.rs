@@ -80,6 +80,20 @@ impl RootStats {
         self.distances += ((root - mean) * (root - self.stats.mean)).abs().sqrt();
     }
 
+    /// Adds a root with the given weight, or removes it if the weight is negative. The sums of
+    /// distances and cubes ignore the shift of the mean, so they are approximate.
+    pub fn adjust(&mut self, root: f64, weight: f64) {
+        let before = self.stats;
+        self.stats.adjust(root, weight);
+        if before.is_empty() || self.stats.is_empty() {
+            (self.distances, self.cubes) = (0.0, 0.0);
+            return;
+        }
+        let (applied, distance) = (self.stats.weight - before.weight, root - before.mean);
+        self.distances = (self.distances + applied * distance.abs()).max(0.0);
+        self.cubes += applied * distance.powi(3);
+    }
+
     pub fn fade(&mut self, retention: f64) {
         self.stats.fade(retention);
         self.distances *= retention;
@@ -96,24 +110,69 @@ impl CusumChart {
         *sum = (*sum + score.clamp(-MAX_SCORE, MAX_SCORE) - self.allowance - margin).max(0.0);
         *sum > self.threshold
     }
+
+    /// Subtracts the sum that the scores reach when they start from zero. The true earlier sum is
+    /// unknown, since sums are clamped at zero. This errs on the low side, so that adding the
+    /// scores again cannot cause a false alarm.
+    fn undo(&self, sum: &mut f64, scores: impl Iterator<Item = f64>, margin: f64) {
+        let mut own = 0.0;
+        for score in scores {
+            self.add(&mut own, score, margin);
+        }
+        *sum = (*sum - own).max(0.0);
+    }
+}
+
+/// Scores a root against the older ones, in standard deviations.
+struct CusumScorer {
+    mean: f64,
+    deviation: f64,
+    usual_distance: f64,
+    distance_deviation: f64,
+    margin: f64,
+}
+
+impl CusumScorer {
+    /// `None` while there are too few older values.
+    fn new(older: &RootStats, latest: f64) -> Option<Self> {
+        let count = older.stats.effective_count();
+        if count < LEAST_SLOW_REFERENCE {
+            return None;
+        }
+        let deviation = deviation(&older.stats, latest);
+        let usual_distance = older.distances / (older.stats.weight - 1.0) / deviation;
+        // For normal values, the distance from the mean has a standard deviation of 0.6. With heavy
+        // tails it is larger.
+        let distance_deviation = (1.0 - usual_distance.powi(2)).max(0.36).sqrt();
+        // A reference made of few values has an error of its own, which biases every score in the
+        // same direction. The allowance is raised to cover that.
+        let margin = 6.0 / count;
+        Some(Self {
+            mean: older.stats.mean,
+            deviation,
+            usual_distance,
+            distance_deviation,
+            margin,
+        })
+    }
+
+    fn level(&self, root: f64) -> f64 {
+        (root - self.mean) / self.deviation
+    }
+
+    fn spread(&self, root: f64) -> f64 {
+        (self.level(root).abs() - self.usual_distance) / self.distance_deviation
+    }
 }
 
 impl CusumScores {
     /// Adds the last value of `recent` to the sums. If that reveals a ramp, a small step or a
     /// change in spread, returns the position in `recent` at which the new process starts.
     pub fn add(&mut self, older: &RootStats, recent: &[f64]) -> Option<usize> {
-        let count = older.stats.effective_count();
-        let latest = *recent.last().filter(|_| count >= LEAST_SLOW_REFERENCE)?;
-        let deviation = deviation(&older.stats, latest);
-        let level = |root: f64| (root - older.stats.mean) / deviation;
-        let usual_distance = older.distances / (older.stats.weight - 1.0) / deviation;
-        // For normal values, the distance from the mean has a standard deviation of 0.6. With heavy
-        // tails it is larger.
-        let distance_deviation = (1.0 - usual_distance.powi(2)).max(0.36).sqrt();
-        let spread = |root: f64| (level(root).abs() - usual_distance) / distance_deviation;
-        // A reference made of few values has an error of its own, which biases every score in the
-        // same direction. The allowance is raised to cover that.
-        let margin = 6.0 / count;
+        let latest = *recent.last()?;
+        let scorer = CusumScorer::new(older, latest)?;
+        let (level, margin) = (scorer.level(latest), scorer.margin);
+        let spread = |root: f64| scorer.spread(root);
 
         if WIDER.add(&mut self.wider, spread(latest), margin) {
             // A wider spread is detected quickly, so the window still holds values from before it.
@@ -127,10 +186,34 @@ impl CusumScores {
             let starts = 0..=recent.len().saturating_sub(SHORTEST_STEP);
             return starts.max_by(|&a, &b| since(a).total_cmp(&since(b)));
         }
-        let shown = LEVEL.add(&mut self.slower, level(latest), margin)
-            | LEVEL.add(&mut self.faster, -level(latest), margin)
+        let shown = LEVEL.add(&mut self.slower, level, margin)
+            | LEVEL.add(&mut self.faster, -level, margin)
             | NARROWER.add(&mut self.narrower, -spread(latest), margin);
         shown.then_some(0)
+    }
+
+    /// Takes out the evidence of the latest `roots`, so that they can be added again.
+    pub fn undo(&mut self, older: &RootStats, roots: &[f64]) {
+        let Some(scorer) = roots
+            .last()
+            .and_then(|&latest| CusumScorer::new(older, latest))
+        else {
+            return;
+        };
+        let levels = || roots.iter().map(|&root| scorer.level(root));
+        let spreads = || roots.iter().map(|&root| scorer.spread(root));
+        WIDER.undo(&mut self.wider, spreads(), scorer.margin);
+        LEVEL.undo(&mut self.slower, levels(), scorer.margin);
+        LEVEL.undo(
+            &mut self.faster,
+            levels().map(|level| -level),
+            scorer.margin,
+        );
+        NARROWER.undo(
+            &mut self.narrower,
+            spreads().map(|spread| -spread),
+            scorer.margin,
+        );
     }
 }
 

@@ -52,12 +52,12 @@ pub struct Drift {
 }
 
 /// The recent measurements as fourth roots, and the bounds that classified them.
-struct ClassifiedWindow {
-    bounds: OutlierBounds,
-    roots: Vec<f64>,
+pub(super) struct ClassifiedWindow {
+    pub(super) bounds: OutlierBounds,
+    pub(super) roots: Vec<f64>,
     /// `roots` with each isolated outlier replaced by a typical value, so that it does not count as
     /// evidence of a step or a slow change.
-    cleaned: Vec<f64>,
+    pub(super) cleaned: Vec<f64>,
 }
 
 impl Learner {
@@ -110,7 +110,7 @@ impl Learner {
     }
 
     /// The given figure fades as if it had been measured along with the first measurement.
-    fn prior(&self, given: Option<Moments>, tuning: Tuning) -> Option<Prior> {
+    pub(super) fn prior(&self, given: Option<Moments>, tuning: Tuning) -> Option<Prior> {
         let age = self.count.saturating_sub(1) as f64;
         given.filter(|_| !self.drifted).map(|given| Prior {
             given: given.clamped(),
@@ -119,7 +119,7 @@ impl Learner {
     }
 
     /// The statistics of the measurements since the last drift, without the outliers.
-    fn measured(&self, tuning: Tuning) -> WeightedStats {
+    pub(super) fn measured(&self, tuning: Tuning) -> WeightedStats {
         let retention = tuning.retention();
         let mut stats = self.older.unwrap_or_default().seconds;
         for (position, &seconds) in self.recent.iter().enumerate() {
@@ -138,7 +138,11 @@ impl Learner {
     }
 
     /// Decides anew which of the recent measurements are outliers.
-    fn classify_window(&mut self, prior: Option<Prior>, usual_spread: f64) -> ClassifiedWindow {
+    pub(super) fn classify_window(
+        &mut self,
+        prior: Option<Prior>,
+        usual_spread: f64,
+    ) -> ClassifiedWindow {
         let older = self.older.unwrap_or_default();
         let roots: Vec<f64> = self.recent.iter().copied().map(root).collect();
         let bounds = OutlierBounds::fit(&older.roots.stats, &roots, prior, usual_spread);

@@ -10,6 +10,7 @@ mod learner;
 mod moments;
 mod outliers;
 mod pool;
+mod revision;
 mod stats;
 mod stored;
 #[cfg(test)]

@@ -150,11 +150,27 @@ impl OutlierBounds {
 
 impl OutlierCounts {
     pub fn add(&mut self, class: OutlierClass) {
+        self.adjust(class, 1.0);
+    }
+
+    /// Changes the count of a class by `weight`, but not to below zero.
+    pub fn adjust(&mut self, class: OutlierClass, weight: f64) {
+        let count = match class {
+            OutlierClass::Short => &mut self.short,
+            OutlierClass::Inside => return,
+            OutlierClass::Long => &mut self.long,
+            OutlierClass::Extreme => &mut self.extreme,
+        };
+        *count = (*count + weight).max(0.0);
+    }
+
+    /// Whether any outlier of this class is remembered.
+    pub fn has(&self, class: OutlierClass) -> bool {
         match class {
-            OutlierClass::Short => self.short += 1.0,
-            OutlierClass::Inside => {}
-            OutlierClass::Long => self.long += 1.0,
-            OutlierClass::Extreme => self.extreme += 1.0,
+            OutlierClass::Short => self.short > 0.0,
+            OutlierClass::Inside => false,
+            OutlierClass::Long => self.long > 0.0,
+            OutlierClass::Extreme => self.extreme > 0.0,
         }
     }
 

@@ -149,6 +149,11 @@ impl Pool {
         share
     }
 
+    /// Takes out the contribution of a type that no longer has any measurements that count.
+    pub(super) fn withdraw(&mut self, contribution: Option<Contribution>) {
+        self.sums = self.without(contribution);
+    }
+
     /// The relative variance to expect of a type, going by the others.
     pub(super) fn spread(&self, own: Option<Contribution>) -> f64 {
         self.without(own).plus(self.catalog, 1.0).spread()

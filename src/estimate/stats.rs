@@ -36,6 +36,34 @@ impl WeightedStats {
         self.scatter += (distance * (value - self.mean)).max(0.0);
     }
 
+    /// Adds a value with the given weight, or removes it if the weight is negative. No more is
+    /// removed than the scatter can account for, so the variance never becomes negative.
+    pub fn adjust(&mut self, value: f64, weight: f64) {
+        let distance = value - self.mean;
+        let mut weight = weight;
+        if distance.abs() > 1e-9 * value {
+            let removable = self.scatter / (self.scatter / self.weight + distance.powi(2));
+            weight = weight.max(-removable);
+        }
+        self.weight += weight;
+        if self.weight < 1e-6 {
+            *self = Self::default();
+            return;
+        }
+        self.weight_squares = (self.weight_squares + weight * weight.abs()).max(0.0);
+        self.mean = (self.mean + weight * distance / self.weight).max(0.0);
+        self.scatter = (self.scatter + weight * distance * (value - self.mean)).max(0.0);
+    }
+
+    /// The weighted mean of the values' weights, or 1 if there are no values.
+    pub fn typical_weight(&self) -> f64 {
+        if self.is_empty() {
+            1.0
+        } else {
+            (self.weight_squares / self.weight).min(1.0)
+        }
+    }
+
     /// Multiplies the weight of every value so far by `retention`.
     pub fn fade(&mut self, retention: f64) {
         self.weight *= retention;

@@ -1,5 +1,6 @@
 mod figures;
 mod learning;
+mod revisions;
 mod state;
 mod surprises;
 mod trials;
@@ -49,6 +50,11 @@ impl Fixture {
         lessons
             .filter_map(|(number, observation)| Some((number, observation.drift?)))
             .collect()
+    }
+
+    fn revise(&mut self, old: f64, new: Option<f64>) -> Observation {
+        self.learner
+            .revise(old, new, self.given, &mut self.pool, self.tuning)
     }
 
     fn belief(&self) -> Belief {
