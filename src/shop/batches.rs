@@ -125,6 +125,18 @@ impl Batches {
         exit
     }
 
+    /// A job that had left is back, for rework or the rest of its lot. Returns its exit if that
+    /// stays in the record of a closed batch.
+    pub fn readmit(&mut self, exit: Exit, at: Time) -> Option<Exit> {
+        if exit.batch == self.current.id && self.current.opened.is_some() {
+            self.current.subtract(exit);
+            return None;
+        }
+        self.enter(at);
+        self.mark_unscored(Unscored::Carried);
+        Some(exit)
+    }
+
     /// Leaves the open batch out of the track record. The first reason is kept.
     pub fn mark_unscored(&mut self, reason: Unscored) {
         self.current.unscored.get_or_insert(reason);
@@ -183,7 +195,8 @@ impl Batches {
         }
     }
 
-    fn discard_forecast(&mut self) {
+    /// The jobs or the limit have changed, so the outcome will be compared with a later forecast.
+    pub fn discard_forecast(&mut self) {
         self.forecast_epoch += 1;
         self.current.forecast = None;
     }

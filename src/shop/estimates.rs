@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use super::records::{DriftRecord, Estimate, EstimateRecord, History};
+use super::records::{DriftRecord, Estimate, EstimateRecord, History, WithdrawnMeasurement};
 use super::rules::Rules;
 use super::stored::{StoredLine, StoredStageEstimate, StoredType};
 use super::time::Time;
 use crate::estimate::{Belief, Learner, Moments, Pool};
-use crate::schedule::StageId;
+use crate::schedule::{MachineId, StageId};
 
 /// How many estimates stay in memory beside those of unfinished jobs, and are exported as metrics.
 pub const RECENT_ESTIMATES: usize = 1_000;
@@ -46,11 +46,21 @@ struct StageEstimate {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Sample {
     pub at: Time,
-    pub job_type: String,
+    pub job_type: Arc<str>,
     pub stage: StageId,
+    pub machine: Option<MachineId>,
     pub seconds: f64,
     /// The figure that the measured job brought or inherited, if any.
     pub given: Option<Moments>,
+}
+
+impl Sample {
+    /// Leaves the given figure aside, which does not change what was measured.
+    pub fn is_same_measurement(&self, other: &Self) -> bool {
+        (self.at, self.stage, self.machine, self.seconds)
+            == (other.at, other.stage, other.machine, other.seconds)
+            && self.job_type == other.job_type
+    }
 }
 
 impl Estimates {
@@ -62,7 +72,8 @@ impl Estimates {
         for (stage, pool) in self.rules.stages.iter().zip(&mut self.pools) {
             let before = known.stages.get(&stage.name).and_then(|known| known.given);
             match (own.get(&stage.name), before) {
-                (Some(&own), _) if before != Some(own) => {
+                // A mean of 0 says that this job skips the stage, and nothing about its type.
+                (Some(&own), _) if own.mean > 0.0 && before != Some(own) => {
                     pool.add_given(own);
                     known.stages.entry(stage.name.clone()).or_default().given = Some(own);
                 }
@@ -75,16 +86,60 @@ impl Estimates {
         inherited
     }
 
-    /// Learns from a measurement, and adds it and any drift that it reveals to `history`.
-    pub fn learn(&mut self, sample: &Sample, events: u64, history: &mut History) {
-        let (job_type, stage, at) = (sample.job_type.as_str(), sample.stage, sample.at);
-        let given = sample.given.or_else(|| self.given(job_type, stage));
+    /// Learns from new measurements and takes back withdrawn ones, in `history` too. A new one
+    /// takes the place of a withdrawn one of its type and stage.
+    pub fn update(
+        &mut self,
+        withdrawn: &[Sample],
+        measured: &[Sample],
+        events: u64,
+        history: &mut History,
+    ) {
+        let mut measured: Vec<&Sample> = measured.iter().collect();
+        for old in withdrawn {
+            history.withdraw(WithdrawnMeasurement {
+                at: old.at,
+                job_type: old.job_type.to_string(),
+                stage: self.rules.stage(old.stage).name.clone(),
+                measured: old.seconds,
+            });
+            let place = (measured.iter())
+                .position(|new| (&new.job_type, new.stage) == (&old.job_type, old.stage));
+            self.learn(
+                Some(old),
+                place.map(|place| measured.remove(place)),
+                events,
+                history,
+            );
+        }
+        for new in measured {
+            self.learn(None, Some(new), events, history);
+        }
+    }
+
+    /// `old` and `new` are of one type and stage.
+    fn learn(
+        &mut self,
+        old: Option<&Sample>,
+        new: Option<&Sample>,
+        events: u64,
+        history: &mut History,
+    ) {
+        let Some(sample) = new.or(old) else { return };
+        let (job_type, stage, at) = (&*sample.job_type, sample.stage, sample.at);
+        let given = sample.given.filter(|figure| figure.mean > 0.0);
+        let given = given.or_else(|| self.given(job_type, stage));
         let stage_name = &self.rules.stage(stage).name;
         let known = touch(&mut self.types, &mut self.changed, job_type, events);
         let on_stage = known.stages.entry(stage_name.clone()).or_default();
         let learner = on_stage.learned.get_or_insert_default();
-        let pool = &mut self.pools[stage.index()];
-        let observation = learner.observe(sample.seconds, given, pool, self.rules.tuning);
+        let (pool, tuning) = (&mut self.pools[stage.index()], self.rules.tuning);
+        let observation = match old {
+            Some(old) => {
+                learner.revise(old.seconds, new.map(|new| new.seconds), given, pool, tuning)
+            }
+            None => learner.observe(sample.seconds, given, pool, tuning),
+        };
         if let Some(drift) = observation.drift {
             history.drifts.push(DriftRecord {
                 at,
@@ -94,11 +149,14 @@ impl Estimates {
                 after: drift.after.into(),
             });
         }
-        if let Some(estimate) = self.estimate(job_type, stage) {
+        if let Some(estimate) = new.and_then(|_| self.estimate(job_type, stage)) {
             history.estimates.push(EstimateRecord {
                 at,
                 measured: sample.seconds,
                 outlier: observation.outlier,
+                machine: sample
+                    .machine
+                    .map(|machine| self.rules.machine(machine).name.clone()),
                 estimate,
             });
         }
@@ -210,7 +268,8 @@ impl Estimates {
     /// A type that is in memory already is newer than its row, and stays.
     pub fn load(&mut self, job_type: String, stored: StoredType) {
         let on_stage = |(stage, stored): (String, StoredStageEstimate)| {
-            let (given, learned) = (stored.given, stored.learned.map(Learner::from));
+            let given = stored.given.filter(|figure| figure.mean > 0.0);
+            let learned = stored.learned.map(Learner::from);
             (stage, StageEstimate { given, learned })
         };
         self.types.entry(job_type).or_insert_with(|| TypeEstimates {

@@ -6,12 +6,14 @@ mod calendar;
 mod estimates;
 mod events;
 mod floor;
+mod job;
 pub mod limits;
 mod line;
 mod payloads;
 mod plan;
 mod records;
 mod rules;
+mod stops;
 mod stored;
 #[cfg(test)]
 mod tests;
@@ -26,14 +28,15 @@ pub use events::{
 pub use line::{Accepted, Changes, Line, Publication, StageMismatch, StoredRows};
 pub use payloads::{
     Alert, AlertKind, AlertReason, AlertState, AnalyticFigures, ArrivalOrder, BatchSoFar, Finish,
-    FlowTime, JobState, Next, Plan, PlannedJob, PlannedVisit, RiskDriver, SearchReport, Warning,
+    FlowTime, JobState, MachineNext, MachineState, Next, Plan, PlannedJob, PlannedMachine,
+    PlannedVisit, RiskDriver, SearchReport, StageLoad, Warning,
 };
 pub use plan::{Draft, REFRESH, Snapshot};
 pub use records::{
     BatchForecast, BatchRecord, DriftRecord, Estimate, EstimateRecord, EventRecord, History,
-    RiskRecord, Spread, Unscored,
+    RiskRecord, Spread, Unscored, WithdrawnMeasurement,
 };
-pub use rules::{AlertRules, Rules, Scope, Stage, Starts};
+pub use rules::{AlertRules, NamedMachine, Rules, Scope, Stage, Starts};
 pub use stored::{FormatVersion, StoredJobs, StoredLine, StoredType};
 pub use time::{Time, TimeUnit};
 pub use warnings::Incident;

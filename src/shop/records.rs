@@ -9,6 +9,8 @@ use super::time::Time;
 pub struct History {
     pub events: Vec<EventRecord>,
     pub estimates: Vec<EstimateRecord>,
+    /// Committed rows of `estimates` that are to be deleted, before the new ones are added.
+    pub withdrawn: Vec<WithdrawnMeasurement>,
     pub drifts: Vec<DriftRecord>,
     pub risks: Vec<RiskRecord>,
     pub batches: Vec<BatchRecord>,
@@ -45,7 +47,18 @@ pub struct EstimateRecord {
     pub at: Time,
     pub measured: f64,
     pub outlier: bool,
+    /// None on an unlimited stage, and for a measurement that came with no job.
+    pub machine: Option<String>,
     pub estimate: Estimate,
+}
+
+/// A measurement that a later event has corrected or taken back.
+#[derive(Debug, Clone, PartialEq)]
+pub struct WithdrawnMeasurement {
+    pub at: Time,
+    pub job_type: String,
+    pub stage: String,
+    pub measured: f64,
 }
 
 /// A lasting change in one estimate.
@@ -135,6 +148,19 @@ impl Unscored {
 }
 
 impl History {
+    /// Removes a measurement, at once if it has not been committed yet.
+    pub fn withdraw(&mut self, measurement: WithdrawnMeasurement) {
+        let is_it = |record: &EstimateRecord| {
+            (record.at, record.measured) == (measurement.at, measurement.measured)
+                && (&record.estimate.job_type, &record.estimate.stage)
+                    == (&measurement.job_type, &measurement.stage)
+        };
+        match self.estimates.iter().rposition(is_it) {
+            Some(place) => drop(self.estimates.remove(place)),
+            None => self.withdrawn.push(measurement),
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }

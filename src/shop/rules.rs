@@ -10,12 +10,18 @@ use super::calendar::Calendar;
 use super::events::{ClockRule, Limit};
 use super::time::{Time, TimeUnit};
 use crate::estimate::{Moments, Tuning};
-use crate::schedule::{Distribution, Method, StageId};
+use crate::schedule::{Changeovers, Dispatch, Distribution, MachineId, Method, Objective, StageId};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Rules {
     pub name: String,
     pub stages: Vec<Stage>,
+    /// In the order of their stages. A stage with none is unlimited: nothing queues there.
+    pub machines: Vec<NamedMachine>,
+    /// By type. A type that is not listed passes every stage in order.
+    pub routes: BTreeMap<String, Vec<StageId>>,
+    pub dispatch: Dispatch,
+    pub objective: Objective,
     pub time_unit: TimeUnit,
     pub limit: Option<Limit>,
     /// For each type, its figures in the order of `stages`.
@@ -41,6 +47,14 @@ pub struct Stage {
     pub setup: f64,
     /// Quantity does not matter here, as on a transport.
     pub whole_job: bool,
+    /// Between job types.
+    pub changeovers: Changeovers<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct NamedMachine {
+    pub name: String,
+    pub stage: StageId,
 }
 
 /// When the alerts fire and resolve; docs/alerts.md explains the fields.
@@ -92,10 +106,19 @@ impl Rules {
             name: name.as_ref().to_owned(),
             setup: 0.0,
             whole_job: name.as_ref().eq_ignore_ascii_case("transport"),
+            changeovers: Changeovers::default(),
+        };
+        let machine = |(index, name): (usize, &S)| NamedMachine {
+            name: name.as_ref().to_owned(),
+            stage: StageId::new(index),
         };
         Self {
             name: name.to_owned(),
             stages: stages.iter().map(stage).collect(),
+            machines: stages.iter().enumerate().map(machine).collect(),
+            routes: BTreeMap::new(),
+            dispatch: Dispatch::Entry,
+            objective: Objective::default(),
             time_unit: TimeUnit::default(),
             limit: None,
             catalog: BTreeMap::new(),
@@ -132,6 +155,74 @@ impl Rules {
         index.map(StageId::new)
     }
 
+    pub fn machine(&self, machine: MachineId) -> &NamedMachine {
+        &self.machines[machine.index()]
+    }
+
+    pub fn machine_ids(&self) -> impl Iterator<Item = MachineId> + use<> {
+        (0..self.machines.len()).map(MachineId::new)
+    }
+
+    pub fn machines_of(&self, stage: StageId) -> impl Iterator<Item = MachineId> + use<> {
+        let first = self
+            .machines
+            .partition_point(|machine| machine.stage < stage);
+        let end = self
+            .machines
+            .partition_point(|machine| machine.stage <= stage);
+        (first..end).map(MachineId::new)
+    }
+
+    pub fn machine_on(&self, stage: StageId, name: &str) -> Option<MachineId> {
+        self.machines_of(stage)
+            .find(|&machine| self.machine(machine).name == name)
+    }
+
+    pub fn is_unlimited(&self, stage: StageId) -> bool {
+        self.machines_of(stage).next().is_none()
+    }
+
+    /// The machine that an event names, or else all of the stage. `None` stands for an unlimited stage.
+    pub fn machines_meant(
+        &self,
+        stage: StageId,
+        named: Option<MachineId>,
+    ) -> impl Iterator<Item = Option<MachineId>> + use<> {
+        let machines = self
+            .machines_of(stage)
+            .filter(move |&it| named.is_none_or(|named| named == it));
+        machines
+            .map(Some)
+            .chain(self.is_unlimited(stage).then_some(None))
+    }
+
+    /// The machine's name, or the stage's if no machine is meant.
+    pub fn place_name(&self, stage: StageId, machine: Option<MachineId>) -> &str {
+        machine.map_or(&self.stage(stage).name, |machine| {
+            &self.machine(machine).name
+        })
+    }
+
+    pub fn route_of(&self, job_type: &str) -> Vec<StageId> {
+        (self.routes.get(job_type).cloned()).unwrap_or_else(|| self.stage_ids().collect())
+    }
+
+    /// Whether this is the paper's kind of line: one machine a stage, one route through all of
+    /// them, no changeovers, and an order that is chosen at the entry only.
+    pub fn is_flow_line(&self) -> bool {
+        self.dispatch == Dispatch::Entry
+            && self
+                .machines
+                .iter()
+                .map(|machine| machine.stage)
+                .eq(self.stage_ids())
+            && self.stages.iter().all(|stage| stage.changeovers.is_empty())
+            && self
+                .routes
+                .values()
+                .all(|route| route.iter().copied().eq(self.stage_ids()))
+    }
+
     pub fn catalog_entry(&self, job_type: &str, stage: StageId) -> Option<Moments> {
         *self.catalog.get(job_type)?.get(stage.index())?
     }
@@ -143,6 +234,11 @@ impl Rules {
 }
 
 impl Stage {
+    /// The seconds that a machine takes to change from one type to another.
+    pub fn changeover(&self, from: &str, to: &str) -> f64 {
+        self.changeovers.between(&from.to_owned(), &to.to_owned())
+    }
+
     /// The factor by which a job of this quantity multiplies the time per unit.
     pub fn units(&self, quantity: f64) -> f64 {
         if self.whole_job { 1.0 } else { quantity }

@@ -37,7 +37,7 @@ impl Store {
         line: &mut Line,
         events: &[(&Fingerprinted, Delivery)],
     ) -> Result<(), StoreError> {
-        let facts = || events.iter().map(|(event, _)| &event.event.fact);
+        let contents = || events.iter().map(|(event, _)| &event.event);
         let name = line.rules().name.clone();
         // A writing connection has these pages in its cache, and never waits behind a long export.
         let mut connection = self.writer().await?;
@@ -47,14 +47,20 @@ impl Store {
             line.keys_to_load(events.iter().copied()),
         )
         .await?;
-        let jobs = by_name(&mut connection, "jobs", &name, line.names_to_load(facts())).await?;
+        let jobs = by_name(
+            &mut connection,
+            "jobs",
+            &name,
+            line.names_to_load(contents()),
+        )
+        .await?;
         let jobs = named(&jobs, &name, RowKey::Job)?;
         line.load(StoredRows {
             keys,
             jobs,
             types: Vec::new(),
         });
-        let types = line.types_to_load(facts());
+        let types = line.types_to_load(contents());
         load_types(&mut connection, line, types).await?;
         connection.release();
         Ok(())

@@ -36,16 +36,16 @@ impl MemoryStore {
 
     /// Gives a line the keys, jobs and types that these events may refer to.
     pub fn load(&self, line: &mut Line, events: &[(&Fingerprinted, Delivery)]) {
-        let facts = || events.iter().map(|(event, _)| &event.event.fact);
+        let contents = || events.iter().map(|(event, _)| &event.event);
         let mut rows = StoredRows::default();
         for key in line.keys_to_load(events.iter().copied()) {
             let digests = self.digests.get(&key).into_iter().flatten();
             rows.keys.extend(digests.map(|&it| (key.clone(), it)));
         }
-        rows.jobs = select(&self.jobs, line.names_to_load(facts()));
+        rows.jobs = select(&self.jobs, line.names_to_load(contents()));
         line.load(rows);
         line.load(StoredRows {
-            types: select(&self.types, line.types_to_load(facts())),
+            types: select(&self.types, line.types_to_load(contents())),
             ..StoredRows::default()
         });
     }

@@ -9,7 +9,8 @@ use super::event::Event;
 use crate::shop::time::Time;
 
 const EARLIEST_YEAR: i32 = 2000;
-const MOST_AHEAD: TimeDelta = TimeDelta::minutes(5);
+/// An `at` further ahead of its receipt than this is replaced.
+pub const MOST_AHEAD: TimeDelta = TimeDelta::minutes(5);
 /// Two messages received closer together than this many seconds were probably buffered by their
 /// sender, so the time between them is no duration.
 const SHORTEST_BY_RECEIPT: f64 = 0.05;

@@ -30,6 +30,9 @@ pub struct Event {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Moment>")]
     pub at: Option<Time>,
+    /// Why each of its fields that could not be used was ignored.
+    #[serde(skip)]
+    pub ignored: Vec<String>,
 }
 
 // What an event states, apart from who sent it and when.
@@ -51,21 +54,52 @@ pub enum Fact {
         #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
         #[schemars(with = "Option<BTreeMap<String, Figure>>")]
         estimates: BTreeMap<String, Moments>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Vec<Name>>")]
+        route: Option<Vec<String>>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Moment>")]
+        not_before: Option<Time>,
     },
     StageStarted {
         #[schemars(with = "Name")]
         job: String,
-        #[schemars(with = "Name")]
+        /// May be left out if `machine` is given.
+        #[schemars(with = "Option<Name>")]
         stage: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Name>")]
+        machine: Option<String>,
     },
-    StageFinished {
+    StagePaused {
         #[schemars(with = "Name")]
         job: String,
         #[schemars(with = "Name")]
         stage: String,
+        /// The good units made since the last start.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Amount>")]
+        quantity: Option<f64>,
+    },
+    StageFinished {
+        #[schemars(with = "Name")]
+        job: String,
+        /// May be left out if `machine` is given.
+        #[schemars(with = "Option<Name>")]
+        stage: String,
         #[serde(default, skip_serializing_if = "Option::is_none")]
         #[schemars(with = "Option<Span>")]
         duration: Option<f64>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Name>")]
+        machine: Option<String>,
+        /// The good units of this report.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Amount>")]
+        quantity: Option<f64>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Amount>")]
+        scrap: Option<f64>,
     },
     DurationMeasured {
         #[serde(rename = "type")]
@@ -77,6 +111,31 @@ pub enum Fact {
         duration: f64,
         #[schemars(with = "Option<Amount>")]
         quantity: f64,
+    },
+    /// A `due` or `not_before` before the year 2000 removes that date.
+    JobChanged {
+        #[schemars(with = "Name")]
+        job: String,
+        #[serde(rename = "type", default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Name>")]
+        job_type: Option<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Amount>")]
+        quantity: Option<f64>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Moment>")]
+        due: Option<Time>,
+        /// The steps that remain after any running operation.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Vec<Name>>")]
+        route: Option<Vec<String>>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Moment>")]
+        not_before: Option<Time>,
+    },
+    JobFinished {
+        #[schemars(with = "Name")]
+        job: String,
     },
     JobCancelled {
         #[schemars(with = "Name")]
@@ -95,15 +154,23 @@ pub enum Fact {
         job: String,
     },
     StageDown {
-        #[schemars(with = "Name")]
+        /// May be left out if `machine` is given.
+        #[schemars(with = "Option<Name>")]
         stage: String,
         #[serde(default, skip_serializing_if = "Option::is_none")]
         #[schemars(with = "Option<Span>")]
         expected: Option<f64>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Name>")]
+        machine: Option<String>,
     },
     StageUp {
-        #[schemars(with = "Name")]
+        /// May be left out if `machine` is given.
+        #[schemars(with = "Option<Name>")]
         stage: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schemars(with = "Option<Name>")]
+        machine: Option<String>,
     },
     LimitSet(#[schemars(with = "LimitFields")] Limit),
     BatchClosed,
@@ -114,8 +181,11 @@ pub enum Fact {
 pub enum EventKind {
     JobArrived,
     StageStarted,
+    StagePaused,
     StageFinished,
     DurationMeasured,
+    JobChanged,
+    JobFinished,
     JobCancelled,
     JobHeld,
     JobReleased,
@@ -151,6 +221,7 @@ impl Event {
             source: None,
             seq: None,
             at: None,
+            ignored: Vec::new(),
         }
     }
 }
@@ -159,8 +230,11 @@ impl EventKind {
     pub const ALL: &[EventKind] = &[
         Self::JobArrived,
         Self::StageStarted,
+        Self::StagePaused,
         Self::StageFinished,
         Self::DurationMeasured,
+        Self::JobChanged,
+        Self::JobFinished,
         Self::JobCancelled,
         Self::JobHeld,
         Self::JobReleased,
@@ -178,6 +252,9 @@ impl EventKind {
             Self::StageStarted => "stage_started",
             Self::StageFinished => "stage_finished",
             Self::DurationMeasured => "duration_measured",
+            Self::StagePaused => "stage_paused",
+            Self::JobChanged => "job_changed",
+            Self::JobFinished => "job_finished",
             Self::JobCancelled => "job_cancelled",
             Self::JobHeld => "job_held",
             Self::JobReleased => "job_released",
@@ -197,6 +274,9 @@ impl Fact {
             Self::StageStarted { .. } => EventKind::StageStarted,
             Self::StageFinished { .. } => EventKind::StageFinished,
             Self::DurationMeasured { .. } => EventKind::DurationMeasured,
+            Self::StagePaused { .. } => EventKind::StagePaused,
+            Self::JobChanged { .. } => EventKind::JobChanged,
+            Self::JobFinished { .. } => EventKind::JobFinished,
             Self::JobCancelled { .. } => EventKind::JobCancelled,
             Self::JobHeld { .. } => EventKind::JobHeld,
             Self::JobReleased { .. } => EventKind::JobReleased,
@@ -219,6 +299,17 @@ impl Fact {
             Self::JobArrived { job_type, .. } | Self::DurationMeasured { job_type, .. } => {
                 Some(job_type)
             }
+            Self::JobChanged { job_type, .. } => job_type.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// The stage on which it reports work, if any.
+    pub fn stage_of_work(&self) -> Option<&str> {
+        match self {
+            Self::StageStarted { stage, .. }
+            | Self::StagePaused { stage, .. }
+            | Self::StageFinished { stage, .. } => Some(stage),
             _ => None,
         }
     }
@@ -229,6 +320,9 @@ impl Fact {
             Self::JobArrived { job, .. }
             | Self::StageStarted { job, .. }
             | Self::StageFinished { job, .. }
+            | Self::StagePaused { job, .. }
+            | Self::JobChanged { job, .. }
+            | Self::JobFinished { job }
             | Self::JobCancelled { job }
             | Self::JobHeld { job }
             | Self::JobReleased { job }

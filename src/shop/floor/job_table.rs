@@ -1,136 +1,52 @@
-//! The line's jobs by name.
+//! The line's jobs by name, with indexes of those that are still on the line.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
-use super::job::{Arrival, Job};
-use super::name_reuse::is_late_fact;
-use crate::shop::events::{Fact, Stamp};
+use crate::schedule::StageId;
+use crate::shop::job::{Job, JobKey, Standing};
 use crate::shop::rules::Rules;
-use crate::shop::stored::{FormatVersion, StoredJobs};
+use crate::shop::stored::StoredJobs;
 
-/// The latest job under a name, and the one before it, about which late facts may still come.
-#[derive(Debug, Clone)]
-struct JobsOfName {
-    latest: Job,
-    previous: Option<Box<Job>>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Which {
-    Latest,
-    Previous,
-    New,
-}
+/// Late events may still come about the job before the latest of a name, but hardly about older ones.
+const JOBS_KEPT_PER_NAME: usize = 2;
 
 #[derive(Debug, Clone, Default)]
 pub struct JobTable {
-    names: HashMap<String, JobsOfName>,
+    /// Oldest first.
+    names: HashMap<Arc<str>, Vec<Job>>,
     /// Arrived and not yet left, by serial.
-    unfinished: BTreeMap<u64, String>,
+    unfinished: BTreeMap<u64, Arc<str>>,
     /// Named by other events, but with no `job_arrived` yet, by serial.
-    unannounced: BTreeMap<u64, String>,
-    changed: BTreeSet<String>,
-}
-
-impl JobsOfName {
-    fn types(&self) -> impl Iterator<Item = &str> {
-        let jobs = std::iter::once(&self.latest).chain(self.previous.as_deref());
-        jobs.flat_map(|job| {
-            let own = job
-                .arrival
-                .as_ref()
-                .map(|arrival| arrival.job_type.as_str());
-            own.into_iter()
-                .chain(job.uncertain.iter().filter_map(|it| it.fact.job_type()))
-        })
-    }
-
-    fn which(&self, fact: &Fact, stamp: &Stamp, rules: &Rules) -> Which {
-        if self.latest.exit.is_some() && !is_late_fact(&self.latest, fact, stamp, rules) {
-            return Which::New;
-        }
-        let arrival = self.latest.arrival.as_ref();
-        let before_latest = arrival.is_none_or(|arrival| stamp.at < arrival.stamp.at);
-        match &self.previous {
-            Some(job) if before_latest && is_late_fact(job, fact, stamp, rules) => Which::Previous,
-            _ => Which::Latest,
-        }
-    }
+    unannounced: BTreeMap<u64, Arc<str>>,
+    /// The serials of the jobs that wait at each stage.
+    queues: BTreeSet<(StageId, u64)>,
+    changed: BTreeSet<Arc<str>>,
 }
 
 impl JobTable {
-    pub fn which(&self, name: &str, fact: &Fact, stamp: &Stamp, rules: &Rules) -> Which {
-        let known = self.names.get(name);
-        known.map_or(Which::New, |known| known.which(fact, stamp, rules))
+    /// The jobs under this name, oldest first.
+    pub fn named(&self, name: &str) -> &[Job] {
+        self.names.get(name).map_or(&[], Vec::as_slice)
     }
 
-    pub fn is_loaded(&self, name: &str) -> bool {
-        self.names.contains_key(name)
+    pub fn get(&self, key: &JobKey) -> Option<&Job> {
+        self.find(&key.name, key.serial)
     }
 
-    /// The types of the jobs under this name.
-    pub fn types(&self, name: &str) -> impl Iterator<Item = &str> {
-        self.names.get(name).into_iter().flat_map(JobsOfName::types)
+    fn find(&self, name: &str, serial: u64) -> Option<&Job> {
+        self.named(name)
+            .iter()
+            .rfind(|job| job.key.serial == serial)
     }
 
-    pub fn job(&self, name: &str, which: Which) -> Option<&Job> {
-        let known = self.names.get(name)?;
-        match which {
-            Which::Latest => Some(&known.latest),
-            Which::Previous => known.previous.as_deref(),
-            Which::New => None,
-        }
+    /// A job that has arrived and has not left.
+    pub fn by_serial(&self, serial: u64) -> Option<&Job> {
+        self.find(self.unfinished.get(&serial)?, serial)
     }
 
-    /// The only way to change a job, so that the indexes stay right and the change is stored.
-    pub fn update<T>(
-        &mut self,
-        name: &str,
-        which: Which,
-        change: impl FnOnce(&mut Job) -> T,
-    ) -> Option<T> {
-        let known = self.names.get_mut(name)?;
-        let outcome = change(match which {
-            Which::Latest => &mut known.latest,
-            Which::Previous => known.previous.as_deref_mut()?,
-            Which::New => return None,
-        });
-        self.index(name);
-        if !self.changed.contains(name) {
-            self.changed.insert(name.to_owned());
-        }
-        Some(outcome)
-    }
-
-    /// Makes this the latest job under its name.
-    pub fn begin(&mut self, name: &str, latest: Job) {
-        let previous = self.names.remove(name).map(|old| Box::new(old.latest));
-        self.names
-            .insert(name.to_owned(), JobsOfName { latest, previous });
-    }
-
-    fn index(&mut self, name: &str) {
-        let Some(job) = self.job(name, Which::Latest) else {
-            return;
-        };
-        let (serial, arrived, left) = (job.serial, job.arrival.is_some(), job.exit.is_some());
-        for (index, belongs) in [
-            (&mut self.unannounced, !arrived),
-            (&mut self.unfinished, arrived && !left),
-        ] {
-            if belongs {
-                index.entry(serial).or_insert_with(|| name.to_owned());
-            } else {
-                index.remove(&serial);
-            }
-        }
-    }
-
-    pub fn unfinished(&self) -> impl Iterator<Item = (&str, &Job, &Arrival)> {
-        self.unfinished.values().filter_map(|name| {
-            let job = self.job(name, Which::Latest)?;
-            Some((name.as_str(), job, job.arrival.as_ref()?))
-        })
+    pub fn unfinished(&self) -> impl Iterator<Item = &Job> {
+        (self.unfinished.iter()).filter_map(|(&serial, name)| self.find(name, serial))
     }
 
     pub fn unfinished_count(&self) -> usize {
@@ -138,43 +54,101 @@ impl JobTable {
     }
 
     /// The jobs that have not arrived, oldest first.
-    pub fn unannounced(&self) -> impl Iterator<Item = (&str, &Job)> {
-        let names = self.unannounced.values();
-        names.filter_map(|name| Some((name.as_str(), self.job(name, Which::Latest)?)))
+    pub fn unannounced(&self) -> impl Iterator<Item = &Job> {
+        (self.unannounced.iter()).filter_map(|(&serial, name)| self.find(name, serial))
     }
 
     pub fn unannounced_count(&self) -> usize {
         self.unannounced.len()
     }
 
-    /// A job that has not left, arrived or not.
-    pub fn open(&self, serial: u64) -> Option<(&str, &Job)> {
-        let name = self
-            .unfinished
-            .get(&serial)
-            .or(self.unannounced.get(&serial))?;
-        Some((name, self.job(name, Which::Latest)?))
+    pub fn waiting_at(&self, stage: StageId) -> impl Iterator<Item = &Job> {
+        let queue = self.queues.range((stage, 0)..=(stage, u64::MAX));
+        queue.filter_map(|&(_, serial)| self.by_serial(serial))
     }
 
-    pub fn drop_oldest_unannounced(&mut self) {
-        let Some((_, name)) = self.unannounced.pop_first() else {
+    /// The only way to change a job, so that the indexes stay right and the change is stored.
+    pub fn update<T>(&mut self, key: &JobKey, change: impl FnOnce(&mut Job) -> T) -> Option<T> {
+        let jobs = self.names.get_mut(&key.name)?;
+        let job = jobs.iter_mut().rfind(|job| job.key.serial == key.serial)?;
+        let before = IndexEntry::of(job);
+        let outcome = change(job);
+        let after = IndexEntry::of(job);
+        if before != after {
+            self.unindex(key, before);
+            self.index(key, after);
+        }
+        self.changed.insert(key.name.clone());
+        Some(outcome)
+    }
+
+    /// Adds a job after the one with the serial `after`, or as the first of its name.
+    pub fn insert(&mut self, job: Job, after: Option<u64>) {
+        self.index(&job.key, IndexEntry::of(&job));
+        self.changed.insert(job.key.name.clone());
+        let jobs = self.names.entry(job.key.name.clone()).or_default();
+        let before = jobs.iter().position(|job| Some(job.key.serial) == after);
+        jobs.insert(before.map_or(0, |before| before + 1), job);
+    }
+
+    pub fn remove(&mut self, key: &JobKey) -> Option<Job> {
+        let jobs = self.names.get_mut(&key.name)?;
+        let job = jobs.remove(jobs.iter().position(|job| job.key.serial == key.serial)?);
+        if jobs.is_empty() {
+            self.names.remove(&key.name);
+        }
+        self.unindex(key, IndexEntry::of(&job));
+        self.changed.insert(key.name.clone());
+        Some(job)
+    }
+
+    /// Forgets the oldest jobs of a name that has been used many times.
+    pub fn drop_old_jobs(&mut self, name: &str) {
+        while let [oldest, ..] = self.named(name)
+            && self.named(name).len() > JOBS_KEPT_PER_NAME
+        {
+            self.remove(&oldest.key.clone());
+        }
+    }
+
+    fn index(&mut self, key: &JobKey, entry: IndexEntry) {
+        match entry {
+            IndexEntry::Unannounced => drop(self.unannounced.insert(key.serial, key.name.clone())),
+            IndexEntry::Unfinished { queue } => {
+                self.unfinished.insert(key.serial, key.name.clone());
+                self.queues.extend(queue.map(|stage| (stage, key.serial)));
+            }
+            IndexEntry::Left => {}
+        }
+    }
+
+    fn unindex(&mut self, key: &JobKey, entry: IndexEntry) {
+        self.unannounced.remove(&key.serial);
+        self.unfinished.remove(&key.serial);
+        if let IndexEntry::Unfinished { queue: Some(stage) } = entry {
+            self.queues.remove(&(stage, key.serial));
+        }
+    }
+
+    pub fn is_loaded(&self, name: &str) -> bool {
+        self.names.contains_key(name)
+    }
+
+    /// Takes a name from the database, unless it is in memory, where it is newer.
+    pub fn load(&mut self, name: &str, stored: StoredJobs, rules: &Rules) {
+        if self.is_loaded(name) || self.changed.contains(name) {
             return;
-        };
-        if let Some(job) = self.names.remove(&name).and_then(|known| known.previous) {
-            self.begin(&name, *job);
         }
-        self.changed.insert(name);
-    }
-
-    /// Takes a name from storage, unless it is in memory, where it is newer.
-    pub fn load(&mut self, name: String, stored: StoredJobs) {
-        if !self.names.contains_key(&name) && !self.changed.contains(&name) {
-            let latest = stored.latest.into();
-            let previous = stored.previous.map(|job| Box::new(job.into()));
-            self.names
-                .insert(name.clone(), JobsOfName { latest, previous });
-            self.index(&name);
+        let name: Arc<str> = name.into();
+        let stored = stored.into_jobs(&rules.stage_names()).into_iter();
+        let mut jobs: Vec<Job> = stored
+            .map(|job| Job::restore(name.clone(), job, rules))
+            .collect();
+        jobs.iter_mut().rev().skip(1).for_each(Job::retire);
+        for job in &jobs {
+            self.index(&job.key, IndexEntry::of(job));
         }
+        self.names.insert(name, jobs);
     }
 
     pub fn has_changes(&self) -> bool {
@@ -182,22 +156,39 @@ impl JobTable {
     }
 
     /// Each changed name, with nothing if it is to be deleted.
-    pub fn take_changes(&mut self) -> Vec<(String, Option<StoredJobs>)> {
-        let with_jobs = |name: String| {
-            let jobs = self.names.get(&name).map(|known| StoredJobs {
-                format: FormatVersion,
-                latest: (&known.latest).into(),
-                previous: known.previous.as_deref().map(Into::into),
-            });
-            (name, jobs)
-        };
-        let changed = std::mem::take(&mut self.changed);
-        changed.into_iter().map(with_jobs).collect()
+    pub fn take_changes(&mut self, rules: &Rules) -> Vec<(String, Option<StoredJobs>)> {
+        let save =
+            |jobs: &Vec<Job>| StoredJobs::new(jobs.iter().map(|job| job.save(rules)).collect());
+        let changed = std::mem::take(&mut self.changed).into_iter();
+        changed
+            .map(|name| (name.to_string(), self.names.get(&name).map(save)))
+            .collect()
     }
 
     pub fn evict_departed(&mut self) {
         if self.names.len() > self.unfinished.len() + self.unannounced.len() {
-            self.names.retain(|_, known| known.latest.exit.is_none());
+            let is_on_line = |job: &Job| !matches!(job.standing, Standing::Left(_));
+            self.names.retain(|_, jobs| jobs.iter().any(is_on_line));
+        }
+    }
+}
+
+/// The indexes in which a job belongs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum IndexEntry {
+    Unannounced,
+    Unfinished { queue: Option<StageId> },
+    Left,
+}
+
+impl IndexEntry {
+    fn of(job: &Job) -> Self {
+        match job.standing {
+            Standing::Unannounced => Self::Unannounced,
+            Standing::Unfinished { .. } => Self::Unfinished {
+                queue: job.progress().waiting_at(),
+            },
+            Standing::Left(_) => Self::Left,
         }
     }
 }

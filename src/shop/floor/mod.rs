@@ -1,13 +1,11 @@
-//! Where the jobs are and what the stages are doing, as far as the events have told.
+//! The jobs and the machines together: where each job is, and what each machine is doing.
 
-mod job;
+mod assumed;
 mod job_table;
-mod name_reuse;
 mod state;
-mod station;
-mod stops;
+mod update;
+mod usage;
 
-pub use job::{Arrival, Job, Progress, UncertainFact};
-pub use job_table::{JobTable, Which};
 pub use state::Floor;
-pub use stops::StopLog;
+pub use update::FloorChanges;
+pub use usage::Usage;

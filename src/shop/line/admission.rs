@@ -1,98 +1,304 @@
-//! Why the line may refuse an event that is well formed.
+//! Checks an event against the line's settings and state, and looks up its stages and machines.
 
-use crate::schedule::StageId;
-use crate::shop::events::{Fact, Limit, Rejection, Stamp};
-use crate::shop::floor::{Arrival, JobTable};
+use crate::schedule::{MachineId, StageId};
+use crate::shop::events::{Event, Fact, Limit, Rejection, Stamp};
+use crate::shop::floor::Floor;
+use crate::shop::job::{FinishFigures, Job, JobDetails, ReportKind, Standing};
 use crate::shop::limits;
 use crate::shop::rules::{Rules, Scope};
 
-/// Makes every check before anything changes. Returns the fact's stage, or the first if it has none.
-pub fn admit(
-    fact: &Fact,
+/// An event that the line will apply.
+pub enum Admitted<'a> {
+    Report {
+        job: &'a str,
+        kind: ReportKind,
+    },
+    Measurement {
+        job_type: &'a str,
+        stage: StageId,
+        seconds: f64,
+    },
+    Down {
+        stage: StageId,
+        machine: Option<MachineId>,
+        expected: Option<f64>,
+    },
+    Up {
+        stage: StageId,
+        machine: Option<MachineId>,
+    },
+    Limit(Limit),
+    BatchClosed,
+}
+
+/// Makes every check before anything changes.
+pub fn admit<'a>(
+    event: &'a Event,
     stamp: &Stamp,
-    jobs: &JobTable,
+    floor: &Floor,
     rules: &Rules,
-) -> Result<StageId, Rejection> {
-    if let Some(name) = fact.job() {
-        admit_job(name, fact, stamp, jobs, rules)?;
-    }
-    let index = |stage: &str| {
-        let unknown = || Rejection::of("stage", format!("the line has no stage {stage:?}"));
-        rules.stage_id(stage).ok_or_else(unknown)
-    };
-    let too_long = |what: &str| {
-        let reason = format!("{what} is over the limit of one year");
-        Err(Rejection::of("quantity", reason))
-    };
-    match fact {
+) -> Result<Admitted<'a>, Rejection> {
+    let is_distinct = stamp.is_dated() || event.id.is_some();
+    let (job, kind) = match &event.fact {
         Fact::JobArrived {
+            job,
+            job_type,
             quantity,
+            due,
             estimates,
-            ..
+            route,
+            not_before,
         } => {
-            for (stage, given) in estimates {
-                let units = rules.stage(index(stage)?).units(quantity.unwrap_or(1.0));
-                if given.mean * units > limits::DURATION_SECONDS {
-                    return too_long(&format!("the time for this quantity on {stage:?}"));
-                }
-            }
-            Ok(StageId::default())
+            let details = JobDetails {
+                // The decoder puts the job's name where the type is left out.
+                job_type: (job_type != job).then(|| job_type.as_str().into()),
+                quantity: *quantity,
+                due: *due,
+                not_before: *not_before,
+                route: route
+                    .as_deref()
+                    .filter(|route| !route.is_empty())
+                    .map(|it| route_ids(it, rules))
+                    .transpose()?,
+                estimates: estimates.clone(),
+            };
+            check_times(&details, rules)?;
+            (job, ReportKind::Arrived(Box::new(details)))
         }
+        Fact::JobChanged {
+            job,
+            job_type,
+            quantity,
+            due,
+            route,
+            not_before,
+        } => {
+            let details = JobDetails {
+                job_type: job_type.as_deref().map(Into::into),
+                quantity: *quantity,
+                due: *due,
+                not_before: *not_before,
+                route: route
+                    .as_deref()
+                    .map(|it| route_ids(it, rules))
+                    .transpose()?,
+                ..JobDetails::default()
+            };
+            (job, ReportKind::Changed(Box::new(details)))
+        }
+        Fact::StageStarted {
+            job,
+            stage,
+            machine,
+        } => {
+            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
+            (
+                job,
+                ReportKind::Started {
+                    stage,
+                    machine,
+                    is_distinct,
+                },
+            )
+        }
+        Fact::StagePaused {
+            job,
+            stage,
+            quantity,
+        } => (
+            job,
+            ReportKind::Paused {
+                stage: stage_id("stage", stage, rules)?,
+                quantity: *quantity,
+            },
+        ),
+        Fact::StageFinished {
+            job,
+            stage,
+            duration,
+            machine,
+            quantity,
+            scrap,
+        } => {
+            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
+            let figures = FinishFigures {
+                machine,
+                duration: *duration,
+                quantity: *quantity,
+                scrap: *scrap,
+            };
+            (
+                job,
+                ReportKind::Finished {
+                    stage,
+                    figures,
+                    is_distinct,
+                },
+            )
+        }
+        Fact::JobFinished { job } => (job, ReportKind::JobFinished),
+        Fact::JobCancelled { job } => (job, ReportKind::Cancelled),
+        Fact::JobHeld { job } => (job, ReportKind::Held),
+        Fact::JobReleased { job } => (job, ReportKind::Released),
+        Fact::JobExpedited { job } => (job, ReportKind::Expedited),
         Fact::DurationMeasured {
+            job_type,
             stage,
             duration,
             quantity,
-            ..
         } => {
-            let index = index(stage)?;
-            match rules.stage(index).per_unit(*duration, *quantity) {
-                each if each <= limits::DURATION_SECONDS => Ok(index),
-                _ => too_long("the time per unit"),
-            }
+            let stage = stage_id("stage", stage, rules)?;
+            return match rules.stage(stage).per_unit(*duration, *quantity) {
+                seconds if seconds <= limits::DURATION_SECONDS => Ok(Admitted::Measurement {
+                    job_type,
+                    stage,
+                    seconds,
+                }),
+                _ => Err(too_long("the time per unit")),
+            };
         }
-        Fact::StageStarted { stage, .. }
-        | Fact::StageFinished { stage, .. }
-        | Fact::StageDown { stage, .. }
-        | Fact::StageUp { stage } => index(stage),
-        Fact::LimitSet(Limit::Total(_)) if rules.scope == Scope::Open => Err(Rejection::of(
-            "total",
-            "a line with scope = \"open\" takes its limit as `per_job`",
-        )),
-        _ => Ok(StageId::default()),
-    }
+        Fact::StageDown {
+            stage,
+            expected,
+            machine,
+        } => {
+            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
+            return Ok(Admitted::Down {
+                stage,
+                machine,
+                expected: *expected,
+            });
+        }
+        Fact::StageUp { stage, machine } => {
+            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
+            return Ok(Admitted::Up { stage, machine });
+        }
+        Fact::LimitSet(Limit::Total(_)) if rules.scope == Scope::Open => {
+            let reason = "a line with scope = \"open\" takes its limit as `per_job`";
+            return Err(Rejection::of("total", reason));
+        }
+        Fact::LimitSet(limit) => return Ok(Admitted::Limit(*limit)),
+        Fact::BatchClosed => return Ok(Admitted::BatchClosed),
+    };
+    check_job(job, &kind, stamp, floor, rules)?;
+    Ok(Admitted::Report { job, kind })
 }
 
-fn admit_job(
+fn check_job(
     name: &str,
-    fact: &Fact,
+    kind: &ReportKind,
     stamp: &Stamp,
-    jobs: &JobTable,
+    floor: &Floor,
     rules: &Rules,
 ) -> Result<(), Rejection> {
-    let which = jobs.which(name, fact, stamp, rules);
-    let job = jobs.job(name, which);
+    let job = floor.job_for(name, kind, stamp);
     let full = |what: &str| {
-        let limit = limits::UNFINISHED_JOBS;
-        let reason = format!("the line is at its limit of {limit} {what}");
+        let reason = format!(
+            "the line is at its limit of {} {what}",
+            limits::UNFINISHED_JOBS
+        );
         Err(Rejection::of("job", reason))
     };
-    let known = job.and_then(|job| job.arrival.as_ref());
-    match (Arrival::of(fact, stamp), known) {
-        (Some(arrival), Some(known)) if job.is_some_and(|job| job.exit.is_none()) => known
-            .contradicted_by(&arrival, name)
-            .map_or(Ok(()), |field| {
-                let reason = format!(
-                    "job {name:?} is already on the line with a different `{field}`; \
-                         cancel it before it arrives again"
-                );
-                Err(Rejection::of(field, reason))
-            }),
-        (Some(_), None) if jobs.unfinished_count() >= limits::UNFINISHED_JOBS => {
-            full("unfinished jobs")
+    let begins_next_job =
+        |job: &Job| job.is_over_before(&job.next_report(kind.clone(), stamp), rules);
+    let is_line_full = floor.jobs.unfinished_count() >= limits::UNFINISHED_JOBS;
+    match (kind, job.map(|job| (job, job.standing))) {
+        (ReportKind::Arrived(details), Some((job, Standing::Unfinished { .. }))) => {
+            let contradiction = contradiction(job, details).filter(|_| !begins_next_job(job));
+            contradiction.map_or(Ok(()), Err)?;
         }
-        (None, _) if job.is_none() && jobs.unannounced_count() >= limits::UNFINISHED_JOBS => {
-            full("jobs that are reported on but have not arrived")
+        (ReportKind::Arrived(_), Some((job, Standing::Left(_))))
+            if !(is_line_full && begins_next_job(job)) => {}
+        (ReportKind::Arrived(_), _) if is_line_full => return full("unfinished jobs"),
+        (ReportKind::Arrived(_), _) => {}
+        (_, None) if floor.jobs.unannounced_count() >= limits::UNFINISHED_JOBS => {
+            return full("jobs that are reported on but have not arrived");
         }
-        _ => Ok(()),
+        _ => {}
     }
+    // A job at the limit can still be ended, and its name then be used again.
+    let ends_or_begins = matches!(kind, ReportKind::JobFinished | ReportKind::Cancelled)
+        || (matches!(kind, ReportKind::Arrived(_)) && job.is_some_and(|job| job.end().is_some()));
+    if job.is_some_and(|job| job.news_count() >= limits::EVENTS_PER_JOB) && !ends_or_begins {
+        let reason = format!(
+            "job {name:?} is at the limit of {} events for one job; send `job_finished`, and let \
+             the rest of its work arrive as a new job",
+            limits::EVENTS_PER_JOB
+        );
+        return Err(Rejection::of("job", reason));
+    }
+    Ok(())
+}
+
+/// Another quantity or date in a second arrival is a change of the order. Another type or other
+/// estimates are more likely a different job under the same name.
+fn contradiction(job: &Job, arrival: &JobDetails) -> Option<Rejection> {
+    let (known, name) = (job.progress(), &job.key.name);
+    let differs = |(stage, figure)| known.estimates.get(stage).is_some_and(|own| own != figure);
+    let has_type = known.job_type != *name;
+    let (field, advice) = match &arrival.job_type {
+        Some(job_type) if has_type && *job_type != known.job_type => (
+            "type",
+            "send `job_changed` to change it, or `job_cancelled` before it arrives again",
+        ),
+        _ if arrival.estimates.iter().any(differs) => {
+            ("estimates", "send `job_cancelled` before it arrives again")
+        }
+        _ => return None,
+    };
+    let reason =
+        format!("job {name:?} is already on the line with a different `{field}`; {advice}");
+    Some(Rejection::of(field, reason))
+}
+
+fn check_times(details: &JobDetails, rules: &Rules) -> Result<(), Rejection> {
+    for (stage, given) in &details.estimates {
+        let units = rules
+            .stage(stage_id("stage", stage, rules)?)
+            .units(details.quantity.unwrap_or(1.0));
+        if given.mean * units > limits::DURATION_SECONDS {
+            return Err(too_long(&format!(
+                "the time for this quantity on {stage:?}"
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn too_long(what: &str) -> Rejection {
+    Rejection::of("quantity", format!("{what} is over the limit of one year"))
+}
+
+fn stage_id(field: &str, name: &str, rules: &Rules) -> Result<StageId, Rejection> {
+    let unknown = || Rejection::of(field, format!("the line has no stage {name:?}"));
+    rules.stage_id(name).ok_or_else(unknown)
+}
+
+fn route_ids(route: &[String], rules: &Rules) -> Result<Vec<StageId>, Rejection> {
+    if route.len() > limits::ROUTE_STEPS {
+        let reason = format!("a route has at most {} steps", limits::ROUTE_STEPS);
+        return Err(Rejection::of("route", reason));
+    }
+    route
+        .iter()
+        .map(|stage| stage_id("route", stage, rules))
+        .collect()
+}
+
+fn place(
+    stage: &str,
+    machine: Option<&str>,
+    rules: &Rules,
+) -> Result<(StageId, Option<MachineId>), Rejection> {
+    let id = stage_id("stage", stage, rules)?;
+    let find = |name: &str| {
+        let unknown = || {
+            Rejection::of(
+                "machine",
+                format!("stage {stage:?} has no machine {name:?}"),
+            )
+        };
+        rules.machine_on(id, name).ok_or_else(unknown)
+    };
+    Ok((id, machine.map(find).transpose()?))
 }

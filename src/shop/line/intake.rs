@@ -1,13 +1,10 @@
 //! Applies events, and the passing of time, to a line.
 
-use super::admission::admit;
+use super::admission::{Admitted, admit};
 use super::state::Line;
-use crate::schedule::StageId;
 use crate::shop::estimates::Sample;
-use crate::shop::events::{Delivery, Event, Fact, Fingerprinted, Receipt, Rejection, Stamp};
-use crate::shop::floor::{Arrival, UncertainFact, Which};
-use crate::shop::plan::Lineup;
-use crate::shop::records::{EventRecord, Unscored};
+use crate::shop::events::{Delivery, Event, Fingerprinted, Receipt, Rejection, Stamp};
+use crate::shop::records::EventRecord;
 use crate::shop::time::Time;
 use crate::shop::warnings::Incident;
 
@@ -38,18 +35,20 @@ impl Line {
         let event = &incoming.event;
         let (stamp, clock_corrected) = Stamp::of(event, receipt, self.rules.clock);
         self.floor.drop_expired_jobs(receipt.at);
-        let stage = admit(&event.fact, &stamp, &self.floor.jobs, &self.rules)?;
+        let admitted = admit(event, &stamp, &self.floor, &self.rules)?;
 
         self.close_ended_shifts(stamp.at.min(receipt.at));
         self.last_receipt = self.last_receipt.max(Some(receipt.at));
-        let is_news = match event.fact.job() {
-            Some(name) => self.apply_to_job(name, &event.fact, stage, &stamp, receipt.at),
-            None => self.apply_to_line(&event.fact, stage, &stamp),
-        };
-        self.assume_first_start(stamp.at);
+        let is_news = self.apply_admitted(admitted, &stamp, receipt.at);
+        self.assume_starts(stamp.at);
         if is_news {
-            self.events += 1;
             self.last_fact = Some(event.fact.clone());
+        }
+        if !event.ignored.is_empty() {
+            self.note(
+                Incident::ignored_fields(event.fact.name(), &event.ignored),
+                receipt.at,
+            );
         }
         if let (Some(at), true) = (event.at, clock_corrected) {
             self.note(
@@ -75,6 +74,7 @@ impl Line {
     /// Lets time pass with no event. Returns whether a shift's end closed the batch.
     pub fn advance(&mut self, now: Time) -> bool {
         self.floor.drop_expired_jobs(now);
+        self.assume_starts(now);
         self.close_ended_shifts(now)
     }
 
@@ -92,163 +92,39 @@ impl Line {
         numbered.is_some_and(|(name, seq)| self.senders.note_seq(name, seq, receipt.at))
     }
 
-    fn apply_to_line(&mut self, fact: &Fact, stage: StageId, stamp: &Stamp) -> bool {
-        match fact {
-            Fact::DurationMeasured {
+    /// Returns whether the event is news.
+    fn apply_admitted(&mut self, event: Admitted, stamp: &Stamp, now: Time) -> bool {
+        match event {
+            Admitted::Report { job, kind } => return self.apply_report(job, kind, stamp, now),
+            Admitted::Measurement {
                 job_type,
-                duration,
-                quantity,
-                ..
+                stage,
+                seconds,
             } => {
                 let sample = Sample {
                     at: stamp.at,
-                    job_type: job_type.clone(),
+                    job_type: job_type.into(),
                     stage,
-                    seconds: self.rules.stage(stage).per_unit(*duration, *quantity),
+                    machine: None,
+                    seconds,
                     given: None,
                 };
-                self.estimates
-                    .learn(&sample, self.events, &mut self.history);
+                (self.estimates).update(&[], &[sample], self.events, &mut self.history);
             }
-            &Fact::StageDown { expected, .. } => self.floor.stage_down(stage, expected, stamp),
-            Fact::StageUp { .. } => self.floor.stage_up(stage, stamp),
-            &Fact::LimitSet(limit) => self.batches.set_limit(limit, stamp),
-            // A `batch_closed` dated before the batch opened was meant for an earlier batch.
-            Fact::BatchClosed if stamp.is_dated() && self.batches.opened() > Some(stamp.at) => {}
-            Fact::BatchClosed => self.close_batch(stamp.at),
-            _ => {}
-        }
-        true
-    }
-
-    fn apply_to_job(
-        &mut self,
-        name: &str,
-        fact: &Fact,
-        stage: StageId,
-        stamp: &Stamp,
-        now: Time,
-    ) -> bool {
-        let which = self.floor.job_for(name, fact, stamp, now);
-        let is_news = match (fact, Arrival::of(fact, stamp)) {
-            (_, Some(arrival)) => self.arrive(name, which, arrival),
-            (Fact::StageStarted { .. }, _) => {
-                let (is_news, displaced) = self.floor.start(name, which, stage, stamp);
-                if let Some(other) = displaced {
-                    self.book_exit(&other, Which::Latest);
-                }
-                is_news
-            }
-            (Fact::StageFinished { duration, .. }, _) => {
-                self.floor.finish(name, which, stage, stamp, *duration)
-            }
-            _ => {
-                let job = self.floor.jobs.job(name, which);
-                let is_on_line = job.is_some_and(|job| job.arrival.is_some() && job.exit.is_none());
-                if is_on_line && matches!(fact, Fact::JobHeld { .. }) {
-                    self.batches.mark_unscored(Unscored::Held);
-                }
-                self.floor
-                    .jobs
-                    .update(name, which, |job| job.set_flag(fact, stamp))
-                    == Some(true)
-            }
-        };
-        (self.floor.jobs).update(name, which, |job| {
-            job.keep_if_uncertain(fact, stamp, is_news)
-        });
-        for sample in self.floor.take_samples(name, which) {
-            self.estimates
-                .learn(&sample, self.events, &mut self.history);
-        }
-        self.book_exit(name, which);
-        self.pass_on_uncertain_facts(name, now);
-        is_news
-    }
-
-    fn arrive(&mut self, name: &str, which: Which, mut arrival: Arrival) -> bool {
-        let is_reused = self.floor.jobs.job(name, Which::Previous).is_some();
-        let is_news = self.floor.jobs.update(name, which, |job| {
-            if let Some(known) = &mut job.arrival {
-                return known.contradicted_by(&arrival, name).is_none()
-                    && known.complete_with(arrival);
-            }
-            arrival.inherited =
-                (self.estimates).share_figures(&arrival.job_type, &arrival.estimates, self.events);
-            job.drop_earlier_facts(&arrival.stamp, is_reused, &self.rules);
-            self.batches.enter(arrival.stamp.at);
-            if job.hold.is_some_and(|hold| hold.held) {
-                self.batches.mark_unscored(Unscored::Held);
-            }
-            job.arrival = Some(arrival);
-            true
-        });
-        is_news == Some(true)
-    }
-
-    /// Applies again the facts that have turned out to be about the next job of this name.
-    fn pass_on_uncertain_facts(&mut self, name: &str, now: Time) {
-        let latest = self.floor.jobs.job(name, Which::Latest);
-        if let Some(arrived) = latest.and_then(|job| Some(job.arrival.as_ref()?.stamp.at)) {
-            let facts =
-                (self.floor.jobs).update(name, Which::Previous, |job| job.take_facts_from(arrived));
-            for fact in facts.into_iter().flatten() {
-                self.apply_again(name, fact, now);
-            }
-        }
-        let arrival = (self.floor.jobs).update(name, Which::Latest, |job| job.take_next_arrival());
-        if let Some(arrival) = arrival.flatten() {
-            self.apply_again(name, arrival, now);
-        }
-    }
-
-    fn apply_again(&mut self, name: &str, uncertain: UncertainFact, now: Time) {
-        let UncertainFact {
-            fact,
-            stamp,
-            counted,
-        } = uncertain;
-        let Ok(stage) = admit(&fact, &stamp, &self.floor.jobs, &self.rules) else {
-            return;
-        };
-        if let (
-            Fact::StageFinished {
+            Admitted::Down {
                 stage,
-                duration: Some(_),
-                ..
-            },
-            true,
-        ) = (&fact, counted)
-        {
-            (self.floor.jobs).update(name, Which::Latest, |job| {
-                job.visit_mut(stage).learned = true
-            });
-        }
-        let is_news = self.apply_to_job(name, &fact, stage, &stamp, now);
-        self.events += u64::from(is_news && !counted);
-    }
-
-    /// Counts a job that has left, and closes the batch if it was the last.
-    fn book_exit(&mut self, name: &str, which: Which) {
-        let left_at = self.floor.jobs.update(name, which, |job| {
-            let (at, is_finished) = job.end(&self.rules)?;
-            let arrived = job.arrival.as_ref()?.stamp.at;
-            let flow_time = is_finished.then(|| self.rules.worked(arrived, at));
-            job.exit = Some(self.batches.book_exit(at, flow_time, job.exit));
-            Some(at)
-        });
-        if let (Some(at), 0) = (left_at.flatten(), self.floor.jobs.unfinished_count()) {
-            self.close_batch(at);
-        }
-    }
-
-    fn close_batch(&mut self, at: Time) {
-        if let Some(record) = self.batches.close(at, self.floor.unfinished_flow_time(at)) {
-            if record.breached() == Some(true) {
-                self.alerts.note_breach();
+                machine,
+                expected,
+            } => self.floor.stage_down(stage, machine, expected, stamp),
+            Admitted::Up { stage, machine } => self.floor.stage_up(stage, machine, stamp),
+            Admitted::Limit(limit) => self.batches.set_limit(limit, stamp),
+            // A `batch_closed` dated before the batch opened was meant for an earlier batch.
+            Admitted::BatchClosed if stamp.is_dated() && self.batches.opened() > Some(stamp.at) => {
             }
-            self.history.batches.push(record);
+            Admitted::BatchClosed => self.close_batch(stamp.at),
         }
+        self.events += 1;
+        true
     }
 
     /// Returns whether a shift ended.
@@ -263,17 +139,5 @@ impl Line {
             });
         }
         closed > 0
-    }
-
-    /// The first stage's job is chosen when the stage becomes free, and later plans do not change it.
-    fn assume_first_start(&mut self, now: Time) {
-        if self.floor.release_first_stage(now) {
-            let lineup = Lineup::new(&self.floor, &self.published, &self.rules, now);
-            let placed = lineup.placed.first().map(|entry| entry.job.serial);
-            let first = placed
-                .or_else(|| self.published.waiting_order(&self.floor).next())
-                .or(lineup.free.first().map(|entry| entry.job.serial));
-            self.floor.assume_first_start(first);
-        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod admission;
 mod intake;
+mod jobs;
 mod publishing;
 mod state;
 mod storage;

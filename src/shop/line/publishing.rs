@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::state::Line;
 use crate::schedule::Stop;
-use crate::shop::payloads::{Alert, AlertKind, Next, Plan};
+use crate::shop::payloads::{Alert, AlertKind, MachineNext, Next, Plan};
 use crate::shop::plan::{Draft, LineView, Snapshot};
 use crate::shop::records::BatchForecast;
 use crate::shop::time::Time;
@@ -14,6 +14,8 @@ use crate::shop::time::Time;
 pub struct Publication {
     pub plan: Arc<Plan>,
     pub next: Option<Next>,
+    /// Each with the name of its machine.
+    pub machine_next: Vec<(String, MachineNext)>,
     pub alerts: Vec<(AlertKind, Alert)>,
 }
 
@@ -44,7 +46,7 @@ impl Line {
                 mean: total.mean,
                 p90: total.p90,
             };
-            (self.batches).offer_forecast(plan.batch.id, draft.forecast_epoch(), forecast);
+            (self.batches).offer_forecast(plan.batch.id, draft.forecast_epoch, forecast);
         }
         self.published.adopt(draft, &self.floor, &self.rules)
     }
@@ -53,15 +55,18 @@ impl Line {
     pub fn publish(&mut self, mut draft: Draft, is_searched: bool) -> Publication {
         draft.plan.revision = self.published.next_revision();
         let next = self.published.update_next(&draft, is_searched, &self.floor);
+        let machine_next =
+            (self.published).update_machines(&draft, is_searched, &self.floor, &self.rules);
         let mut alerts = Vec::new();
         if is_searched {
             (self.history.risks).extend(self.published.risk_record(&draft));
             let (rules, plan) = (&self.rules.alert, &draft.plan);
-            alerts = (self.alerts).observe(rules, plan.at, plan.risk, draft.explanation());
+            alerts = (self.alerts).observe(rules, plan.at, plan.risk, &draft.explanation);
         }
         Publication {
             plan: Arc::new(draft.plan),
             next,
+            machine_next,
             alerts,
         }
     }

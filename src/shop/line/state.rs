@@ -7,7 +7,7 @@ use crate::shop::batches::Batches;
 use crate::shop::estimates::Estimates;
 use crate::shop::events::{Fact, Repeats};
 use crate::shop::floor::Floor;
-use crate::shop::payloads::{Alert, AlertKind, Next};
+use crate::shop::payloads::{Alert, AlertKind, MachineNext, Next};
 use crate::shop::plan::Published;
 use crate::shop::records::{DriftRecord, Estimate, History};
 use crate::shop::rules::Rules;
@@ -82,6 +82,13 @@ impl Line {
         self.published.last_next(&self.floor)
     }
 
+    /// The same for each machine, with its name.
+    pub fn last_machine_next(&self) -> Vec<(String, MachineNext)> {
+        self.published
+            .machines()
+            .last_next(&self.floor, &self.rules)
+    }
+
     pub fn last_alerts(&self) -> Vec<(AlertKind, Alert)> {
         self.alerts.last_sent()
     }
@@ -91,9 +98,15 @@ impl Line {
         self.batches.shift_end()
     }
 
-    /// The next moment at which an alert may change, or a shift end, with no event.
+    /// The next moment at which an alert may change, a shift end or a job be allowed to start, with
+    /// no event.
     pub fn next_deadline(&self) -> Option<Time> {
         let alert = self.alerts.deadline(&self.rules.alert);
-        alert.into_iter().chain(self.batches.shift_end()).min()
+        let deadlines = [
+            alert,
+            self.batches.shift_end(),
+            self.published.next_release(),
+        ];
+        deadlines.into_iter().flatten().min()
     }
 }

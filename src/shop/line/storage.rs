@@ -1,18 +1,20 @@
 //! How a line passes to and from the database.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::state::Line;
 use crate::shop::alerts::Alerts;
 use crate::shop::batches::Batches;
 use crate::shop::estimates::Estimates;
-use crate::shop::events::{Delivery, Fact, Fingerprinted, Repeats};
+use crate::shop::events::{Delivery, Event, Fingerprinted, Repeats};
 use crate::shop::floor::Floor;
+use crate::shop::job::Job;
 use crate::shop::plan::Published;
 use crate::shop::records::History;
 use crate::shop::rules::Rules;
 use crate::shop::stored::{StoredJobs, StoredLine, StoredType};
+use crate::shop::time::Time;
 use crate::shop::warnings::{Incidents, Senders};
 
 /// Everything that changed since the last commit. It is stored whole or not at all.
@@ -59,10 +61,25 @@ impl Line {
         stored: StoredLine,
         rows: StoredRows,
     ) -> Result<Self, StageMismatch> {
-        let stages = stored.stages.clone();
+        let mismatch = |job: &str| StageMismatch {
+            line: rules.name.clone(),
+            job: job.to_owned(),
+            stored: stored.stages.clone(),
+            wanted: rules.stage_names(),
+        };
+        if stored.stages != rules.stage_names() {
+            let does_not_fit = |(name, jobs): &&(String, StoredJobs)| {
+                let latest = jobs.clone().into_jobs(&stored.stages).pop();
+                latest.is_some_and(|job| !Job::fits_new_stages(name, job, &stored.stages, &rules))
+            };
+            if let Some((name, _)) = rows.jobs.iter().find(does_not_fit) {
+                return Err(mismatch(name));
+            }
+        }
         let mut line = Self::without_rows(rules, stored);
         line.load(rows);
-        line.check_stages(stages)?;
+        line.floor.place_loaded_jobs();
+        line.assume_starts(line.last_receipt.unwrap_or_default());
         Ok(line)
     }
 
@@ -71,41 +88,17 @@ impl Line {
             floor: Floor::restore(rules.clone(), &stored),
             estimates: Estimates::restore(rules.clone(), &stored),
             batches: Batches::restore(rules.clone(), &stored),
-            published: Published::restore(stored.published),
+            repeats: Repeats::new(stored.format_1_until()),
+            published: Published::restore(stored.published, &rules),
             alerts: Alerts::restore(stored.alerts),
             senders: Senders::restore(stored.senders),
             incidents: Incidents::restore(stored.incidents),
-            repeats: Repeats::default(),
             history: History::default(),
             events: stored.events,
             last_receipt: stored.last_receipt,
             last_fact: None,
             rules,
         }
-    }
-
-    /// A job fits new stages if those that it has reached are still the first ones, and those that
-    /// it has figures for are still there.
-    fn check_stages(&self, stored: Vec<String>) -> Result<(), StageMismatch> {
-        let wanted = self.rules.stage_names();
-        if stored == wanted {
-            return Ok(());
-        }
-        let shared = stored.iter().zip(&wanted).take_while(|(a, b)| a == b);
-        let shared = &wanted[..shared.count()];
-        let mismatched = self.floor.jobs.unfinished().find(|(_, job, arrival)| {
-            job.visits.keys().any(|stage| !shared.contains(stage))
-                || job.end(&self.rules).is_some()
-                || arrival.estimates.keys().any(|name| !wanted.contains(name))
-        });
-        mismatched.map_or(Ok(()), |(job, ..)| {
-            Err(StageMismatch {
-                line: self.rules.name.clone(),
-                job: job.to_owned(),
-                stored,
-                wanted,
-            })
-        })
     }
 
     /// The keys under which the database may know these events.
@@ -115,42 +108,64 @@ impl Line {
     ) -> BTreeSet<String> {
         events
             .filter(|(event, delivery)| event.can_repeat(*delivery))
-            .filter(|(event, _)| !self.repeats.knows(&event.key))
-            .map(|(event, _)| event.key.clone())
+            .flat_map(|(event, _)| self.repeats.keys_to_load(event))
             .collect()
     }
 
-    /// The names of the jobs that these facts may change, and that are not in memory.
-    pub fn names_to_load<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> BTreeSet<String> {
-        let names = facts.filter_map(Fact::job);
-        let absent = names.filter(|name| !self.floor.jobs.is_loaded(name));
-        absent.map(str::to_owned).collect()
+    /// The names of the jobs that these events may change, and that are not in memory.
+    pub fn names_to_load<'a>(&self, events: impl Iterator<Item = &'a Event>) -> BTreeSet<String> {
+        let names = self.names_concerned(events).into_iter();
+        names
+            .filter(|name| !self.floor.jobs.is_loaded(name))
+            .collect()
     }
 
     /// Ask after the names are loaded, because their jobs' types are needed too.
-    pub fn types_to_load<'a>(&self, facts: impl Iterator<Item = &'a Fact>) -> BTreeSet<String> {
-        let mut wanted = BTreeSet::new();
-        for fact in facts {
-            let of_jobs = fact
-                .job()
-                .into_iter()
-                .flat_map(|name| self.floor.jobs.types(name));
-            let types = of_jobs.chain(fact.job_type());
-            let absent = types.filter(|name| !self.estimates.is_loaded(name));
-            wanted.extend(absent.map(str::to_owned));
+    pub fn types_to_load<'a>(
+        &self,
+        events: impl Iterator<Item = &'a Event> + Clone,
+    ) -> BTreeSet<String> {
+        let names = self.names_concerned(events.clone());
+        let jobs = names.iter().flat_map(|name| self.floor.jobs.named(name));
+        let absent =
+            |job_type: &str| (!self.estimates.is_loaded(job_type)).then(|| job_type.to_owned());
+        let of_events = events.filter_map(|event| absent(event.fact.job_type()?));
+        jobs.flat_map(Job::types)
+            .filter_map(absent)
+            .chain(of_events)
+            .collect()
+    }
+
+    /// The jobs that the events name, and those whose time on a machine their work may bear on.
+    fn names_concerned<'a>(&self, events: impl Iterator<Item = &'a Event>) -> BTreeSet<String> {
+        let mut names = BTreeSet::new();
+        let mut earliest_work: BTreeMap<&str, Option<Time>> = BTreeMap::new();
+        for event in events {
+            names.extend(event.fact.job().map(str::to_owned));
+            if let Some(stage) = event.fact.stage_of_work() {
+                let earliest = earliest_work.entry(stage).or_default();
+                *earliest = earliest.iter().copied().chain(event.at).min();
+            }
         }
-        wanted
+        for (stage, since) in earliest_work {
+            let log = self
+                .rules
+                .stage_id(stage)
+                .map(|stage| self.floor.usage(stage));
+            names.extend(
+                log.into_iter()
+                    .flat_map(|log| log.unsettled_jobs(since))
+                    .map(str::to_owned),
+            );
+        }
+        names
     }
 
     /// The types of unfinished jobs that are not in memory.
     pub fn types_missing(&self) -> BTreeSet<String> {
-        let types = self
-            .floor
-            .jobs
-            .unfinished()
-            .map(|(_, _, arrival)| &arrival.job_type);
+        let types = self.floor.jobs.unfinished().flat_map(Job::types);
         let absent = types.filter(|name| !self.estimates.is_loaded(name));
-        absent.cloned().collect()
+        absent.map(str::to_owned).collect()
     }
 
     pub fn load(&mut self, rows: StoredRows) {
@@ -158,7 +173,7 @@ impl Line {
             self.repeats.remember(key, digest);
         }
         for (name, jobs) in rows.jobs {
-            self.floor.jobs.load(name, jobs);
+            self.floor.jobs.load(&name, jobs, &self.rules);
         }
         for (job_type, estimates) in rows.types {
             self.estimates.load(job_type, estimates);
@@ -180,7 +195,8 @@ impl Line {
         let mut state = StoredLine {
             events: self.events,
             last_receipt: self.last_receipt,
-            published: self.published.save(),
+            format_1_until: self.repeats.format_1_until(),
+            published: self.published.save(&self.rules),
             alerts: self.alerts.save(),
             senders: self.senders.save(),
             incidents: self.incidents.save(),
@@ -191,7 +207,7 @@ impl Line {
         self.batches.save(&mut state);
         Changes {
             state,
-            jobs: self.floor.jobs.take_changes(),
+            jobs: self.floor.jobs.take_changes(&self.rules),
             types: self.estimates.take_changes(),
             history: std::mem::take(&mut self.history),
         }
@@ -199,12 +215,10 @@ impl Line {
 
     /// Frees what the database can give back. Call it only once the changes are committed.
     pub fn evict_idle(&mut self) {
-        self.repeats = Repeats::default();
+        self.repeats.clear();
         self.floor.jobs.evict_departed();
         let jobs = &self.floor.jobs;
-        let in_use = jobs
-            .unfinished()
-            .map(|(_, _, arrival)| arrival.job_type.as_str());
+        let in_use = jobs.unfinished().flat_map(Job::types);
         self.estimates.evict_idle(jobs.unfinished_count(), in_use);
     }
 }

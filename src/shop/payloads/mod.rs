@@ -5,6 +5,7 @@ mod plan;
 
 pub use alert::{Alert, AlertKind, AlertReason, AlertState};
 pub use plan::{
-    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, Next, Plan, PlannedJob,
-    PlannedVisit, RiskDriver, SearchReport, Warning,
+    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, MachineNext,
+    MachineState, Next, Plan, PlannedJob, PlannedMachine, PlannedVisit, RiskDriver, SearchReport,
+    StageLoad, Warning,
 };

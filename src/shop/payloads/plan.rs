@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::schedule::Method;
+use crate::schedule::{Method, StopReason};
 use crate::shop::time::Time;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -16,11 +16,14 @@ pub struct Plan {
     pub events: u64,
     /// The last event's name, or `start`, `refresh`, `reload`, `shift_end`, `solve`, `what_if`.
     pub cause: String,
-    /// The waiting jobs, first to last.
+    /// The jobs that have not started, by their planned first start.
     pub order: Vec<String>,
     /// The started jobs, furthest first.
     pub in_progress: Vec<String>,
     pub held: Vec<String>,
+    /// Every machine, in the order of the stages. An unlimited stage has none.
+    #[serde(default)]
+    pub machines: Vec<PlannedMachine>,
     pub batch: BatchSoFar,
     pub limit: Option<f64>,
     /// The probability that the counted jobs' total flow time exceeds the limit.
@@ -28,8 +31,11 @@ pub struct Plan {
     /// Holds the risk with 95% confidence, as far as sampling goes.
     pub risk_interval: Option<[f64; 2]>,
     pub flow_time: Option<FlowTime>,
+    /// The expected sum of the times by which the unfinished jobs end past their due dates.
+    pub expected_tardiness: Option<f64>,
     /// The same forecast with the waiting jobs first come, first served.
     pub arrival_order: Option<ArrivalOrder>,
+    /// Null unless the line is a plain flow line.
     pub analytic: Option<AnalyticFigures>,
     /// Started, then waiting, then held. Cut to the first 200 on MQTT.
     pub jobs: Vec<PlannedJob>,
@@ -37,6 +43,40 @@ pub struct Plan {
     pub drivers: Vec<RiskDriver>,
     pub search: SearchReport,
     pub warnings: Vec<Warning>,
+    /// For the metrics; it is not part of the published plan.
+    #[serde(skip)]
+    pub stage_loads: Vec<StageLoad>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct PlannedMachine {
+    pub machine: String,
+    pub stage: String,
+    pub state: MachineState,
+    /// The job that is on it now.
+    pub job: Option<String>,
+    /// The jobs now waiting at the stage that it should take, in order.
+    pub queue: Vec<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum MachineState {
+    Idle,
+    Busy,
+    Down,
+}
+
+/// How much a stage has to do.
+#[derive(Debug, Clone, PartialEq)]
+pub struct StageLoad {
+    pub stage: String,
+    /// 0 for an unlimited stage.
+    pub machines: usize,
+    /// The jobs in its queue now.
+    pub waiting: usize,
+    /// The expected seconds of work that all unfinished jobs still need there, without changeovers to come.
+    pub work: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -83,6 +123,12 @@ pub struct PlannedJob {
     #[serde(rename = "type")]
     pub job_type: String,
     pub state: JobState,
+    /// The good units that it has now.
+    #[serde(default)]
+    pub quantity: f64,
+    pub due: Option<Time>,
+    #[serde(default)]
+    pub expedited: bool,
     pub finish: Option<Finish>,
     /// The probability that it ends by its due date.
     pub on_time: Option<f64>,
@@ -107,6 +153,8 @@ pub struct Finish {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct PlannedVisit {
     pub stage: String,
+    /// Null on an unlimited stage.
+    pub machine: Option<String>,
     pub start: Time,
     pub end: Time,
 }
@@ -126,6 +174,9 @@ pub struct SearchReport {
     pub done: bool,
     /// No order is better on the sampled scenarios.
     pub proven: bool,
+    /// Why the search ended.
+    #[serde(default)]
+    pub stopped: StopReason,
     pub seconds: f64,
 }
 
@@ -142,6 +193,17 @@ pub struct Next {
     pub job: Option<String>,
     #[serde(rename = "type")]
     pub job_type: Option<String>,
+    pub revision: u64,
+}
+
+/// The job that one machine is to start next.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct MachineNext {
+    /// Null when the machine is to start nothing, or is down.
+    pub job: Option<String>,
+    #[serde(rename = "type")]
+    pub job_type: Option<String>,
+    pub stage: String,
     pub revision: u64,
 }
 

@@ -2,7 +2,7 @@
 
 use super::workload::{RunningOperation, Workload};
 use crate::shop::events::{Fact, Limit};
-use crate::shop::floor::{Floor, Which};
+use crate::shop::floor::Floor;
 use crate::shop::rules::Rules;
 
 /// `fact` is the event that the plan answers, if there is one.
@@ -16,7 +16,7 @@ pub fn explain(fact: Option<&Fact>, workload: &Workload, floor: &Floor, rules: &
     let down = workload
         .outages
         .first()
-        .map(|outage| &rules.stage(outage.stage).name);
+        .map(|outage| rules.place_name(outage.stage, outage.machine));
     fact.and_then(|fact| describe_fact(fact, floor, rules))
         .or_else(|| down.map(|stage| format!("{stage} is down")))
         .or_else(|| latest.map(|running| describe_overrun(running, rules)))
@@ -46,7 +46,11 @@ fn describe_fact(fact: &Fact, floor: &Floor, rules: &Rules) -> Option<String> {
         Fact::JobReleased { job } => format!("{job} is released"),
         Fact::JobExpedited { job } => format!("{job} is expedited"),
         Fact::JobCancelled { job } => format!("{job} is cancelled"),
-        Fact::StageDown { stage, .. } => format!("{stage} is down"),
+        Fact::JobChanged { job, .. } => format!("{job} was changed"),
+        Fact::StagePaused { job, stage, .. } => format!("{job} is paused on {stage}"),
+        Fact::StageDown { stage, machine, .. } => {
+            format!("{} is down", machine.as_ref().unwrap_or(stage))
+        }
         Fact::LimitSet(Limit::Total(total)) => format!("the limit is now {}", show(*total)),
         Fact::LimitSet(Limit::PerJob(each)) => {
             format!("the limit is now {} a job", show(*each))
@@ -60,12 +64,22 @@ fn describe_fact(fact: &Fact, floor: &Floor, rules: &Rules) -> Option<String> {
             format!("{job_type} took {} on {stage}", show(*duration))
         }
         Fact::StageFinished { job, stage, .. } => {
-            let visit = floor.jobs.job(job, Which::Latest)?.visits.get(stage)?;
-            let by_clock = || Some(rules.worked(visit.started.as_ref()?.at, visit.end()?));
-            format!(
-                "{job} took {} on {stage}",
-                show(visit.duration.or_else(by_clock)?)
-            )
+            let (visits, id) = (
+                &floor.jobs.named(job).last()?.progress().visits,
+                rules.stage_id(stage)?,
+            );
+            let visit = visits.iter().rfind(|visit| visit.stage == id)?;
+            let spans = visit
+                .runs
+                .iter()
+                .filter_map(|run| Some(rules.worked(run.start.at, run.end.as_ref()?.at)));
+            let duration = visit
+                .finish
+                .as_ref()?
+                .figures
+                .duration
+                .or_else(|| spans.reduce(|a, b| a + b))?;
+            format!("{job} took {} on {stage}", show(duration))
         }
         _ => return None,
     })

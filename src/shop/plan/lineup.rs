@@ -4,124 +4,133 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::published::Published;
-use crate::shop::floor::{Arrival, Floor, Job, Progress};
-use crate::shop::rules::{Rules, Starts};
+use crate::schedule::{Dispatch, MachineId};
+use crate::shop::floor::Floor;
+use crate::shop::job::Job;
+use crate::shop::rules::Rules;
 use crate::shop::time::Time;
-
-#[derive(Debug, Clone, Copy)]
-pub struct LineupEntry<'a> {
-    pub name: &'a str,
-    pub job: &'a Job,
-    pub arrival: &'a Arrival,
-    pub progress: Progress,
-    /// When its running operation began.
-    pub since: Option<Time>,
-}
 
 #[derive(Debug, Default)]
 pub struct Lineup<'a> {
-    /// Furthest first.
-    pub started: Vec<LineupEntry<'a>>,
+    /// From the last stage to the first. On each, the running jobs and then its queue, oldest first.
+    pub started: Vec<&'a Job>,
     /// Frozen, then expedited, then overdue.
-    pub placed: Vec<LineupEntry<'a>>,
+    pub placed: Vec<&'a Job>,
     /// In order of arrival.
-    pub free: Vec<LineupEntry<'a>>,
-    pub held: Vec<LineupEntry<'a>>,
+    pub free: Vec<&'a Job>,
+    pub held: Vec<&'a Job>,
 }
 
-impl LineupEntry<'_> {
-    pub fn arrival_rank(&self) -> (Time, u64) {
-        (self.arrival.stamp.at, self.job.serial)
-    }
+/// Why a job goes ahead of others. An earlier one comes first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Priority {
+    Frozen(usize),
+    Expedited,
+    Overdue,
+    Normal,
 }
 
 impl<'a> Lineup<'a> {
     pub fn new(floor: &'a Floor, published: &Published, rules: &Rules, now: Time) -> Self {
-        let mut lineup = Lineup::default();
-        for (name, job, arrival) in floor.jobs.unfinished() {
-            let progress = job.progress(rules);
-            let visit = || {
-                job.visits
-                    .get(&rules.stages.get(progress.stage.index())?.name)
-            };
-            let start = visit().and_then(|visit| visit.started.as_ref());
-            let entry = LineupEntry {
-                name,
-                job,
-                arrival,
-                progress,
-                since: start.map(|start| start.at),
-            };
-            if job.is_held() {
-                lineup.held.push(entry);
-            } else if floor.is_waiting(job.serial) {
-                lineup.free.push(entry);
-            } else {
-                lineup.started.push(entry);
+        let mut lineup = Self::default();
+        for job in floor.jobs.unfinished() {
+            match (job.progress().is_held, floor.is_unstarted(job)) {
+                (true, _) => lineup.held.push(job),
+                (false, true) => lineup.free.push(job),
+                (false, false) => lineup.started.push(job),
             }
         }
-        lineup.started.sort_by_cached_key(|entry| {
+        lineup.started.sort_by_cached_key(|job| {
+            let progress = job.progress();
+            let stage = (progress.waiting_at()).or(progress.visits.last().map(|visit| visit.stage));
             (
-                Reverse(entry.progress),
-                Self::queued_since(entry, rules),
-                entry.job.serial,
+                Reverse(stage),
+                floor.queue_of(job).is_some(),
+                progress.queued_since(),
+                job.key.serial,
             )
         });
-        if rules.starts == Starts::Assumed {
-            Self::assume_starts(&mut lineup.started, floor, rules);
-        }
-        lineup.free.sort_by_key(LineupEntry::arrival_rank);
-        Self::place(
-            &mut lineup,
-            published.frozen(floor, rules).zip(0..).collect(),
-            rules,
-            now,
-        );
+        lineup
+            .free
+            .sort_by_key(|job| (job.arrived(), job.key.serial));
+        let frozen: HashMap<u64, usize> = published.frozen(floor, rules).zip(0..).collect();
+        let priority = |job: &Job| match frozen.get(&job.key.serial) {
+            Some(&place) => Priority::Frozen(place),
+            None => Priority::of(job, rules, now),
+        };
+        lineup.placed = (lineup.free)
+            .extract_if(.., |job| priority(job) != Priority::Normal)
+            .collect();
+        // The sort is stable, so each group stays oldest first.
+        lineup.placed.sort_by_cached_key(|job| priority(job));
         lineup
     }
+}
 
-    fn queued_since(entry: &LineupEntry, rules: &Rules) -> Option<Time> {
-        let before = &rules.stages[entry.progress.stage.index().checked_sub(1)?];
-        entry.job.visits.get(&before.name)?.end()
-    }
-
-    fn place(lineup: &mut Lineup, frozen: HashMap<u64, usize>, rules: &Rules, now: Time) {
-        let is_overdue = |entry: &LineupEntry| {
-            let waited = || rules.worked(entry.arrival.stamp.at, now);
-            rules.max_wait.is_some_and(|most| waited() > most)
+impl Priority {
+    /// Leaves freezing aside, which depends on the last plan.
+    pub fn of(job: &Job, rules: &Rules, now: Time) -> Self {
+        let progress = job.progress();
+        let waited = || {
+            let since = progress.waiting_at().and(progress.queued_since());
+            since
+                .max(progress.not_before)
+                .map_or(0.0, |since| rules.worked(since, now))
         };
-        let has_place = |entry: &mut LineupEntry| {
-            let job = entry.job;
-            frozen.contains_key(&job.serial) || job.expedited.is_some() || is_overdue(entry)
-        };
-        lineup.placed = lineup.free.extract_if(.., has_place).collect();
-        // The sort is stable, so each group stays oldest first.
-        lineup.placed.sort_by_key(|entry| {
-            let frozen_at = frozen.get(&entry.job.serial).copied();
-            (
-                frozen_at.unwrap_or(usize::MAX),
-                entry.job.expedited.is_none(),
-            )
-        });
-    }
-
-    /// Takes each stage to have started the head of its queue as soon as it could.
-    fn assume_starts(started: &mut [LineupEntry], floor: &Floor, rules: &Rules) {
-        for queue in started.chunk_by_mut(|a, b| a.progress.stage == b.progress.stage) {
-            let head = &mut queue[0];
-            if !head.progress.running {
-                let queued = Self::queued_since(head, rules).unwrap_or(head.arrival.stamp.at);
-                let ready = head
-                    .job
-                    .hold
-                    .map_or(queued, |release| release.at.max(queued));
-                head.since = Some(
-                    floor
-                        .vacated(head.progress.stage)
-                        .map_or(ready, |end| end.max(ready)),
-                );
-                head.progress.running = true;
-            }
+        match (progress.is_expedited, rules.max_wait) {
+            (true, _) => Self::Expedited,
+            (false, Some(most)) if waited() > most => Self::Overdue,
+            _ => Self::Normal,
         }
     }
+}
+
+/// The serial of the job that a free machine takes if the floor follows the last plan.
+pub fn first_in_queue(
+    machine: MachineId,
+    floor: &Floor,
+    published: &Published,
+    rules: &Rules,
+    now: Time,
+) -> Option<u64> {
+    let may_start = |job: &&Job| {
+        floor.queue_of(job).is_some() && job.progress().not_before.is_none_or(|at| at <= now)
+    };
+    let waiting: Vec<&Job> = floor
+        .jobs
+        .waiting_at(rules.machine(machine).stage)
+        .filter(may_start)
+        .collect();
+    if waiting.len() < 2 {
+        return waiting.first().map(|job| job.key.serial);
+    }
+    let planned: HashMap<u64, usize> = match rules.dispatch {
+        Dispatch::Entry => published.waiting_order(floor).zip(0..).collect(),
+        Dispatch::All => published
+            .machines()
+            .queue(machine, floor, rules)
+            .map(|step| step.serial)
+            .zip(0..)
+            .collect(),
+    };
+    let rank = |job: &&Job| {
+        let place = planned.get(&job.key.serial).copied();
+        let is_first_come = rules.dispatch == Dispatch::Entry && !floor.is_unstarted(job);
+        let priority = match place.filter(|&place| place < rules.freeze) {
+            _ if is_first_come => None,
+            Some(place) => Some(Priority::Frozen(place)),
+            None => Some(Priority::of(job, rules, now)),
+        };
+        let place = place.filter(|_| priority == Some(Priority::Normal));
+        (
+            priority,
+            place.unwrap_or(usize::MAX),
+            job.progress().queued_since(),
+            job.key.serial,
+        )
+    };
+    waiting
+        .into_iter()
+        .min_by_key(rank)
+        .map(|job| job.key.serial)
 }

@@ -4,14 +4,17 @@
 mod draft;
 mod explanation;
 mod lineup;
+mod machine_plans;
+mod outages;
 mod published;
 mod snapshot;
+mod solving;
 mod view;
 mod warnings;
 mod workload;
 
 pub use draft::{Draft, REFRESH};
-pub use lineup::Lineup;
+pub use lineup::first_in_queue;
 pub use published::Published;
 pub use snapshot::Snapshot;
 pub use view::LineView;

@@ -3,11 +3,14 @@
 use std::collections::HashSet;
 
 use super::draft::{Draft, REFRESH};
+use super::machine_plans::MachinePlans;
+use crate::schedule::{Dispatch, StageId};
 use crate::shop::floor::Floor;
-use crate::shop::payloads::Next;
+use crate::shop::payloads::{MachineNext, Next};
 use crate::shop::records::RiskRecord;
 use crate::shop::rules::Rules;
 use crate::shop::stored::StoredPublished;
+use crate::shop::time::Time;
 
 /// Revisions are reserved in blocks of this size, so that a first answer need not wait for a commit.
 const REVISIONS_AHEAD: u64 = 1_000;
@@ -18,6 +21,9 @@ const RISK_WORTH_RECORDING: f64 = 0.01;
 pub struct Published {
     /// The serials of the waiting jobs in the last searched plan.
     order: Vec<u64>,
+    machines: MachinePlans,
+    /// The first `not_before` that was still to come in the last plan.
+    next_release: Option<Time>,
     revision: u64,
     /// The highest revision that may be used without a commit.
     revisions_reserved: u64,
@@ -33,11 +39,49 @@ impl Published {
     /// The jobs of the last searched plan that still wait, in its order.
     pub fn waiting_order(&self, floor: &Floor) -> impl Iterator<Item = u64> {
         let order = self.order.iter().copied();
-        order.filter(|&serial| floor.is_waiting(serial))
+        order.filter(|&serial| is_unstarted(serial, floor))
     }
 
+    /// The frozen head of that order. Where every queue is planned, each machine has its own instead.
     pub fn frozen(&self, floor: &Floor, rules: &Rules) -> impl Iterator<Item = u64> {
-        self.waiting_order(floor).take(rules.freeze)
+        let count = if rules.dispatch == Dispatch::Entry {
+            rules.freeze
+        } else {
+            0
+        };
+        self.waiting_order(floor).take(count)
+    }
+
+    pub fn machines(&self) -> &MachinePlans {
+        &self.machines
+    }
+
+    pub fn next_release(&self) -> Option<Time> {
+        self.next_release
+    }
+
+    /// Whether the last searched plan has this job first for some machine of the stage.
+    pub fn is_next(&self, serial: u64, stage: StageId, floor: &Floor, rules: &Rules) -> bool {
+        let first = |machine| self.machines.queue(machine, floor, rules).next();
+        self.waiting_order(floor).next() == Some(serial)
+            || rules
+                .machines_of(stage)
+                .filter_map(first)
+                .any(|step| step.serial == serial)
+    }
+
+    /// Returns each `next/<machine>` that is to be sent, with its machine.
+    pub fn update_machines(
+        &mut self,
+        draft: &Draft,
+        is_searched: bool,
+        floor: &Floor,
+        rules: &Rules,
+    ) -> Vec<(String, MachineNext)> {
+        self.next_release = draft.next_release;
+        let changed = self.machines.update_next(draft, is_searched, floor, rules);
+        self.unsaved |= !changed.is_empty();
+        changed
     }
 
     /// Keeps the draft's order. Returns whether jobs that were in the last order changed places.
@@ -45,11 +89,12 @@ impl Published {
         let mut order: Vec<u64> = self.frozen(floor, rules).collect();
         let frozen: HashSet<u64> = order.iter().copied().collect();
         let searched = draft.order.iter().copied();
-        order.extend(searched.filter(|&job| !frozen.contains(&job) && floor.is_waiting(job)));
+        order.extend(searched.filter(|&job| !frozen.contains(&job) && is_unstarted(job, floor)));
         let reordered = also_in(&order, &self.order) != also_in(&self.order, &order);
-        self.unsaved |= order != self.order;
+        let (machines_changed, machines_reordered) = self.machines.adopt(draft, floor, rules);
+        self.unsaved |= order != self.order || machines_changed;
         self.order = order;
-        reordered
+        reordered || machines_reordered
     }
 
     pub fn next_revision(&mut self) -> u64 {
@@ -65,20 +110,22 @@ impl Published {
     /// Returns a new `next` if there is one to send. A first answer changes it only if the job
     /// that it names has stopped waiting.
     pub fn update_next(&mut self, draft: &Draft, is_searched: bool, floor: &Floor) -> Option<Next> {
-        let named_has_gone = self.next_serial.is_some_and(|job| !floor.is_waiting(job));
+        let named_has_gone = self
+            .next_serial
+            .is_some_and(|job| !is_unstarted(job, floor));
         let first = draft
             .order
             .iter()
             .copied()
-            .find(|&job| floor.is_waiting(job));
+            .find(|&job| is_unstarted(job, floor));
         let is_another = self.next.is_none() || first != self.next_serial;
         if !is_another || !(is_searched || named_has_gone) {
             return None;
         }
-        let job = first.and_then(|serial| floor.jobs.open(serial));
+        let job = first.and_then(|serial| floor.jobs.by_serial(serial));
         self.next = Some(Next {
-            job: job.map(|(name, _)| name.to_owned()),
-            job_type: job.and_then(|(_, job)| Some(job.arrival.as_ref()?.job_type.clone())),
+            job: job.map(|job| job.key.name.to_string()),
+            job_type: job.map(|job| job.progress().job_type.to_string()),
             revision: self.revision,
         });
         self.next_serial = first;
@@ -87,7 +134,7 @@ impl Published {
     }
 
     pub fn last_next(&self, floor: &Floor) -> Option<&Next> {
-        let still_waits = self.next_serial.is_none_or(|job| floor.is_waiting(job));
+        let still_waits = self.next_serial.is_none_or(|job| is_unstarted(job, floor));
         self.next.as_ref().filter(|_| still_waits)
     }
 
@@ -126,9 +173,11 @@ impl Published {
 
     /// Revisions go on after the reserved ones, which may have been used. So the next block must be
     /// reserved by a commit at once.
-    pub fn restore(stored: StoredPublished) -> Self {
+    pub fn restore(stored: StoredPublished, rules: &Rules) -> Self {
         Self {
             order: stored.order,
+            machines: MachinePlans::restore(stored.machines, rules),
+            next_release: None,
             revision: stored.revisions_reserved,
             revisions_reserved: stored.revisions_reserved,
             next: stored.next,
@@ -139,11 +188,12 @@ impl Published {
         }
     }
 
-    pub fn save(&mut self) -> StoredPublished {
+    pub fn save(&mut self, rules: &Rules) -> StoredPublished {
         self.unsaved = false;
         self.revisions_reserved = self.revision + REVISIONS_AHEAD;
         StoredPublished {
             order: self.order.clone(),
+            machines: self.machines.save(rules),
             revisions_reserved: self.revisions_reserved,
             next: self.next.clone(),
             next_serial: self.next_serial,
@@ -151,6 +201,13 @@ impl Published {
             recorded_order: self.recorded_order,
         }
     }
+}
+
+fn is_unstarted(serial: u64, floor: &Floor) -> bool {
+    floor
+        .jobs
+        .by_serial(serial)
+        .is_some_and(|job| floor.is_unstarted(job))
 }
 
 /// Those of `jobs` that `others` has too, in the order of `jobs`.

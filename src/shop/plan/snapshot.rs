@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::schedule::{Problem, StageId};
-use crate::shop::payloads::{BatchSoFar, Warning};
+use crate::schedule::{OperationRef, Problem, StageId};
+use crate::shop::job::Job;
+use crate::shop::payloads::{BatchSoFar, PlannedMachine, StageLoad, Warning};
 use crate::shop::rules::Rules;
 use crate::shop::time::Time;
 
@@ -21,10 +22,14 @@ pub struct Snapshot {
     pub(super) is_known: bool,
     /// One for each of the problem's jobs.
     pub(super) jobs: Vec<ListedJob>,
-    pub(super) started: usize,
     pub(super) held: Vec<ListedJob>,
+    /// With empty queues.
+    pub(super) machines: Vec<PlannedMachine>,
+    pub(super) loads: Vec<StageLoad>,
     /// The free jobs of the last searched plan, in its order.
     pub(super) kept: Vec<usize>,
+    /// What that plan had each machine do, as far as it is still to do.
+    pub(super) kept_sequences: Vec<Vec<OperationRef>>,
     /// The type and stage of each of the problem's estimates.
     pub(super) estimates: Vec<(String, StageId)>,
     pub(super) warnings: Vec<Warning>,
@@ -34,10 +39,59 @@ pub struct Snapshot {
 
 #[derive(Debug, Clone)]
 pub(super) struct ListedJob {
-    pub name: String,
-    pub job_type: String,
+    pub name: Arc<str>,
+    pub job_type: Arc<str>,
     pub serial: u64,
     pub arrived: Time,
+    pub quantity: f64,
     pub due: Option<Time>,
+    pub not_before: Option<Time>,
+    pub is_expedited: bool,
+    /// The stage at which it waits.
+    pub queue: Option<StageId>,
+    /// One for each of its operations in the problem.
+    pub operations: Vec<ListedOperation>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct ListedOperation {
+    pub stage: StageId,
+    /// How many visits to this stage come before it.
+    pub visit: usize,
     pub running_since: Option<Time>,
+}
+
+/// One operation of a job, in a form that stays the same from one plan to the next. The machine
+/// whose list it is in says which stage is meant.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct JobStep {
+    pub serial: u64,
+    /// How many visits to that stage come before it.
+    pub visit: usize,
+}
+
+impl ListedJob {
+    /// With no operations.
+    pub fn new(job: &Job, queue: Option<StageId>) -> Self {
+        let progress = job.progress();
+        Self {
+            name: job.key.name.clone(),
+            job_type: progress.job_type.clone(),
+            serial: job.key.serial,
+            arrived: job.arrived(),
+            quantity: progress.quantity,
+            due: progress.due,
+            not_before: progress.not_before,
+            is_expedited: progress.is_expedited,
+            queue,
+            operations: Vec::new(),
+        }
+    }
+
+    pub fn step(&self, operation: usize) -> JobStep {
+        JobStep {
+            serial: self.serial,
+            visit: self.operations[operation].visit,
+        }
+    }
 }

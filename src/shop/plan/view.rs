@@ -4,18 +4,19 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::explanation::explain;
-use super::lineup::{Lineup, LineupEntry};
+use super::lineup::{Lineup, Priority};
 use super::published::Published;
-use super::snapshot::{ListedJob, Snapshot};
-use super::warnings::{batch_warning, sender_warnings, work_warnings};
+use super::snapshot::{JobStep, ListedJob, Snapshot};
+use super::warnings::WarningSources;
 use super::workload::Workload;
-use crate::schedule::Problem;
+use crate::schedule::{self, Dispatch, MachineId, OperationRef, Problem, StageId};
 use crate::shop::batches::Batches;
 use crate::shop::estimates::Estimates;
 use crate::shop::events::Fact;
 use crate::shop::floor::Floor;
-use crate::shop::payloads::BatchSoFar;
-use crate::shop::rules::Rules;
+use crate::shop::job::Job;
+use crate::shop::payloads::{BatchSoFar, MachineState, PlannedMachine, StageLoad};
+use crate::shop::rules::{Rules, Stage};
 use crate::shop::time::Time;
 use crate::shop::warnings::{Incidents, Senders};
 
@@ -32,31 +33,61 @@ pub struct LineView<'a> {
     pub last_fact: Option<&'a Fact>,
 }
 
-impl LineView<'_> {
+impl<'a> LineView<'a> {
     pub fn snapshot(&self, now: Time, cause: &str) -> Snapshot {
         let Self {
             rules,
             floor,
             batches,
+            published,
             ..
         } = *self;
-        let lineup = Lineup::new(floor, self.published, rules, now);
-        let in_order = lineup.started.iter().chain(&lineup.placed);
-        let entries: Vec<&LineupEntry> = in_order.chain(&lineup.free).collect();
-        let pinned = entries.len() - lineup.free.len();
+        let lineup = Lineup::new(floor, published, rules, now);
+        let in_order = [lineup.started.as_slice(), &lineup.placed, &lineup.free].concat();
+        let places: HashMap<u64, usize> =
+            in_order.iter().map(|job| job.key.serial).zip(0..).collect();
+        let pinned = match rules.dispatch {
+            Dispatch::Entry => lineup.started.len() + lineup.placed.len(),
+            Dispatch::All => lineup.started.len(),
+        };
 
         let mut workload = Workload::new(rules, floor, self.estimates, now);
-        let jobs = entries.iter().map(|entry| workload.add(entry)).collect();
-        let mut warnings = work_warnings(&workload, floor, rules);
-        warnings.extend(batch_warning(batches, rules, now));
-        warnings.extend(sender_warnings(self.senders, self.incidents, rules, now));
-        let fact = self.last_fact.filter(|fact| fact.name() == cause);
-        let explanation = explain(fact, &workload, floor, rules);
+        let (mut jobs, listed): (Vec<_>, Vec<_>) =
+            in_order.iter().map(|job| workload.add(job)).unzip();
+        if rules.dispatch == Dispatch::All {
+            self.rank_urgent_jobs(&in_order, &mut jobs, now);
+        }
+        let machines = rules
+            .machine_ids()
+            .map(|it| self.machine(it, &mut workload, &places))
+            .collect();
+        let numbered = |stage: &Stage| {
+            stage
+                .changeovers
+                .filter_map(|name| workload.types.get(name.as_str()).copied())
+        };
+        let changeovers = rules.stages.iter().map(numbered).collect();
 
-        let serials = lineup.free.iter().map(|entry| entry.job.serial);
-        let free: HashMap<u64, usize> = serials.zip(pinned..).collect();
-        let last_order = self.published.waiting_order(floor);
+        let sources = WarningSources {
+            rules,
+            floor,
+            batches,
+            published,
+            senders: self.senders,
+            incidents: self.incidents,
+            workload: &workload,
+            now,
+        };
+        let warnings = sources.warnings();
+        let fact = self.last_fact.filter(|fact| fact.name() == cause);
+        let explanation = sources
+            .clock_behind()
+            .unwrap_or_else(|| explain(fact, &workload, floor, rules));
+
         let counted = batches.counted(floor.unfinished_flow_time(now));
+        let last_order = published
+            .waiting_order(floor)
+            .filter_map(|serial| places.get(&serial).copied());
         Snapshot {
             rules: rules.clone(),
             at: now,
@@ -69,38 +100,158 @@ impl LineView<'_> {
                 finished: batches.finished(),
                 accrued: counted.seconds,
             },
+            machines: rules
+                .machine_ids()
+                .map(|it| self.planned_machine(it, &workload))
+                .collect(),
+            loads: self.loads(&jobs, &listed),
+            kept: last_order.filter(|&place| place >= pinned).collect(),
+            kept_sequences: self.kept_sequences(&listed, &places),
+            is_known: workload.unknown_stages.is_empty(),
             problem: Problem {
                 stages: rules.stages.len(),
+                machines,
+                changeovers,
+                dispatch: rules.dispatch,
+                objective: rules.objective,
                 distribution: rules.distribution,
                 jobs,
+                started: lineup.started.len(),
                 pinned,
                 accrued: counted.seconds,
                 limit: batches.limit().map(|limit| limit.for_jobs(counted.jobs)),
                 estimate_errors: workload.estimate_errors,
                 outages: workload.outages,
-                ..Problem::default()
             },
-            is_known: workload.unknown_stages.is_empty(),
-            jobs: entries.into_iter().map(listed).collect(),
-            started: lineup.started.len(),
-            held: lineup.held.iter().map(listed).collect(),
-            kept: last_order
-                .filter_map(|serial| free.get(&serial).copied())
+            jobs: listed,
+            held: lineup
+                .held
+                .iter()
+                .map(|job| ListedJob::new(job, None))
                 .collect(),
             estimates: workload.estimates_used,
             warnings,
             explanation,
         }
     }
-}
 
-fn listed(entry: &LineupEntry) -> ListedJob {
-    ListedJob {
-        name: entry.name.to_owned(),
-        job_type: entry.arrival.job_type.clone(),
-        serial: entry.job.serial,
-        arrived: entry.arrival.stamp.at,
-        due: entry.arrival.due,
-        running_since: entry.since,
+    /// Expedited jobs go first in every queue, then overdue ones, each oldest first.
+    fn rank_urgent_jobs(&self, in_order: &[&Job], jobs: &mut [schedule::Job], now: Time) {
+        let rank = |(place, job): (usize, &&Job)| {
+            (
+                Priority::of(job, self.rules, now),
+                job.arrived(),
+                job.key.serial,
+                place,
+            )
+        };
+        let ranks = in_order.iter().enumerate().map(rank);
+        let mut urgent: Vec<_> = ranks
+            .filter(|(priority, ..)| *priority != Priority::Normal)
+            .collect();
+        urgent.sort_unstable();
+        for (urgency, (.., place)) in urgent.into_iter().enumerate() {
+            jobs[place].urgency = Some(urgency);
+        }
+    }
+
+    fn machine(
+        &self,
+        machine: MachineId,
+        workload: &mut Workload<'a>,
+        places: &HashMap<u64, usize>,
+    ) -> schedule::Machine {
+        let stage = self.rules.machine(machine).stage;
+        let last_type = match workload.occupants[machine.index()] {
+            Some(job) => Some(&*job.progress().job_type),
+            None => (self.floor.usage(stage).last_on(machine))
+                .and_then(|usage| usage.job_type.as_deref()),
+        };
+        let frozen = self
+            .published
+            .machines()
+            .frozen(machine, self.floor, self.rules);
+        schedule::Machine {
+            stage,
+            last_type: last_type.map(|job_type| workload.type_number(job_type)),
+            frozen: frozen
+                .filter_map(|step| places.get(&step.serial).copied())
+                .collect(),
+        }
+    }
+
+    fn planned_machine(&self, machine: MachineId, workload: &Workload) -> PlannedMachine {
+        let rule = self.rules.machine(machine);
+        let is_down = self
+            .floor
+            .stops()
+            .of(rule.stage, Some(machine))
+            .current()
+            .is_some();
+        // A job that has not arrived is in no forecast, but its machine is taken all the same.
+        let unannounced = || {
+            self.floor
+                .reported_on(machine)
+                .filter(|job| job.progress().arrival.is_none())
+        };
+        let job = workload.occupants[machine.index()].or_else(unannounced);
+        PlannedMachine {
+            machine: rule.name.clone(),
+            stage: self.rules.stage(rule.stage).name.clone(),
+            state: match (is_down, job) {
+                (true, _) => MachineState::Down,
+                (false, Some(_)) => MachineState::Busy,
+                (false, None) => MachineState::Idle,
+            },
+            job: job.map(|job| job.key.name.to_string()),
+            queue: Vec::new(),
+        }
+    }
+
+    fn loads(&self, jobs: &[schedule::Job], listed: &[ListedJob]) -> Vec<StageLoad> {
+        let empty = |stage: StageId| StageLoad {
+            stage: self.rules.stage(stage).name.clone(),
+            machines: self.rules.machines_of(stage).count(),
+            waiting: 0,
+            work: 0.0,
+        };
+        let mut loads: Vec<StageLoad> = self.rules.stage_ids().map(empty).collect();
+        for stage in listed.iter().filter_map(|job| job.queue) {
+            loads[stage.index()].waiting += 1;
+        }
+        for operation in jobs.iter().flat_map(|job| &job.operations) {
+            let left = operation.fixed + operation.mean - operation.elapsed.unwrap_or(0.0);
+            loads[operation.stage.index()].work += left.max(0.0);
+        }
+        loads
+    }
+
+    fn kept_sequences(
+        &self,
+        listed: &[ListedJob],
+        places: &HashMap<u64, usize>,
+    ) -> Vec<Vec<OperationRef>> {
+        let of_machine = |machine: MachineId| {
+            let stage = self.rules.machine(machine).stage;
+            let find = |step: &JobStep| {
+                let job = *places.get(&step.serial)?;
+                let mut operations = listed[job].operations.iter();
+                let operation = operations.position(|it| {
+                    (it.stage, it.visit, it.running_since) == (stage, step.visit, None)
+                })?;
+                Some(OperationRef { job, operation })
+            };
+            self.published
+                .machines()
+                .sequence(machine)
+                .iter()
+                .filter_map(find)
+                .collect()
+        };
+        let machines = self
+            .rules
+            .machine_ids()
+            .filter(|_| self.rules.dispatch == Dispatch::All);
+        machines.map(of_machine).collect()
     }
 }

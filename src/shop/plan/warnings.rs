@@ -3,10 +3,12 @@
 use chrono::TimeDelta;
 
 use super::explanation::describe_overrun;
+use super::published::Published;
 use super::workload::Workload;
-use crate::schedule::StageId;
+use crate::schedule::{Dispatch, Outage, StageId};
 use crate::shop::batches::Batches;
-use crate::shop::floor::Floor;
+use crate::shop::floor::{Floor, Usage};
+use crate::shop::job::Job;
 use crate::shop::payloads::Warning;
 use crate::shop::rules::{Rules, Scope};
 use crate::shop::time::Time;
@@ -16,86 +18,241 @@ use crate::shop::warnings::{Incidents, Senders, sender_name};
 const INCIDENT_SHOWN: TimeDelta = TimeDelta::days(1);
 const LONG_BATCH: TimeDelta = TimeDelta::days(1);
 const NAMES_SHOWN: usize = 5;
+/// One overlap on a machine may be a slip in reporting. This many suggest another machine.
+const OVERLAPS_TO_WARN: usize = 2;
+/// A job may be stuck once this many later ones have passed it in its queue.
+const PASSED_BY_SOME: usize = 3;
+/// A job that the plan puts first is stuck once this many have, even if the stage was never idle.
+const PASSED_BY_MANY: usize = 8;
 
-pub fn work_warnings(workload: &Workload, floor: &Floor, rules: &Rules) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    let mut warn = |code: &str, message: String| warnings.push(Warning::new(code, message));
-    let stage = |stage: StageId| &rules.stage(stage).name;
-    let unit = rules.time_unit;
+pub struct WarningSources<'a> {
+    pub rules: &'a Rules,
+    pub floor: &'a Floor,
+    pub batches: &'a Batches,
+    pub published: &'a Published,
+    pub senders: &'a Senders,
+    pub incidents: &'a Incidents,
+    pub workload: &'a Workload<'a>,
+    pub now: Time,
+}
 
-    if let Some(stages) = some_of(workload.unknown_stages.iter().map(|&s| stage(s).clone())) {
-        let mend = "supply a catalog, `estimates` with an arrival, or a measurement";
+impl WarningSources<'_> {
+    pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        let mut warn = |code: &str, messages: Vec<String>| {
+            warnings.extend(
+                messages
+                    .into_iter()
+                    .map(|message| Warning::new(code, message)),
+            );
+        };
+        // A wrong clock comes first, because it can be the cause of all the others.
+        warn("clock_skew", Vec::from_iter(self.clock_skew()));
+        warn("no_estimate", Vec::from_iter(self.no_estimate()));
         warn(
-            "no_estimate",
-            format!("nothing is known of how long {stages} takes; {mend}"),
+            "borrowed_estimate",
+            Vec::from_iter(self.borrowed_estimate()),
         );
-    }
-    let borrowed = workload.borrowed.iter();
-    if let Some(pairs) = some_of(borrowed.map(|&(name, s)| format!("{name} on {}", stage(s)))) {
-        let message = format!(
-            "no figure for {pairs}; using the average of the other types on that stage, with a wide margin"
-        );
-        warn("borrowed_estimate", message);
-    }
-    for outage in &workload.outages {
-        let (name, expected) = (stage(outage.stage), unit.show(outage.mean));
-        warn(
-            "stage_down",
-            format!("{name} is down; the stop is taken to last about {expected}"),
-        );
-    }
-    for running in &workload.running {
-        if running.elapsed > running.expected + (3.0 * running.sd).max(running.expected / 2.0) {
-            let message = format!("{}; was its finish lost?", describe_overrun(running, rules));
-            warn("overdue_operation", message);
+        warn("stage_down", self.stops());
+        warn("too_many_jobs", self.crowded_stages());
+        // With a clock that is behind, everything looks as if it had begun long ago.
+        if self.clock_behind().is_none() {
+            warn("overdue_operation", self.overdue_operations());
+            warn("stuck_job", Vec::from_iter(self.stuck_jobs()));
+            warn("long_batch", Vec::from_iter(self.long_batch()));
         }
+        warn("unknown_job", Vec::from_iter(self.unknown_jobs()));
+        warn("sequence_gap", Vec::from_iter(self.sequence_gaps()));
+        warnings.extend(self.incidents.since(self.since()));
+        warnings
     }
-    if let Some(jobs) = some_of(floor.jobs.unannounced().map(|(name, _)| name.to_owned())) {
-        let message = format!("events about {jobs} wait for a `job_arrived`, for a day at most");
-        warn("unknown_job", message);
-    }
-    warnings
-}
 
-pub fn batch_warning(batches: &Batches, rules: &Rules, now: Time) -> Option<Warning> {
-    let is_old = batches.opened().is_some_and(|at| now - at > LONG_BATCH);
-    let message = "the batch has been open for over a day; on a line that is never empty, set \
-                   scope = \"shift\" or scope = \"open\"";
-    (is_old && rules.scope == Scope::Batch).then(|| Warning::new("long_batch", message.to_owned()))
-}
-
-pub fn sender_warnings(
-    senders: &Senders,
-    incidents: &Incidents,
-    rules: &Rules,
-    now: Time,
-) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    let mut warn = |code: &str, message: String| warnings.push(Warning::new(code, message));
-    let unit = rules.time_unit;
-    let since = now - INCIDENT_SHOWN;
-    let gaps = senders
-        .gaps(since)
-        .map(|(source, gap)| match gap.first == gap.last {
-            true => format!("{} of {}", gap.first, sender_name(source)),
-            false => format!("{} to {} of {}", gap.first, gap.last, sender_name(source)),
-        });
-    if let Some(gaps) = some_of(gaps) {
-        warn(
-            "sequence_gap",
-            format!("events were lost or rejected: `seq` {gaps}"),
-        );
+    /// Names a clock that is so far behind that it explains a high risk.
+    pub fn clock_behind(&self) -> Option<String> {
+        let mut skews = self.senders.skews(self.since());
+        let (source, skew) = skews.find(|&(_, skew)| skew < -Senders::LARGE_SKEW_SECONDS)?;
+        Some(format!("the clock of {}", self.describe_skew(source, skew)))
     }
-    let skews = senders.skews(since).map(|(source, skew)| {
+
+    fn since(&self) -> Time {
+        self.now - INCIDENT_SHOWN
+    }
+
+    fn stage_name(&self, stage: StageId) -> &str {
+        &self.rules.stage(stage).name
+    }
+
+    fn describe_skew(&self, source: &str, skew: f64) -> String {
         let way = if skew > 0.0 { "ahead" } else { "behind" };
-        format!("{} is {} {way}", sender_name(source), unit.show(skew.abs()))
-    });
-    if let Some(skews) = some_of(skews) {
-        let mend = "set it right, or set clock = \"receipt\"";
-        warn("clock_skew", format!("the clock of {skews}; {mend}"));
+        let amount = match skew.abs() / TimeDelta::days(1).as_seconds_f64() {
+            days if days >= 2.0 => format!("{days:.0} days"),
+            _ => self.rules.time_unit.show(skew.abs()),
+        };
+        format!("{} is {amount} {way}", sender_name(source))
     }
-    warnings.extend(incidents.since(since));
-    warnings
+
+    fn clock_skew(&self) -> Option<String> {
+        let skews = self.senders.skews(self.since());
+        let skews = some_of(skews.map(|(source, skew)| self.describe_skew(source, skew)))?;
+        Some(format!(
+            "the clock of {skews}; set it right, or set clock = \"receipt\""
+        ))
+    }
+
+    fn no_estimate(&self) -> Option<String> {
+        let unknown = self.workload.unknown_stages.iter();
+        let stages = some_of(unknown.map(|&stage| self.stage_name(stage).to_owned()))?;
+        Some(format!(
+            "nothing is known of how long {stages} takes; supply a catalog, `estimates` with an \
+             arrival, or a measurement"
+        ))
+    }
+
+    fn borrowed_estimate(&self) -> Option<String> {
+        let borrowed = self.workload.borrowed.iter();
+        let pairs = some_of(
+            borrowed.map(|&(name, stage)| format!("{name} on {}", self.stage_name(stage))),
+        )?;
+        Some(format!(
+            "no figure for {pairs}; using the average of the other types on that stage, with a \
+             wide margin"
+        ))
+    }
+
+    fn stops(&self) -> Vec<String> {
+        let outages = self.workload.outages.iter();
+        let message = |outage: &Outage| {
+            let name = self.rules.place_name(outage.stage, outage.machine);
+            let expected = self.rules.time_unit.show(outage.mean);
+            format!("{name} is down; the stop is taken to last about {expected}")
+        };
+        outages.map(message).collect()
+    }
+
+    fn crowded_stages(&self) -> Vec<String> {
+        let is_crowded = |&stage: &StageId| {
+            self.floor.usage(stage).overlaps_since(self.since()) >= OVERLAPS_TO_WARN
+        };
+        let message = |stage: StageId| {
+            let (name, count) = (
+                self.stage_name(stage),
+                self.rules.machines_of(stage).count(),
+            );
+            format!(
+                "{name} keeps working on more than {count} at a time, so running jobs are taken to \
+                 be done; if it has more machines, list them in the setting `machines`"
+            )
+        };
+        self.rules
+            .stage_ids()
+            .filter(is_crowded)
+            .map(message)
+            .collect()
+    }
+
+    fn overdue_operations(&self) -> Vec<String> {
+        let running = self.workload.running.iter();
+        let overdue =
+            running.filter(|it| it.elapsed > it.expected + (3.0 * it.sd).max(it.expected / 2.0));
+        let advice =
+            "was its finish lost? Then send `stage_finished`, or `job_finished` if the job is done";
+        overdue
+            .map(|it| format!("{}; {advice}", describe_overrun(it, self.rules)))
+            .collect()
+    }
+
+    fn stuck_jobs(&self) -> Option<String> {
+        let waiting = self.workload.waiting.iter();
+        let stuck = waiting.filter(|&&(job, stage, expected)| self.is_stuck(job, stage, expected));
+        let jobs =
+            some_of(stuck.map(|(job, stage, _)| {
+                format!("{} at {}", job.key.name, self.stage_name(*stage))
+            }))?;
+        Some(format!(
+            "later jobs keep passing {jobs}; if a job is done and its finish was lost, send \
+             `job_finished`, and if it cannot go on, send `job_held`"
+        ))
+    }
+
+    /// A plan may well keep a job waiting while others pass, but not beside an idle machine, and
+    /// not when it says that the job is next.
+    fn is_stuck(&self, job: &Job, stage: StageId, expected: f64) -> bool {
+        let (progress, serial) = (job.progress(), job.key.serial);
+        let since = progress
+            .queued_since()
+            .max(progress.last_hold)
+            .max(progress.not_before);
+        let usages = self.floor.usage(stage).usages();
+        let later = &usages[usages.partition_point(|usage| Some(usage.at) <= since)..];
+        let passed_by = later
+            .iter()
+            .filter(|usage| usage.serial() > Some(serial))
+            .count();
+        if passed_by < PASSED_BY_SOME
+            || since.is_none_or(|since| self.rules.worked(since, self.now) < 3.0 * expected)
+        {
+            return false;
+        }
+        let is_first_come = self.rules.dispatch == Dispatch::Entry && !self.floor.is_unstarted(job);
+        let idle_before = |(place, usage): (usize, &Usage)| {
+            let machine = usage.placement.machine;
+            let previous = later[..place]
+                .iter()
+                .rfind(|it| it.placement.machine == machine)?;
+            let stops = self.floor.stops().of(stage, machine);
+            usage
+                .is_start
+                .then_some(stops.uptime(previous.until?, usage.at, self.rules))
+        };
+        let is_next = || {
+            self.published
+                .is_next(serial, stage, self.floor, self.rules)
+        };
+        is_first_come
+            || self.rules.is_unlimited(stage)
+            || later
+                .iter()
+                .enumerate()
+                .filter_map(idle_before)
+                .any(|idle| idle > 2.0 * expected)
+            || (passed_by >= PASSED_BY_MANY && is_next())
+    }
+
+    fn long_batch(&self) -> Option<String> {
+        let is_old = self
+            .batches
+            .opened()
+            .is_some_and(|at| self.now - at > LONG_BATCH);
+        let message = "the batch has been open for over a day; on a line that is never empty, set \
+                       scope = \"shift\" or scope = \"open\"";
+        (is_old && self.rules.scope == Scope::Batch).then(|| message.to_owned())
+    }
+
+    fn unknown_jobs(&self) -> Option<String> {
+        let jobs = some_of(
+            self.floor
+                .jobs
+                .unannounced()
+                .map(|job| job.key.name.to_string()),
+        )?;
+        Some(format!(
+            "events about {jobs} wait for a `job_arrived`, for a day at most"
+        ))
+    }
+
+    fn sequence_gaps(&self) -> Option<String> {
+        let gaps =
+            self.senders
+                .gaps(self.since())
+                .map(|(source, gap)| match gap.first == gap.last {
+                    true => format!("{} of {}", gap.first, sender_name(source)),
+                    false => format!("{} to {} of {}", gap.first, gap.last, sender_name(source)),
+                });
+        Some(format!(
+            "events were lost or rejected: `seq` {}",
+            some_of(gaps)?
+        ))
+    }
 }
 
 /// The first few, and how many more there are.

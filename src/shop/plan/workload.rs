@@ -2,20 +2,20 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::lineup::LineupEntry;
-use crate::schedule::{self, Operation, Outage, StageId};
+use super::outages::outages;
+use super::snapshot::{ListedJob, ListedOperation};
+use crate::schedule::{self, MachineId, Operation, Outage, StageId};
 use crate::shop::estimates::Estimates;
-use crate::shop::floor::{Floor, StopLog};
+use crate::shop::floor::Floor;
+use crate::shop::job::{Job, Visit, VisitState, changeover_seconds};
 use crate::shop::limits::DURATION_SECONDS;
 use crate::shop::rules::Rules;
 use crate::shop::time::Time;
 
-/// How long a stop is taken to last on a line that has never had one.
-const FIRST_STOP_SECONDS: f64 = 900.0;
-
 /// Gives each job its operations, and notes on the way where the estimates fall short.
 pub struct Workload<'a> {
     rules: &'a Rules,
+    is_flow_line: bool,
     floor: &'a Floor,
     estimates: &'a Estimates,
     now: Time,
@@ -23,11 +23,17 @@ pub struct Workload<'a> {
     index: HashMap<(&'a str, StageId), usize>,
     pub estimates_used: Vec<(String, StageId)>,
     pub estimate_errors: Vec<f64>,
+    /// The number by which the solver knows each type.
+    pub types: HashMap<&'a str, usize>,
     /// The stages on which no type has a figure or a measurement.
     pub unknown_stages: BTreeSet<StageId>,
     /// The types that use the average of the other types on a stage.
     pub borrowed: BTreeSet<(&'a str, StageId)>,
     pub running: Vec<RunningOperation<'a>>,
+    /// The job on each machine.
+    pub occupants: Vec<Option<&'a Job>>,
+    /// The jobs in a queue, each with its stage and the time that it is expected to take there.
+    pub waiting: Vec<(&'a Job, StageId, f64)>,
     pub outages: Vec<Outage>,
 }
 
@@ -40,95 +46,232 @@ pub struct RunningOperation<'a> {
     pub sd: f64,
 }
 
+/// An operation, and since when it has been running if it is.
+type TimedOperation = (Operation, Option<Time>);
+
 impl<'a> Workload<'a> {
     pub fn new(rules: &'a Rules, floor: &'a Floor, estimates: &'a Estimates, now: Time) -> Self {
         Self {
             rules,
+            is_flow_line: rules.is_flow_line(),
             floor,
             estimates,
             now,
             index: HashMap::new(),
             estimates_used: Vec::new(),
             estimate_errors: Vec::new(),
+            types: HashMap::new(),
             unknown_stages: BTreeSet::new(),
             borrowed: BTreeSet::new(),
             running: Vec::new(),
-            outages: outages(floor, rules, now),
+            occupants: vec![None; rules.machines.len()],
+            waiting: Vec::new(),
+            outages: outages(floor.stops(), rules, now),
         }
     }
 
-    pub fn add(&mut self, entry: &LineupEntry<'a>) -> schedule::Job {
-        let stages = self.rules.stage_ids().skip(entry.progress.stage.index());
-        let due = entry.arrival.due;
-        schedule::Job {
-            operations: stages.map(|stage| self.operation(entry, stage)).collect(),
-            due: due.map(|due| self.rules.calendar.working_seconds(self.now, due)),
-        }
+    pub fn type_number(&mut self, job_type: &'a str) -> usize {
+        let next = self.types.len();
+        *self.types.entry(job_type).or_insert(next)
     }
 
-    fn operation(&mut self, entry: &LineupEntry<'a>, stage: StageId) -> Operation {
-        let (rule, job_type) = (self.rules.stage(stage), entry.arrival.job_type.as_str());
-        let own = entry.arrival.given(&rule.name);
-        let Some(belief) = self.estimates.job_belief(job_type, stage, own) else {
-            self.unknown_stages.insert(stage);
-            return Operation {
+    pub fn add(&mut self, job: &'a Job) -> (schedule::Job, ListedJob) {
+        let (progress, calendar) = (job.progress(), &self.rules.calendar);
+        let operations = self.operations(job);
+        let mut listed = ListedJob::new(job, self.floor.queue_of(job));
+        for (operation, running_since) in &operations {
+            let stage = operation.stage;
+            let earlier = listed.operations.iter().rfind(|it| it.stage == stage);
+            listed.operations.push(ListedOperation {
                 stage,
-                ..Operation::default()
-            };
+                visit: earlier.map_or_else(|| progress.visits_over(stage), |it| it.visit + 1),
+                running_since: *running_since,
+            });
+        }
+        if let Some((next, _)) = operations
+            .iter()
+            .find(|(it, _)| Some(it.stage) == listed.queue)
+        {
+            self.waiting.push((job, next.stage, next.fixed + next.mean));
+        }
+        let planned = schedule::Job {
+            operations: operations
+                .into_iter()
+                .map(|(operation, _)| operation)
+                .collect(),
+            due: progress
+                .due
+                .map(|due| calendar.working_seconds(self.now, due)),
+            job_type: self.type_number(&progress.job_type),
+            not_before: progress
+                .not_before
+                .map_or(0.0, |at| self.rules.worked(self.now, at)),
+            urgency: None,
+        };
+        (planned, listed)
+    }
+
+    fn operations(&mut self, job: &'a Job) -> Vec<TimedOperation> {
+        let progress = job.progress();
+        let mut operations = Vec::with_capacity(progress.steps_ahead().len() + 1);
+        for (index, visit) in progress.visits.iter().enumerate() {
+            let is_last = index + 1 == progress.visits.len();
+            match visit.state() {
+                // A flow line's forecast has each job on one stage, the furthest.
+                VisitState::Running if !is_last && self.is_flow_line => {
+                    let run = visit.open_run().and_then(|run| job.placement(run.report));
+                    self.occupy(run.and_then(|placement| placement.machine), job);
+                }
+                VisitState::Running => operations.push(self.begun(job, visit)),
+                VisitState::Paused if is_last => operations.push(self.begun(job, visit)),
+                VisitState::Paused | VisitState::Over(_) => {}
+            }
+        }
+        let is_unstarted = self.floor.is_unstarted(job);
+        for &stage in progress.steps_ahead() {
+            if !progress.skipped.contains(&stage) {
+                operations.push((self.operation(job, stage, progress.quantity), None));
+            } else if self.is_flow_line && (is_unstarted || !operations.is_empty()) {
+                // On a flow line every job passes every stage, if only in no time.
+                operations.push((self.timeless(job, stage), None));
+            }
+        }
+        if let (Some(stage), None) = (progress.waiting_at(), self.floor.queue_of(job))
+            && let Some(next) = operations
+                .iter_mut()
+                .find(|(it, since)| it.stage == stage && since.is_none())
+        {
+            *next = self.assumed(job, next.0);
+        }
+        operations
+    }
+
+    /// What is left of a running or paused visit.
+    fn begun(&mut self, job: &'a Job, visit: &Visit) -> TimedOperation {
+        let (rules, progress, stage) = (self.rules, job.progress(), visit.stage);
+        // Units booked at a pause are done, so only the time since counts towards the rest.
+        let (booked_units, booked_runs) = match rules.stage(stage).whole_job {
+            true => (0.0, 0),
+            false => (visit.units_at_pauses, visit.booked_runs),
+        };
+        let units = (visit.planned_units(progress.quantity) - booked_units).max(0.0);
+        let mut operation = self.operation(job, stage, units);
+        if booked_runs > 0 {
+            operation.fixed = 0.0;
+        }
+        let (mut elapsed, mut since) = (0.0, None);
+        for run in &visit.runs[booked_runs..] {
+            let placement = job.placement(run.report);
+            let machine = placement.and_then(|placement| placement.machine);
+            let changeover =
+                changeover_seconds(placement, stage, &progress.job_type, rules).unwrap_or(0.0);
+            let stops = self.floor.stops().of(stage, machine);
+            if run.end.is_none() && visit.state() == VisitState::Running {
+                elapsed += stops.uptime(run.start.at, self.now, rules);
+                operation.fixed += changeover;
+                operation.machine = self.occupy(machine, job);
+                since = Some(run.start.at);
+            } else if let Some(end) = run.end.clone().or_else(|| run.interruption(Time::MAX_UTC)) {
+                elapsed += (stops.uptime(run.start.at, end.at, rules) - changeover).max(0.0);
+            }
+        }
+        (operation.elapsed, operation.paused) = (Some(elapsed), since.is_none());
+        if since.is_some() {
+            self.note_running(job, &operation);
+        }
+        (operation, since)
+    }
+
+    /// Takes an operation to have started as soon as both the job and its machine were free.
+    fn assumed(&mut self, job: &'a Job, mut operation: Operation) -> TimedOperation {
+        let (progress, stage) = (job.progress(), operation.stage);
+        let machine = self.floor.assumed_machine(job.key.serial);
+        let vacated = machine.and_then(|machine| self.floor.vacated(machine));
+        let moments = [
+            progress.queued_since(),
+            progress.last_hold,
+            progress.not_before,
+            vacated,
+        ];
+        let since = moments.into_iter().flatten().max().unwrap_or(self.now);
+        let last = machine.and_then(|machine| self.floor.usage(stage).last_on(machine));
+        if let Some(previous) = last.and_then(|usage| usage.job_type.as_deref()) {
+            operation.fixed += self
+                .rules
+                .stage(stage)
+                .changeover(previous, &progress.job_type);
+        }
+        let worked = self
+            .floor
+            .stops()
+            .of(stage, machine)
+            .uptime(since, self.now, self.rules);
+        operation.elapsed = Some(operation.elapsed.unwrap_or(0.0) + worked);
+        (operation.paused, operation.machine) = (false, self.occupy(machine, job));
+        self.note_running(job, &operation);
+        (operation, Some(since))
+    }
+
+    /// Returns the machine, unless another job has it already.
+    fn occupy(&mut self, machine: Option<MachineId>, job: &'a Job) -> Option<MachineId> {
+        let machine = machine.filter(|machine| self.occupants[machine.index()].is_none())?;
+        self.occupants[machine.index()] = Some(job);
+        Some(machine)
+    }
+
+    fn note_running(&mut self, job: &'a Job, operation: &Operation) {
+        if !self.unknown_stages.contains(&operation.stage) {
+            self.running.push(RunningOperation {
+                job: &job.key.name,
+                stage: operation.stage,
+                elapsed: operation.elapsed.unwrap_or(0.0),
+                expected: operation.fixed + operation.mean,
+                sd: operation.variance.sqrt(),
+            });
+        }
+    }
+
+    fn timeless(&mut self, job: &'a Job, stage: StageId) -> Operation {
+        Operation {
+            stage,
+            estimate: self.estimate_number(&job.progress().job_type, stage, 0.0),
+            ..Operation::default()
+        }
+    }
+
+    fn operation(&mut self, job: &'a Job, stage: StageId, quantity: f64) -> Operation {
+        let (rule, job_type) = (self.rules.stage(stage), &*job.progress().job_type);
+        let Some(belief) = self
+            .estimates
+            .job_belief(job_type, stage, job.figure(&rule.name))
+        else {
+            self.unknown_stages.insert(stage);
+            return self.timeless(job, stage);
         };
         if belief.borrowed {
             self.borrowed.insert((job_type, stage));
         }
-        let estimate = *self.index.entry((job_type, stage)).or_insert_with(|| {
-            self.estimates_used.push((job_type.to_owned(), stage));
-            self.estimate_errors.push(belief.mean_error);
-            self.estimate_errors.len() - 1
-        });
-        let units = rule.units(entry.arrival.quantity.unwrap_or(1.0));
-        // The quantity was checked on arrival, but the estimate may have grown since.
-        let mean = (belief.mean * units).min(DURATION_SECONDS);
-        let variance = (belief.draw_variance * units * units).min(DURATION_SECONDS.powi(2));
-        let since = entry.since.filter(|_| stage == entry.progress.stage);
-        let stops = self.floor.stops(stage);
-        let elapsed = since.map(|since| stops.uptime(since, self.now, self.rules));
-        if let Some(elapsed) = elapsed {
-            self.running.push(RunningOperation {
-                job: entry.name,
-                stage,
-                elapsed,
-                expected: rule.setup + mean,
-                sd: variance.sqrt(),
-            });
-        }
+        let units = rule.units(quantity);
         Operation {
             stage,
             fixed: rule.setup,
-            mean,
-            variance,
-            elapsed,
-            estimate,
+            // The quantity was checked on arrival, but the estimate may have grown since.
+            mean: (belief.mean * units).min(DURATION_SECONDS),
+            variance: (belief.draw_variance * units * units).min(DURATION_SECONDS.powi(2)),
+            estimate: self.estimate_number(job_type, stage, belief.mean_error),
+            ..Operation::default()
         }
     }
-}
 
-fn outages(floor: &Floor, rules: &Rules, now: Time) -> Vec<Outage> {
-    let logs: Vec<&StopLog> = rules.stage_ids().map(|stage| floor.stops(stage)).collect();
-    let mean_stop = |logs: &[&StopLog]| {
-        let stops: Vec<f64> = logs.iter().flat_map(|log| log.past_stops(rules)).collect();
-        (!stops.is_empty()).then(|| stops.iter().sum::<f64>() / stops.len() as f64)
-    };
-    let outage = |stage: StageId| {
-        let stop = floor.stops(stage).current()?;
-        let (from, mean) = stop.expected.unwrap_or_else(|| {
-            let usual = mean_stop(&[floor.stops(stage)]).or_else(|| mean_stop(&logs));
-            (stop.from, usual.unwrap_or(FIRST_STOP_SECONDS))
+    fn estimate_number(&mut self, job_type: &'a str, stage: StageId, error: f64) -> usize {
+        let number = *self.index.entry((job_type, stage)).or_insert_with(|| {
+            self.estimates_used.push((job_type.to_owned(), stage));
+            self.estimate_errors.push(0.0);
+            self.estimate_errors.len() - 1
         });
-        Some(Outage {
-            stage,
-            mean,
-            variance: (mean / 2.0).powi(2),
-            elapsed: rules.worked(from, now),
-        })
-    };
-    rules.stage_ids().filter_map(outage).collect()
+        if self.estimate_errors[number] == 0.0 {
+            self.estimate_errors[number] = error;
+        }
+        number
+    }
 }

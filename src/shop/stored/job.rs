@@ -5,78 +5,98 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::stamp::StoredStamp;
-use super::version::FormatVersion;
 use crate::estimate::Moments;
-use crate::shop::events::Fact;
 use crate::shop::time::Time;
-
-/// The latest job under one name, and the one before it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct StoredJobs {
-    #[serde(default)]
-    pub format: FormatVersion<1>,
-    pub latest: StoredJob,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub previous: Option<StoredJob>,
-}
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StoredJob {
     pub serial: u64,
     pub first_seen: Time,
+    pub reports: Vec<StoredReport>,
+    /// The route that its type had, unless that was every stage in order.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub arrival: Option<StoredArrival>,
+    pub route: Option<Vec<String>>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub visits: BTreeMap<String, StoredVisit>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub cancelled: Option<Time>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub hold: Option<StoredHold>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub expedited: Option<Time>,
+    pub inherited: BTreeMap<String, Moments>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exit: Option<StoredExit>,
+    /// An exit that the job has come back from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub last_start: Option<Time>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub doubts: Vec<StoredUncertainFact>,
+    pub former_exit: Option<StoredExit>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct StoredArrival {
+pub struct StoredReport {
+    pub number: u32,
     pub stamp: StoredStamp,
-    #[serde(rename = "type")]
-    pub job_type: String,
-    /// 1 also stands for a quantity that was not given.
-    pub quantity: f64,
+    /// Only if it differs from the stamp's time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub due: Option<Time>,
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub estimates: BTreeMap<String, Moments>,
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-    pub inherited: BTreeMap<String, Moments>,
+    pub order: Option<Time>,
+    pub event: StoredJobEvent,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub placement: Option<StoredPlacement>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum StoredJobEvent {
+    Arrived(StoredDetails),
+    Changed(StoredDetails),
+    Started(StoredWork),
+    Paused(StoredWork),
+    Finished(StoredWork),
+    Held,
+    Released,
+    Expedited,
+    Cancelled,
+    JobFinished,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct StoredVisit {
+pub struct StoredDetails {
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    pub job_type: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub started: Option<StoredStamp>,
+    pub quantity: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub finished: Option<StoredStamp>,
+    pub due: Option<Time>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub duration: Option<f64>,
+    pub not_before: Option<Time>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub displaced: Option<Time>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub vacated: Option<StoredStamp>,
-    pub taught: bool,
+    pub route: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub estimates: BTreeMap<String, Moments>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct StoredHold {
-    pub at: Time,
-    pub held: bool,
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct StoredWork {
+    pub stage: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub machine: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub duration: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub quantity: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scrap: Option<f64>,
+    /// The event had neither `at` nor `id`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub bare: bool,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StoredPlacement {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub machine: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub displaced: Option<Time>,
+    /// The empty name stands for a job of unknown type.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub previous_type: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub previous_end: Option<StoredStamp>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -84,18 +104,4 @@ pub struct StoredExit {
     pub at: Time,
     pub flow_time: Option<f64>,
     pub batch: u64,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct StoredUncertainFact {
-    pub fact: Fact,
-    pub stamp: StoredStamp,
-    pub counted: bool,
-}
-
-impl StoredJobs {
-    /// When the latest job left the line. Rows without this time are loaded at start-up.
-    pub fn left_at(&self) -> Option<Time> {
-        self.latest.exit.map(|exit| exit.at)
-    }
 }

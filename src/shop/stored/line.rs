@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::job::StoredPlacement;
 use super::stamp::StoredStamp;
 use super::version::FormatVersion;
 use crate::estimate::StoredPool;
 use crate::shop::events::Limit;
-use crate::shop::payloads::{Alert, Next};
+use crate::shop::payloads::{Alert, MachineNext, Next};
 use crate::shop::records::Unscored;
 use crate::shop::time::Time;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct StoredLine {
-    pub format: FormatVersion<1>,
+    pub format: FormatVersion<2>,
     pub events: u64,
     pub serial: u64,
     pub last_receipt: Option<Time>,
@@ -28,7 +29,15 @@ pub struct StoredLine {
     pub limit_set: Option<Limit>,
     pub limit_dated: Option<Time>,
     pub limit_in_settings: Option<Limit>,
+    /// The serial of the job that each machine is assumed to be running.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub assumed: BTreeMap<String, u64>,
+    /// Format 1 assumed a job on the first stage only.
+    #[serde(skip_serializing)]
     pub assumed_first: Option<u64>,
+    /// The `last_receipt` when the line left format 1; null if it never was in that format.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub format_1_until: Option<Time>,
     pub published: StoredPublished,
     pub alerts: StoredAlerts,
     pub senders: BTreeMap<String, StoredSender>,
@@ -39,12 +48,40 @@ pub struct StoredLine {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct StoredStation {
-    pub taken: Option<(Time, u64)>,
-    pub freed: Option<StoredStamp>,
-    pub abandoned: Option<Time>,
     pub pool: StoredPool,
-    #[serde(rename = "marks")]
-    pub stop_reports: Vec<StoredStopReport>,
+    /// Absent in format 1.
+    pub usages: Option<Vec<StoredUsage>>,
+    /// Those of an unlimited stage or, in format 1, of any stage.
+    #[serde(rename = "marks", skip_serializing_if = "Vec::is_empty")]
+    pub stops: Vec<StoredStopReport>,
+    pub machine_stops: BTreeMap<String, Vec<StoredStopReport>>,
+    /// Only format 1 has these two.
+    #[serde(skip_serializing)]
+    pub freed: Option<StoredStamp>,
+    #[serde(skip_serializing)]
+    pub abandoned: Option<Time>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct StoredUsage {
+    /// The job's name and serial, and the number of its report.
+    pub report: Option<(String, u64, u32)>,
+    pub at: Time,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub no_start: bool,
+    #[serde(rename = "type", default, skip_serializing_if = "Option::is_none")]
+    pub job_type: Option<String>,
+    /// An event named the placement's machine.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub named: bool,
+    /// Only if it differs from the time of the finish.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub until: Option<Time>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub finish: Option<StoredStamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub idle_from: Option<Time>,
+    pub placement: StoredPlacement,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -89,6 +126,19 @@ pub struct StoredPublished {
     pub next_serial: Option<u64>,
     pub recorded_risk: Option<f64>,
     pub recorded_order: u64,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub machines: BTreeMap<String, StoredMachinePlan>,
+}
+
+/// A step is a job's serial and the number of its earlier visits to the stage.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StoredMachinePlan {
+    pub sequence: Vec<(u64, usize)>,
+    pub queue: Vec<(u64, usize)>,
+    pub next: Option<MachineNext>,
+    /// The serial of the job that `next` names, and how often it had started.
+    pub next_call: Option<(u64, usize)>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -132,7 +182,24 @@ pub struct StoredGap {
     pub noticed: Time,
 }
 
+impl StoredStation {
+    /// When the stage last became free, if format 1 wrote this value.
+    pub fn last_end_in_format_1(&self) -> Option<StoredStamp> {
+        self.abandoned
+            .map(StoredStamp::unsure)
+            .or_else(|| self.freed.clone())
+    }
+}
+
 impl StoredLine {
+    /// Up to when the line's events were stored in format 1.
+    pub fn format_1_until(&self) -> Option<Time> {
+        let is_format_1 = self.stations.iter().any(|station| station.usages.is_none());
+        self.last_receipt
+            .filter(|_| is_format_1)
+            .or(self.format_1_until)
+    }
+
     pub fn station(&self, stage: &str) -> Option<&StoredStation> {
         let index = self.stages.iter().position(|name| name == stage)?;
         self.stations.get(index)

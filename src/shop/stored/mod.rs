@@ -4,17 +4,21 @@
 //! another meaning, a new field needs a default, and adding one raises the row's [`FormatVersion`].
 
 mod job;
+mod job_format_1;
+mod job_row;
 mod job_type;
 mod line;
 mod stamp;
 mod version;
 
 pub use job::{
-    StoredArrival, StoredExit, StoredHold, StoredJob, StoredJobs, StoredUncertainFact, StoredVisit,
+    StoredDetails, StoredExit, StoredJob, StoredJobEvent, StoredPlacement, StoredReport, StoredWork,
 };
+pub use job_row::StoredJobs;
 pub use job_type::{StoredStageEstimate, StoredType};
 pub use line::{
     StoredAlerts, StoredBatch, StoredExplanation, StoredForecast, StoredGap, StoredLine,
-    StoredPublished, StoredSender, StoredSignal, StoredStation, StoredStopReport,
+    StoredMachinePlan, StoredPublished, StoredSender, StoredSignal, StoredStation,
+    StoredStopReport, StoredUsage,
 };
 pub use version::FormatVersion;

@@ -7,7 +7,7 @@ use crate::shop::time::Time;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StoredStamp {
-    at: Time,
+    pub at: Time,
     clock: StoredClock,
 }
 
@@ -17,6 +17,20 @@ enum StoredClock {
     Sender(String),
     Receipt,
     Unsure,
+}
+
+impl StoredStamp {
+    /// On the clock of a sender that names no `source`.
+    pub fn dated(at: Time) -> Self {
+        let clock = StoredClock::Sender(String::new());
+        Self { at, clock }
+    }
+
+    /// On no clock that could measure a duration.
+    pub fn unsure(at: Time) -> Self {
+        let clock = StoredClock::Unsure;
+        Self { at, clock }
+    }
 }
 
 impl From<&Stamp> for StoredStamp {

@@ -7,7 +7,10 @@ mod clocks;
 mod estimates;
 mod facts;
 mod floor;
+mod interruptions;
+mod machines;
 mod names;
+mod shop_simulation;
 mod simulation;
 mod storage;
 
@@ -18,6 +21,7 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::estimate::Moments;
+use crate::schedule::{Dispatch, Options, StageId};
 
 const EFFORT: u64 = 5;
 
@@ -44,7 +48,7 @@ fn rules(stages: &[&str]) -> Rules {
 
 fn event(at: f64, mut fields: Value) -> Event {
     fields["at"] = json!(time(at));
-    if fields.get("type").is_some() && fields.get("quantity").is_none() {
+    if fields["event"] == "duration_measured" {
         fields["quantity"] = json!(1);
     }
     serde_json::from_value(fields).unwrap()
@@ -89,6 +93,64 @@ fn measured(at: f64, job_type: &str, stage: &str, duration: f64) -> Event {
         at,
         json!({"event": "duration_measured", "type": job_type, "stage": stage, "duration": duration}),
     )
+}
+
+fn paused(at: f64, job: &str, stage: &str) -> Event {
+    event(
+        at,
+        json!({"event": "stage_paused", "job": job, "stage": stage}),
+    )
+}
+
+/// The event with these fields added.
+fn with(event: Event, fields: Value) -> Event {
+    let mut all = serde_json::to_value(event).unwrap();
+    all.as_object_mut()
+        .unwrap()
+        .extend(fields.as_object().unwrap().clone());
+    serde_json::from_value(all).unwrap()
+}
+
+/// So many machines on each stage, named `a1`, `a2` and so on, with every queue planned.
+fn with_machines(rules: Rules, counts: &[usize]) -> Rules {
+    let machines = rules.stage_ids().zip(counts).flat_map(|(stage, &count)| {
+        let name = &rules.stage(stage).name;
+        (1..=count).map(move |number| NamedMachine {
+            name: format!("{name}{number}"),
+            stage,
+        })
+    });
+    Rules {
+        machines: machines.collect(),
+        dispatch: Dispatch::All,
+        ..rules
+    }
+}
+
+/// Each route is the letters of its stages, which are `a`, `b` and so on.
+fn with_routes(rules: Rules, routes: &[(&str, &str)]) -> Rules {
+    let route = |letters: &str| {
+        letters
+            .bytes()
+            .map(|stage| StageId::new((stage - b'a').into()))
+            .collect()
+    };
+    let routes = routes
+        .iter()
+        .map(|(job_type, letters)| (job_type.to_string(), route(letters)));
+    Rules {
+        routes: routes.collect(),
+        dispatch: Dispatch::All,
+        ..rules
+    }
+}
+
+/// The letters of the stages that a job has still to do.
+fn stages_of(job: &PlannedJob) -> String {
+    job.stages
+        .iter()
+        .map(|visit| visit.stage.as_str())
+        .collect()
 }
 
 fn undated(event: Event) -> Event {

@@ -10,7 +10,6 @@ use rand::{RngExt, SeedableRng};
 use super::storage::Disk;
 use super::*;
 use crate::factory::{Arrivals, Blueprint, Factory, Product};
-use crate::schedule::Options;
 
 const STAGES: [&str; 3] = ["a", "b", "c"];
 const JOBS: usize = 30;
@@ -47,7 +46,7 @@ fn story(seed: u64) -> Story {
 }
 
 /// Each event is delayed by up to `reach` places, and one in five comes again much later.
-fn garbled(events: &[Event], reach: usize, luck: &mut Xoshiro256PlusPlus) -> Vec<Event> {
+pub(super) fn garbled(events: &[Event], reach: usize, luck: &mut Xoshiro256PlusPlus) -> Vec<Event> {
     let mut deliveries = Vec::new();
     for (place, event) in events.iter().enumerate() {
         deliveries.push((place + luck.random_range(0..=reach), event));
@@ -63,9 +62,15 @@ fn garbled(events: &[Event], reach: usize, luck: &mut Xoshiro256PlusPlus) -> Vec
 }
 
 /// A crash loses what is not committed, and all that was not acknowledged comes again.
-fn deliver(events: &[Event], crashes: f64, luck: &mut Xoshiro256PlusPlus) -> (Disk, Line) {
+pub(super) fn deliver(
+    rules: &Rules,
+    events: &[Event],
+    crashes: f64,
+    luck: &mut Xoshiro256PlusPlus,
+    check: fn(&Plan, &[Event]),
+) -> (Disk, Line) {
     let mut disk = Disk::default();
-    let mut line = Line::new(Arc::new(rules(&STAGES)));
+    let mut line = Line::new(Arc::new(rules.clone()));
     let (mut acknowledged, mut revision, mut now) = (0, 0, time(0.0));
     while acknowledged < events.len() {
         let window =
@@ -82,7 +87,7 @@ fn deliver(events: &[Event], crashes: f64, luck: &mut Xoshiro256PlusPlus) -> (Di
             disk.commit(&mut line);
         }
         if crashes_before_commit || luck.random_bool(crashes) {
-            line = disk.restore(rules(&STAGES)).unwrap();
+            line = disk.restore(rules.clone()).unwrap();
             continue;
         }
         acknowledged += window.len();
@@ -124,17 +129,25 @@ fn check(plan: &Plan, delivered: &[Event]) {
     assert!(plan.flow_time.as_ref().unwrap().mean >= plan.batch.accrued - 1e-3);
 }
 
-fn measurements(disk: &Disk) -> Vec<&EstimateRecord> {
-    disk.history
-        .iter()
-        .flat_map(|history| &history.estimates)
-        .collect()
+/// The rows of the history that have not been withdrawn.
+pub(super) fn measurements(disk: &Disk) -> Vec<&EstimateRecord> {
+    let mut rows: Vec<&EstimateRecord> = Vec::new();
+    for history in &disk.history {
+        for gone in &history.withdrawn {
+            let is_it = |row: &&EstimateRecord| {
+                (row.at, row.measured, &row.estimate.stage) == (gone.at, gone.measured, &gone.stage)
+            };
+            rows.remove(rows.iter().position(is_it).unwrap());
+        }
+        rows.extend(&history.estimates);
+    }
+    rows
 }
 
 fn run(seed: u64) {
     let Story { events, flow_times } = story(seed);
     let mut luck = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let (calm, _) = deliver(&events, 0.0, &mut luck);
+    let (calm, _) = deliver(&rules(&STAGES), &events, 0.0, &mut luck, check);
     let batches = |disk: &Disk| {
         disk.history
             .iter()
@@ -149,13 +162,25 @@ fn run(seed: u64) {
     );
 
     // In order, repeats and crashes leave no trace at all.
-    let (crashed, line) = deliver(&garbled(&events, 0, &mut luck), 0.15, &mut luck);
+    let (crashed, line) = deliver(
+        &rules(&STAGES),
+        &garbled(&events, 0, &mut luck),
+        0.15,
+        &mut luck,
+        check,
+    );
     assert_eq!(line.events(), events.len() as u64);
     assert_eq!(measurements(&crashed), measurements(&calm));
     assert_eq!(batches(&crashed), batches(&calm));
 
     // Out of order, the same things are measured and every job leaves once.
-    let (shuffled, line) = deliver(&garbled(&events, 25, &mut luck), 0.15, &mut luck);
+    let (shuffled, line) = deliver(
+        &rules(&STAGES),
+        &garbled(&events, 25, &mut luck),
+        0.15,
+        &mut luck,
+        check,
+    );
     assert_eq!(line.events(), events.len() as u64);
     let taken = |disk| {
         measurements(disk)
@@ -176,12 +201,18 @@ fn run(seed: u64) {
 
 #[test]
 fn invariants_hold_through_repeats_reordering_and_crashes() {
+    for_each_seed(25, run);
+}
+
+pub(super) fn for_each_seed(usual_count: u64, run: fn(u64)) {
     let number = |name| {
         std::env::var(name)
             .ok()
             .map(|text| text.parse::<u64>().unwrap())
     };
-    let seeds = number("SEED").map_or(0..number("SEEDS").unwrap_or(25), |seed| seed..seed + 1);
+    let seeds = number("SEED").map_or(0..number("SEEDS").unwrap_or(usual_count), |seed| {
+        seed..seed + 1
+    });
     for seed in seeds {
         assert!(
             std::panic::catch_unwind(|| run(seed)).is_ok(),

@@ -73,23 +73,23 @@ impl Disk {
     }
 
     pub fn load(&self, line: &mut Line, event: &Fingerprinted) {
-        let fact = || std::iter::once(&event.event.fact);
+        let events = || std::iter::once(&event.event);
         line.load(StoredRows {
             keys: picked(
                 &self.keys,
                 line.keys_to_load([(event, Delivery::Live)].into_iter()),
             ),
-            jobs: picked(&self.jobs, line.names_to_load(fact())),
+            jobs: picked(&self.jobs, line.names_to_load(events())),
             types: Vec::new(),
         });
         line.load(StoredRows {
-            types: picked(&self.types, line.types_to_load(fact())),
+            types: picked(&self.types, line.types_to_load(events())),
             ..StoredRows::default()
         });
     }
 }
 
-fn restarted(mut bench: Bench, rules: Rules) -> Result<Bench, StageMismatch> {
+pub(super) fn restarted(mut bench: Bench, rules: Rules) -> Result<Bench, StageMismatch> {
     let mut disk = Disk::default();
     disk.commit(&mut bench.line);
     disk.restore(rules).map(|line| Bench { line })
@@ -139,7 +139,10 @@ fn the_stored_form_of_an_event_does_not_change() {
     let event = Event {
         id: Some("e1".to_owned()),
         source: Some("saw".to_owned()),
-        ..arrived_with(0.0, "x", "a", 7.0, 2.0)
+        ..with(
+            arrived_with(0.0, "x", "a", 7.0, 2.0),
+            json!({"quantity": 1}),
+        )
     };
     let stored = Fingerprinted::new(event);
     let fact = r#""event":"job_arrived","job":"x","type":"x","quantity":1.0,"estimates":{"a":{"mean":7.0,"variance":2.0}}"#;

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use chrono::SecondsFormat;
 
+use crate::shop::events::Stamp;
+use crate::shop::job::{Job, REPEAT_WINDOW, ReportKind};
 use crate::shop::payloads::Warning;
+use crate::shop::rules::{Rules, Starts};
 use crate::shop::time::Time;
 
 /// Something that may have cost events or made their times wrong.
@@ -26,6 +29,69 @@ impl Incident {
             at.to_rfc3339_opts(SecondsFormat::Secs, true)
         );
         Self(Warning::new("wrong_clock", message))
+    }
+
+    /// `reasons` say which fields of an event could not be used, and why.
+    pub(in crate::shop) fn ignored_fields(event: &str, reasons: &[String]) -> Self {
+        let message = format!(
+            "a `{event}` was applied without some fields: {}",
+            reasons.join("; ")
+        );
+        Self(Warning::new("ignored_field", message))
+    }
+
+    /// For a report that is applied, but may not have the effect that its sender expects.
+    pub(in crate::shop) fn odd_report(
+        job: &Job,
+        kind: &ReportKind,
+        stamp: &Stamp,
+        rules: &Rules,
+    ) -> Option<Self> {
+        let (name, progress) = (&job.key.name, job.progress());
+        let is_long_after = |at: Time| stamp.at - at > REPEAT_WINDOW;
+        let message = match *kind {
+            ReportKind::Started { .. } | ReportKind::Changed(_)
+                if progress.cancelled.is_some_and(is_long_after) =>
+            {
+                format!(
+                    "{name} was started or changed after it had been cancelled; send `job_arrived` to \
+                 put it back on the line"
+                )
+            }
+            ReportKind::Finished { stage, figures, .. } => {
+                let (rule, units) = (rules.stage(stage), figures.quantity.unwrap_or(0.0));
+                let last = progress.visits.iter().rfind(|visit| visit.stage == stage);
+                let is_second_finish =
+                    last.and_then(|visit| visit.finish.as_ref())
+                        .is_some_and(|finish| {
+                            is_long_after(finish.order)
+                                && finish.figures.corrected_by(figures) == finish.figures
+                        });
+                if progress.arrival.is_some()
+                    && progress.ordered_quantity.is_none()
+                    && rule.units(units) > 1.0
+                {
+                    format!(
+                        "{name} finished {units} units on {}, but arrived with no `quantity`; times \
+                         are learned per unit, so give each arrival its quantity",
+                        rule.name
+                    )
+                } else if is_second_finish
+                    && rules.starts == Starts::Reported
+                    && !progress.steps_ahead().contains(&stage)
+                {
+                    format!(
+                        "{name} finished on {} again with no start in between, and stays where it \
+                         was; for rework send `stage_started`",
+                        rule.name
+                    )
+                } else {
+                    return None;
+                }
+            }
+            _ => return None,
+        };
+        Some(Self(Warning::new("odd_event", message)))
     }
 
     pub fn session_lost() -> Self {

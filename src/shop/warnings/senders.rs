@@ -35,6 +35,9 @@ pub struct Gap {
 }
 
 impl Senders {
+    /// A clock that is off by more than this is named after two events already.
+    pub const LARGE_SKEW_SECONDS: f64 = 600.0;
+
     pub fn restore(stored: BTreeMap<String, StoredSender>) -> Self {
         let gap = |StoredGap {
                        first,
@@ -147,12 +150,17 @@ impl Senders {
     pub fn skews(&self, since: Time) -> impl Iterator<Item = (&str, f64)> {
         self.0
             .iter()
-            .filter(move |(_, sender)| sender.skewed >= SKEWED_IN_A_ROW && sender.heard >= since)
+            .filter(move |(_, sender)| sender.is_steadily_off() && sender.heard >= since)
             .map(|(source, sender)| (source.as_str(), sender.skew))
     }
 }
 
 impl Sender {
+    fn is_steadily_off(&self) -> bool {
+        let is_large = self.skew.abs() > Senders::LARGE_SKEW_SECONDS;
+        self.skewed >= if is_large { 2 } else { SKEWED_IN_A_ROW }
+    }
+
     /// Returns whether this number was missing.
     fn fill(&mut self, seq: u64) -> bool {
         let holds = |gap: &Gap| (gap.first..=gap.last).contains(&seq);

@@ -1,0 +1,553 @@
+//! Work that does not go straight through: pauses, parts of lots, scrap, rework and changes.
+
+use itertools::Itertools;
+
+use super::*;
+
+fn three_stages() -> Rules {
+    rules(&["a", "b", "c"])
+}
+
+fn lot(at: f64, job: &str, quantity: f64) -> Event {
+    with(arrived(at, job, "t10"), json!({"quantity": quantity}))
+}
+
+/// Checks that every order of these events, each sent twice, gives what they give in order. Returns that.
+fn in_any_order(rules: &Rules, events: &[Event]) -> Bench {
+    let end = (events.last().unwrap().at.unwrap() - time(0.0)).as_seconds_f64();
+    let outcome = |events: &[Event]| {
+        let mut bench = Bench::with(rules.clone(), [job_that_stays()]);
+        bench.send_all(events.iter().chain(events).cloned());
+        let snapshot = bench.line.snapshot(time(end), "test");
+        let coarse = Options {
+            scenarios: Some(16),
+            ..snapshot.options()
+        };
+        let plan = snapshot.evaluate(&coarse).plan;
+        let jobs = plan.jobs.iter().map(|job| {
+            (
+                job.job.clone(),
+                job.state,
+                job.quantity,
+                job.due,
+                stages_of(job),
+            )
+        });
+        let learned = bench
+            .measurements()
+            .into_iter()
+            .map(|(stage, seconds)| (stage.to_owned(), seconds.to_bits()));
+        let state = (
+            jobs.collect_vec(),
+            learned.sorted().collect_vec(),
+            plan.batch.accrued,
+            plan.events,
+        );
+        (bench, state)
+    };
+    let (bench, expected) = outcome(events);
+    // Beyond six events, a spread of the orders keeps the test quick.
+    let step = (1..=events.len()).product::<usize>() / 720;
+    for shuffled in events
+        .iter()
+        .cloned()
+        .permutations(events.len())
+        .step_by(step | 1)
+    {
+        assert_eq!(outcome(&shuffled).1, expected, "{shuffled:#?}");
+    }
+    bench
+}
+
+/// It keeps the batch open, since a closed one is never corrected.
+fn job_that_stays() -> Event {
+    with(
+        arrived(0.0, "other", "t20"),
+        json!({"not_before": time(1e6)}),
+    )
+}
+
+fn ahead(bench: &mut Bench, at: f64, job: &str) -> String {
+    let plan = bench.plan(at);
+    plan.jobs
+        .iter()
+        .find(|it| it.job == job)
+        .map(stages_of)
+        .unwrap_or_default()
+}
+
+#[test]
+fn only_the_worked_spans_of_a_paused_job_are_learned() {
+    let events = [
+        lot(0.0, "x", 10.0),
+        started(0.0, "x", "a"),
+        with(paused(40.0, "x", "a"), json!({"quantity": 4})),
+        started(500.0, "x", "a"),
+        with(finished(560.0, "x", "a"), json!({"quantity": 6})),
+    ];
+    assert_eq!(
+        in_any_order(&three_stages(), &events).measurements(),
+        [("a", 10.0)]
+    );
+}
+
+#[test]
+fn a_paused_job_frees_its_machine_and_queues_with_what_remains() {
+    for (booked, left) in [(json!({}), 70.0), (json!({"quantity": 8}), 20.0)] {
+        let events = [
+            lot(0.0, "x", 10.0),
+            started(0.0, "x", "a"),
+            with(paused(30.0, "x", "a"), booked),
+        ];
+        let plan = Bench::with(rules(&["a"]), events).plan(100.0);
+        assert_eq!(plan.flow_time.unwrap().mean, 100.0 + left);
+        assert_eq!(
+            (plan.machines[0].state, &plan.machines[0].queue[..]),
+            (MachineState::Idle, &["x".to_owned()][..])
+        );
+    }
+}
+
+#[test]
+fn a_hold_pauses_a_job_that_starts_again() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(0.0, "x", "a"),
+        job_was(4.0, "x", "held"),
+        job_was(160.0, "x", "released"),
+        started(160.0, "x", "a"),
+        finished(166.0, "x", "a"),
+    ];
+    assert_eq!(
+        in_any_order(&three_stages(), &events).measurements(),
+        [("a", 10.0)]
+    );
+}
+
+#[test]
+fn another_jobs_start_pauses_a_job_that_starts_again_even_on_its_last_stage() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(0.0, "x", "a"),
+        started(50.0, "other", "a"),
+        paused(150.0, "other", "a"),
+        started(160.0, "x", "a"),
+        finished(220.0, "x", "a"),
+    ];
+    let mut bench = in_any_order(&rules(&["a"]), &events);
+    assert_eq!(bench.measurements(), [("a", 110.0)]);
+    let batch = bench.plan(220.0).batch;
+    assert_eq!((batch.finished, batch.accrued), (1, 440.0));
+}
+
+#[test]
+fn a_finish_long_after_a_pause_teaches_nothing_because_a_start_was_lost() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(0.0, "x", "a"),
+        paused(4.0, "x", "a"),
+        finished(500.0, "x", "a"),
+    ];
+    assert_eq!(in_any_order(&three_stages(), &events).measurements(), []);
+}
+
+#[test]
+fn the_rest_of_a_lot_is_forecast_and_learned_by_its_own_units() {
+    let events = [
+        lot(0.0, "x", 10.0),
+        started(0.0, "x", "a"),
+        with(finished(80.0, "x", "a"), json!({"quantity": 8})),
+        started(200.0, "x", "a"),
+        finished(220.0, "x", "a"),
+    ];
+    assert_eq!(
+        in_any_order(&three_stages(), &events).measurements(),
+        [("a", 10.0), ("a", 10.0)]
+    );
+    let plan = Bench::with(three_stages(), events[..4].to_vec()).plan(200.0);
+    assert_near(
+        (plan.jobs[0].stages[0].end - plan.at).as_seconds_f64(),
+        20.0,
+        1.0,
+    );
+}
+
+#[test]
+fn scrap_is_learned_over_and_lowers_the_quantity_and_a_correction_restores_it() {
+    let finish = |at, fields| with(finished(at, "x", "a"), fields);
+    let mut bench = Bench::with(
+        three_stages(),
+        [
+            lot(0.0, "x", 10.0),
+            started(0.0, "x", "a"),
+            finish(100.0, json!({"quantity": 7, "scrap": 3})),
+        ],
+    );
+    assert_eq!(
+        (bench.plan(100.0).jobs[0].quantity, bench.mean(100.0)),
+        (7.0, 240.0)
+    );
+    assert!(
+        !bench.send(lot(110.0, "x", 10.0)).unwrap().is_news,
+        "the ERP knows nothing of the scrap"
+    );
+    bench
+        .send(finish(120.0, json!({"quantity": 9, "scrap": 1})))
+        .unwrap();
+    assert_eq!(bench.plan(120.0).jobs[0].quantity, 9.0);
+    assert_eq!(bench.measurements(), [("a", 10.0)]);
+}
+
+#[test]
+fn a_job_that_is_all_scrap_leaves_like_a_cancelled_one() {
+    let events = [
+        lot(0.0, "x", 2.0),
+        started(0.0, "x", "a"),
+        with(finished(20.0, "x", "a"), json!({"scrap": 2})),
+    ];
+    let bench = Bench::with(three_stages(), events);
+    assert_eq!(
+        (bench.batches()[0].jobs, bench.batches()[0].unscored),
+        (0, Some(Unscored::Cancelled))
+    );
+    assert_eq!(bench.measurements(), [("a", 10.0)]);
+}
+
+#[test]
+fn a_start_on_a_finished_stage_is_rework_only_after_a_minute() {
+    for (at, expected) in [(65.0, "c"), (75.0, "abc")] {
+        let events = [
+            arrived(0.0, "x", "t10"),
+            started(0.0, "x", "a"),
+            finished(10.0, "x", "a"),
+            finished(20.0, "x", "b"),
+            started(at, "x", "a"),
+        ];
+        assert_eq!(
+            ahead(&mut in_any_order(&three_stages(), &events), at, "x"),
+            expected
+        );
+    }
+}
+
+#[test]
+fn an_undated_start_is_rework_only_with_a_new_id() {
+    for (id, expected) in [(None, "bc"), (Some("new".to_owned()), "abc")] {
+        let mut bench = Bench::with(
+            three_stages(),
+            [
+                arrived(0.0, "x", "t10"),
+                started(0.0, "x", "a"),
+                finished(10.0, "x", "a"),
+            ],
+        );
+        let again = Event {
+            id,
+            ..undated(started(0.0, "x", "a"))
+        };
+        bench.receive(again, time(100.0), Delivery::Live).unwrap();
+        assert_eq!(ahead(&mut bench, 100.0, "x"), expected);
+    }
+}
+
+#[test]
+fn a_job_that_has_left_comes_back_for_rework_unless_its_name_arrives_again() {
+    let first = [
+        arrived(0.0, "x", "t10"),
+        finished(10.0, "x", "a"),
+        finished(20.0, "x", "b"),
+        finished(30.0, "x", "c"),
+    ];
+    let rework = [&first[..], &[started(200.0, "x", "b")]].concat();
+    let mut bench = in_any_order(&three_stages(), &rework);
+    assert_eq!(
+        (
+            ahead(&mut bench, 200.0, "x").as_str(),
+            bench.plan(200.0).batch.accrued
+        ),
+        ("bc", 400.0)
+    );
+
+    let reused = [
+        &first[..],
+        &[arrived(190.0, "x", "t10"), started(200.0, "x", "a")],
+    ]
+    .concat();
+    assert_eq!(
+        in_any_order(&three_stages(), &reused)
+            .plan(200.0)
+            .batch
+            .accrued,
+        200.0 + 30.0 + 10.0
+    );
+
+    let sent_again = [&rework[..], &[arrived(210.0, "x", "t10")]].concat();
+    assert_eq!(
+        in_any_order(&three_stages(), &sent_again)
+            .plan(210.0)
+            .batch
+            .accrued,
+        420.0
+    );
+}
+
+#[test]
+fn a_finish_with_another_duration_corrects_the_measurement_even_after_a_commit() {
+    let finish = |at, duration| with(finished(at, "x", "a"), json!({"duration": duration}));
+    let events = [
+        arrived(0.0, "x", "new"),
+        started(0.0, "x", "a"),
+        finish(10.0, 19),
+        finish(130.0, 9),
+    ];
+    assert_eq!(
+        in_any_order(&three_stages(), &events).measurements(),
+        [("a", 9.0)]
+    );
+
+    let mut bench = Bench::with(three_stages(), events[..3].to_vec());
+    bench.line.take_changes();
+    bench.send(events[3].clone()).unwrap();
+    let estimate = bench.line.estimates_of("new").next().unwrap();
+    assert_eq!((estimate.count, estimate.mean), (1, 9.0));
+    let history = bench.line.take_changes().history;
+    assert_eq!(
+        (history.withdrawn[0].at, history.withdrawn[0].measured),
+        (time(10.0), 19.0)
+    );
+}
+
+#[test]
+fn a_second_finish_with_no_start_is_not_passed_over_in_silence() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        finished(10.0, "x", "a"),
+        finished(20.0, "x", "b"),
+    ];
+    let mut bench = Bench::with(three_stages(), events);
+    assert!(bench.send(finished(500.0, "x", "a")).unwrap().is_news);
+    assert_eq!(
+        (
+            ahead(&mut bench, 500.0, "x").as_str(),
+            bench.warnings(500.0)
+        ),
+        ("c", vec!["odd_event".to_owned()])
+    );
+}
+
+#[test]
+fn an_order_that_comes_again_with_another_quantity_keeps_its_arrival_time() {
+    let events = [
+        lot(0.0, "x", 4.0),
+        lot(5.0, "x", 8.0),
+        started(6.0, "x", "a"),
+        finished(86.0, "x", "a"),
+    ];
+    let mut bench = in_any_order(&three_stages(), &events);
+    assert_eq!(
+        (bench.plan(86.0).batch.accrued, bench.measurements()),
+        (172.0, vec![("a", 10.0)])
+    );
+}
+
+#[test]
+fn a_job_cancelled_and_added_again_at_one_moment_waits() {
+    let events = [
+        lot(0.0, "x", 4.0),
+        job_was(30.0, "x", "cancelled"),
+        lot(30.0, "x", 8.0),
+    ];
+    let plan = Bench::with(three_stages(), events.clone()).plan(30.0);
+    assert_eq!((plan.jobs[0].quantity, plan.batch.accrued), (8.0, 0.0));
+    assert_eq!(
+        in_any_order(&three_stages(), &events)
+            .plan(30.0)
+            .order
+            .len(),
+        2
+    );
+}
+
+#[test]
+fn a_change_keeps_the_work_done_and_its_route_follows_the_running_operation() {
+    let change = |at, fields| {
+        with(
+            event(at, json!({"event": "job_changed", "job": "x"})),
+            fields,
+        )
+    };
+    let events = [
+        with(arrived(0.0, "x", "t10"), json!({"due": time(50.0)})),
+        finished(10.0, "x", "a"),
+        started(10.0, "x", "b"),
+        change(
+            12.0,
+            json!({"route": ["a", "c", "a"], "quantity": 3, "due": Time::UNIX_EPOCH}),
+        ),
+    ];
+    let mut bench = in_any_order(&three_stages(), &events);
+    let plan = bench.plan(12.0);
+    assert_eq!(
+        (
+            stages_of(&plan.jobs[0]).as_str(),
+            plan.jobs[0].quantity,
+            plan.jobs[0].due
+        ),
+        ("baca", 3.0, None)
+    );
+    bench.send_all([change(13.0, json!({"route": []})), finished(40.0, "x", "b")]);
+    assert_eq!(bench.plan(40.0).batch.finished, 1);
+}
+
+#[test]
+fn a_new_type_brings_its_route_and_its_times() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        finished(10.0, "x", "a"),
+        event(
+            11.0,
+            json!({"event": "job_changed", "job": "x", "type": "t100"}),
+        ),
+    ];
+    let mut bench = Bench::with(with_routes(three_stages(), &[("t100", "ac")]), events);
+    assert_eq!(
+        (ahead(&mut bench, 11.0, "x").as_str(), bench.mean(11.0)),
+        ("c", 111.0)
+    );
+}
+
+#[test]
+fn job_finished_ends_a_job_whatever_steps_it_has_left() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(0.0, "x", "a"),
+        job_was(7.0, "x", "finished"),
+    ];
+    let plan = in_any_order(&three_stages(), &events).plan(7.0);
+    assert_eq!(
+        (
+            plan.batch.finished,
+            plan.batch.accrued,
+            plan.machines[0].state
+        ),
+        (1, 14.0, MachineState::Idle)
+    );
+}
+
+#[test]
+fn a_start_off_the_route_is_a_step_added() {
+    let rules = with_routes(three_stages(), &[("t10", "ac")]);
+    let events = [
+        arrived(0.0, "x", "t10"),
+        finished(10.0, "x", "a"),
+        started(10.0, "x", "b"),
+    ];
+    assert_eq!(ahead(&mut in_any_order(&rules, &events), 10.0, "x"), "bc");
+}
+
+#[test]
+fn two_stages_that_overlap_are_both_measured() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(0.0, "x", "b"),
+        started(4.0, "x", "c"),
+        finished(11.0, "x", "b"),
+        finished(16.0, "x", "c"),
+    ];
+    assert_eq!(
+        in_any_order(&three_stages(), &events).measurements(),
+        [("b", 11.0), ("c", 12.0)]
+    );
+}
+
+#[test]
+fn a_route_that_returns_to_a_stage_within_a_minute_or_a_second_is_followed() {
+    let rules = with_routes(three_stages(), &[("t10", "aba")]);
+    for step in [0.0, 5.0] {
+        let visit = |index: u8, stage| {
+            let at = f64::from(index) * step;
+            let id = |event: Event, what| Event {
+                id: Some(format!("{what}{index}")),
+                ..event
+            };
+            [
+                id(started(at, "x", stage), "start"),
+                id(finished(at + step, "x", stage), "finish"),
+            ]
+        };
+        let events = [
+            &[arrived(0.0, "x", "t10")][..],
+            &visit(0, "a"),
+            &visit(1, "b"),
+            &visit(2, "a"),
+        ]
+        .concat();
+        let mut bench = in_any_order(&rules, &events);
+        assert_eq!(
+            (bench.plan(15.0).batch.finished, bench.measurements().len()),
+            (1, 3)
+        );
+    }
+}
+
+#[test]
+fn a_mean_of_zero_skips_the_stage_for_that_job_alone() {
+    let skipping = with(
+        arrived(0.0, "x", "t10"),
+        json!({"estimates": {"a": {"mean": 0, "variance": 0}}}),
+    );
+    let mut bench = Bench::with(
+        rules(&["a", "b"]),
+        [measured(0.0, "t10", "a", 10.0), skipping],
+    );
+    assert_eq!(bench.mean(0.0), 10.0);
+    bench.send_all([job_was(0.0, "x", "cancelled"), arrived(0.0, "y", "t10")]);
+    assert_near(bench.mean(0.0), 20.0, 0.5);
+}
+
+#[test]
+fn a_stage_up_that_comes_after_work_has_resumed_does_not_prolong_the_stop() {
+    let stage = |at, what: &str| event(at, json!({"event": what, "stage": "a"}));
+    let events = [
+        arrived(0.0, "x", "t10"),
+        stage(1.0, "stage_down"),
+        started(100.0, "x", "a"),
+        stage(109.0, "stage_up"),
+        finished(110.0, "x", "a"),
+    ];
+    assert_eq!(
+        Bench::with(three_stages(), events).measurements(),
+        [("a", 10.0)]
+    );
+}
+
+#[test]
+fn a_job_that_later_ones_keep_passing_is_named() {
+    let mut bench = Bench::with(
+        rules(&["a", "b"]),
+        [arrived(0.0, "x", "t10"), finished(10.0, "x", "a")],
+    );
+    for (passed, at) in [100.0, 200.0, 300.0].into_iter().enumerate() {
+        assert!(bench.warnings(at).is_empty());
+        let job = passed.to_string();
+        bench.send_all([
+            arrived(at, &job, "t10"),
+            started(at, &job, "b"),
+            finished(at + 10.0, &job, "b"),
+        ]);
+    }
+    let message = &bench.plan(310.0).warnings[0].message;
+    assert!(
+        message.contains("x at b") && message.contains("`job_finished`"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_device_that_repeats_itself_does_not_grow_the_job() {
+    let mut bench = Bench::with(three_stages(), [arrived(0.0, "x", "t10")]);
+    bench.send_all((0..500).map(|at| started(at.into(), "x", "a")));
+    let changes = bench.line.take_changes();
+    assert!(serde_json::to_string(&changes.jobs).unwrap().len() < 3_000);
+    assert_eq!(bench.line.events(), 2);
+}
