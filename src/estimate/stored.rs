@@ -195,23 +195,3 @@ impl From<StoredPool> for Pool {
         }
     }
 }
-
-/// Lets a row that holds the domain type be serialised through the stored form.
-macro_rules! serialise_as {
-    ($domain:ty, $stored:ty) => {
-        impl Serialize for $domain {
-            fn serialize<S: serde::Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
-                <$stored>::from(self).serialize(output)
-            }
-        }
-
-        impl<'de> Deserialize<'de> for $domain {
-            fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-                <$stored>::deserialize(input).map(Self::from)
-            }
-        }
-    };
-}
-
-serialise_as!(Learner, StoredLearner);
-serialise_as!(Pool, StoredPool);

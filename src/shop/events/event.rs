@@ -3,6 +3,7 @@
 //!
 //! Their serialised form is stored, and hashed to recognise repeats, so it must not change.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
@@ -211,6 +212,18 @@ impl Fact {
     /// The value of `event` on the wire.
     pub fn name(&self) -> &'static str {
         self.kind().name()
+    }
+
+    /// The fact as it is hashed to recognise a repeat. The hashes in released databases were made
+    /// with a quantity of 1 in place of a missing one.
+    pub fn for_hashing(&self) -> Cow<'_, Self> {
+        let mut fact = Cow::Borrowed(self);
+        if matches!(self, Self::JobArrived { quantity: None, .. })
+            && let Self::JobArrived { quantity, .. } = fact.to_mut()
+        {
+            *quantity = Some(1.0);
+        }
+        fact
     }
 
     /// The type it names, if any.

@@ -29,13 +29,13 @@ impl Fingerprinted {
         #[derive(Serialize)]
         struct Content<'a>(&'a Fact, Option<Time>);
 
-        // Stored digests were made with a quantity of 1 in place of a missing one.
-        let mut hashed = Cow::Borrowed(&event);
-        if matches!(event.fact, Fact::JobArrived { quantity: None, .. })
-            && let Fact::JobArrived { quantity, .. } = &mut hashed.to_mut().fact
-        {
-            *quantity = Some(1.0);
-        }
+        let hashed = match event.fact.for_hashing() {
+            Cow::Borrowed(_) => Cow::Borrowed(&event),
+            Cow::Owned(fact) => Cow::Owned(Event {
+                fact,
+                ..event.clone()
+            }),
+        };
         let body = serde_json::to_string(&hashed).unwrap_or_default();
         let digest = match event.id {
             Some(_) => {

@@ -182,7 +182,9 @@ impl<'a> MappingContext<'a> {
     }
 
     fn record_events(&mut self, key: &str, made: &[(Event, String)]) -> Vec<bool> {
-        let hash = |event: &Event| xxh3_64(&serde_json::to_vec(&event.fact).unwrap_or_default());
+        let hash = |event: &Event| {
+            xxh3_64(&serde_json::to_vec(&event.fact.for_hashing()).unwrap_or_default())
+        };
         let facts: Vec<u64> = made.iter().map(|(event, _)| hash(event)).collect();
         let at = plausible_time(made.iter().filter_map(|(event, _)| event.at).max());
         self.remember_hash |= at.is_some();
