@@ -1,6 +1,7 @@
 //! Recognises an event that has been applied before.
 
 use std::borrow::Cow;
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use serde::Serialize;
@@ -33,6 +34,15 @@ fn identify(event: &Event, body: Option<&str>) -> (String, i64) {
     #[derive(Serialize)]
     struct Content<'a>(&'a Fact, Option<Time>);
 
+    if let Cow::Owned(fact) = event.fact.for_hashing() {
+        return identify(
+            &Event {
+                fact,
+                ..event.clone()
+            },
+            None,
+        );
+    }
     let digest = match (&event.id, body) {
         (Some(_), _) => {
             xxh3_64(&serde_json::to_vec(&Content(&event.fact, event.at)).unwrap_or_default())
@@ -57,13 +67,8 @@ fn in_format_1(event: &Event) -> Option<Event> {
     let mut old = event.clone();
     match &mut old.fact {
         Fact::JobArrived {
-            quantity,
-            route,
-            not_before,
-            ..
-        } => {
-            (*quantity, *route, *not_before) = (quantity.or(Some(1.0)), None, None);
-        }
+            route, not_before, ..
+        } => (*route, *not_before) = (None, None),
         Fact::StageFinished {
             machine,
             quantity,
