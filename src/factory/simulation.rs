@@ -195,6 +195,8 @@ impl Factory {
                 .collect(),
         };
         let fact = Fact::JobArrived {
+            route: None,
+            not_before: None,
             job: job.name.clone(),
             job_type: made.name.clone(),
             quantity: None,
@@ -213,6 +215,7 @@ impl Factory {
         });
         let end = self.clock + job.durations[stage] * felt.map(|slow| slow.factor).product::<f64>();
         let fact = Fact::StageStarted {
+            machine: None,
             job: job.name.clone(),
             stage: self.blueprint.stages[stage].clone(),
         };
@@ -223,6 +226,9 @@ impl Factory {
     fn finish(&mut self, stage: usize) -> Option<Event> {
         let (job, _) = self.machines[stage].working.take()?;
         let fact = Fact::StageFinished {
+            machine: None,
+            quantity: None,
+            scrap: None,
             job: job.name.clone(),
             stage: self.blueprint.stages[stage].clone(),
             duration: None,
@@ -248,7 +254,10 @@ impl Factory {
         machine.is_down = !machine.is_down;
         if !machine.is_down {
             machine.switch_at += gap(&mut self.stop_luck, mean_gap);
-            return self.report(Fact::StageUp { stage });
+            return self.report(Fact::StageUp {
+                machine: None,
+                stage,
+            });
         }
         let variance = (mean / 2.0).powi(2);
         let length = lognormal(&mut self.stop_luck, Moments { mean, variance });
@@ -257,6 +266,7 @@ impl Factory {
             *end += length;
         }
         self.report(Fact::StageDown {
+            machine: None,
             stage,
             expected: None,
         })
@@ -265,6 +275,7 @@ impl Factory {
     fn report(&mut self, fact: Fact) -> Event {
         self.events_sent += 1;
         Event {
+            ignored: Vec::new(),
             fact,
             id: Some(self.events_sent.to_string()),
             source: Some("factory".to_owned()),

@@ -1,7 +1,6 @@
 //! Recognises an event that has been applied before.
 
 use std::borrow::Cow;
-use std::borrow::Cow;
 use std::collections::HashMap;
 
 use serde::Serialize;

@@ -7,5 +7,4 @@ mod update;
 mod usage;
 
 pub use state::Floor;
-pub use update::FloorChanges;
 pub use usage::Usage;

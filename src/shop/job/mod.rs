@@ -10,7 +10,6 @@ mod storage;
 mod visit;
 
 pub use measure::{changeover_seconds, samples};
-pub use progress::Progress;
 pub use report::{
     FinishFigures, JobDetails, Placement, PreviousType, REPEAT_WINDOW, Report, ReportKind,
 };

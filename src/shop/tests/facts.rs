@@ -269,7 +269,7 @@ fn reports_on_unknown_jobs_cannot_crowd_out_arrivals() {
 fn a_second_arrival_may_say_less_or_add_more() {
     let (bare, full) = (
         arrived(0.0, "x", "x"),
-        arrived_with(1.0, "x", "a", 7.0, 0.0),
+        arrived_with(0.0, "x", "a", 7.0, 0.0),
     );
     for (first, second, is_news) in [(full.clone(), bare.clone(), false), (bare, full, true)] {
         let mut bench = Bench::with(rules(&["a"]), [first]);

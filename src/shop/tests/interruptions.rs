@@ -129,8 +129,8 @@ fn another_jobs_start_pauses_a_job_that_starts_again_even_on_its_last_stage() {
     let events = [
         arrived(0.0, "x", "t10"),
         started(0.0, "x", "a"),
-        started(50.0, "other", "a"),
-        paused(150.0, "other", "a"),
+        started(50.0, "y", "a"),
+        finished(150.0, "y", "a"),
         started(160.0, "x", "a"),
         finished(220.0, "x", "a"),
     ];

@@ -346,7 +346,6 @@ fn a_new_route_reaches_the_jobs_that_it_fits_and_ends_none() {
     ] {
         let mut bench = Bench::with(routed("abc"), arrivals(&[("x", "t10"), ("y", "t10")]));
         bench.send(finished(10.0, "x", "a")).unwrap();
-        let bench = restarted(bench, routed(route)).unwrap();
         let plan = restarted(bench, routed(route)).unwrap().plan(10.0);
         assert_eq!(plan.jobs.iter().map(stages_of).collect_vec(), expected);
     }

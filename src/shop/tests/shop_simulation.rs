@@ -166,7 +166,7 @@ fn run(seed: u64) {
             |plan, _| {
                 let queued = plan.machines.iter().flat_map(|machine| &machine.queue);
                 assert!(
-                    queued.clone().all_unique()
+                    queued.clone().sorted().dedup().count() == queued.clone().count()
                         && queued.clone().all(|job| !plan.held.contains(job))
                 );
             },

@@ -137,7 +137,8 @@ impl Reading<'_> {
             job.next_step = visit.step.map_or(job.next_step, |step| step + 1);
         }
         job.route = route;
-        job.cut_short = job.remaining().next().is_none().then_some(at);
+        let has_none_left = job.remaining().next().is_none();
+        job.cut_short = has_none_left.then_some(at);
     }
 
     /// A paused visit stays only if the new steps begin with its stage.
