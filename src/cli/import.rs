@@ -159,6 +159,8 @@ async fn wait_until_applied(store: &Store, line: &Arc<LineSettings>) -> anyhow::
     };
     let mut left = waiting().await?;
     let (bar, total) = (progress_bar("Learning", left), left);
+    // Otherwise nothing is drawn until the first commit, nor while a daemon keeps us waiting.
+    bar.enable_steady_tick(POLL);
     let mut last_progress = Instant::now();
     while left > 0 {
         let apply_here = async {

@@ -333,3 +333,12 @@ fn the_sql_views_have_the_documented_columns(database: Database) {
     let march = "SELECT count(*) FROM estimate_history WHERE type = 'steady' AND at >= '2026-03-01' AND NOT outlier";
     assert_eq!(site.sql(march), "31");
 }
+
+#[test]
+fn a_table_without_the_lines_settings_says_that_it_is_in_seconds() {
+    let site = Site::new(Database::Sqlite, SAW);
+    replay_four_batches(&site);
+    let mut command = site.command(&["history", "batches"]);
+    let table = crate::support::Outcome::of(command.env_remove("BETAFLOW_CONFIG")).succeeded();
+    assert!(table.contains(" 720 s "), "{table}");
+}
