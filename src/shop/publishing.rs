@@ -111,6 +111,11 @@ impl Line {
         self.publish(draft, true)
     }
 
+    /// A restored line skips the revisions that may have been used. This goes on from `other`'s.
+    pub fn continue_revisions_of(&mut self, other: &Self) {
+        self.revision = other.revision;
+    }
+
     /// The revision of the last plan that was committed.
     pub fn committed_revision(&self) -> u64 {
         self.state

@@ -138,7 +138,9 @@ impl DurableLine {
         self.line = match (checkpoint, &self.storage) {
             (Checkpoint::Copy(line), _) => *line,
             (Checkpoint::LastCommit, Storage::Database(writer)) => {
-                writer.store().view(&self.settings.rules).await?.line
+                let mut stored = writer.store().view(&self.settings.rules).await?.line;
+                stored.continue_revisions_of(&self.line);
+                stored
             }
             _ => unreachable!("a checkpoint is made before every event"),
         };

@@ -72,7 +72,8 @@ fn any_unreadable_row_at_the_start_stops_only_its_line(database: Database) {
         ("types", "part-1", "state", "7", "invalid type"),
     ];
     for (round, (table, name, column, value, cause)) in (1..).zip(cases) {
-        let row = format!("WHERE name = '{name}'");
+        let line = if table == "lines" { "name" } else { "line" };
+        let row = format!("WHERE name = '{name}' AND {line} = 'shop'");
         let good = site.sql(&format!(
             "SELECT coalesce({column}, 'null') FROM {table} {row}"
         ));
