@@ -66,6 +66,11 @@ impl Line {
         }
     }
 
+    /// A restored line skips the revisions that may have been used. This goes on from `other`'s instead.
+    pub fn continue_revisions_of(&mut self, other: &Self) {
+        self.published.continue_revisions_of(&other.published);
+    }
+
     /// Searches with a fixed effort, adopts and publishes. The plan is the same on every run.
     pub fn replan(&mut self, now: Time, cause: &str, effort: u64) -> Publication {
         let snapshot = self.snapshot(now, cause);

@@ -58,6 +58,10 @@ impl Published {
         self.revision
     }
 
+    pub fn continue_revisions_of(&mut self, other: &Self) {
+        self.revision = other.revision;
+    }
+
     pub fn committed_revision(&self) -> u64 {
         self.revisions_reserved.saturating_sub(REVISIONS_AHEAD)
     }
