@@ -4,7 +4,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use betaflow::internal::shop::TimeUnit;
+use betaflow::internal::shop::Rules;
 use betaflow::internal::wire::{
     Decoder, DecoderState, Dialect, MappingSettings, Message, read_measurements,
 };
@@ -14,11 +14,7 @@ const ROWS: usize = 1_000_000;
 const EVENTS: &str = "betaflow/shop/events";
 
 fn main() -> anyhow::Result<()> {
-    let dialect = Dialect {
-        stages: vec!["saw".into(), "mill".into()],
-        time_unit: TimeUnit::S,
-        timezone: None,
-    };
+    let dialect = Dialect::new(&Rules::new("shop", &["saw", "mill"]), None);
     println!("{:<34}{:>10}{:>16}", "µs each", "betaflow", "parsing alone");
     let native = Decoder::new(dialect.clone(), EVENTS.into(), &[])?;
     messages("stage_finished", &native, EVENTS, |n| {

@@ -29,6 +29,11 @@ impl BadInput {
 }
 
 impl SettingsFile {
+    pub fn at(path: &Path) -> Self {
+        let config = Some(path.to_owned());
+        Self { config }
+    }
+
     pub fn overrides(&self, database: Option<&String>) -> Overrides {
         let readable = std::env::vars_os()
             .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));

@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::common::SettingsFile;
-use crate::config::{Overrides, Settings};
+use crate::config::{Overrides, Settings, SettingsError};
 use crate::daemon::{Daemon, DaemonControl, DaemonState};
 use crate::export::printable;
 use crate::http;
@@ -61,7 +61,7 @@ impl RunCommand {
         let stop = stop_on_signal()?;
         let (reloader, reloads) = mpsc::channel(1);
         let mut hangups = signal(SignalKind::hangup())?;
-        let settings = Settings::load(&overrides)?;
+        let settings = load_settings(&overrides)?;
         let database = settings.database.to_string();
         let Some(service) = stop.run_until_cancelled(Service::open(settings)).await else {
             return Ok(());
@@ -80,7 +80,7 @@ impl RunCommand {
         );
         tokio::spawn(async move {
             while hangups.recv().await.is_some() {
-                match Settings::load(&overrides) {
+                match load_settings(&overrides) {
                     Ok(settings) => drop(reloader.send(settings).await),
                     Err(error) => tracing::error!(
                         "reload refused, keeping the old settings: {}",
@@ -91,6 +91,14 @@ impl RunCommand {
         });
         service.run(reloads, stop).await
     }
+}
+
+fn load_settings(overrides: &Overrides) -> Result<Settings, SettingsError> {
+    let settings = Settings::load(overrides)?;
+    for notice in settings.notices() {
+        tracing::warn!("{}", printable(&notice));
+    }
+    Ok(settings)
 }
 
 impl Service {

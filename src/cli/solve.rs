@@ -1,7 +1,8 @@
 //! `betaflow solve`
 
+use std::collections::BTreeSet;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,14 +11,15 @@ use chrono_tz::Tz;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::de::DeserializeOwned;
 
-use super::common::{BadInput, progress_bar, read_input};
+use super::common::{BadInput, SettingsFile, progress_bar, read_input};
 use super::plan_view;
-use crate::schedule::{Distribution, Method, Options, Stop};
+use crate::config::{LineSettings, Settings, check_method};
+use crate::schedule::{Dispatch, Distribution, Method, Objective, Options, Stop};
 use crate::shop::{
     Delivery, Draft, Event, Fact, Fingerprinted, Limit, Line, Receipt, Rules, Snapshot, Time,
-    TimeUnit,
+    TimeUnit, Warning,
 };
-use crate::wire::{BatchTable, Due, JobRow, parse_duration, read_batch};
+use crate::wire::{BatchTable, Due, JobRow, mistyped_type, parse_duration, read_batch};
 
 /// A shorter search is over before a bar could be read.
 const BAR_AFTER: Duration = Duration::from_millis(300);
@@ -25,11 +27,13 @@ const BAR_STEPS: f64 = 1_000.0;
 
 const EXAMPLES: &str = "\
 The table has a `job` column, then `<stage>_mean` with `<stage>_variance` or `<stage>_sd` for each
-stage in order, and optionally `type`, `quantity` and `due`.
+stage in order, and optionally `type`, `quantity`, `due`, `not_before` and `route`. An empty mean
+skips the stage. With --config, a stage that has no column takes its figure from the catalog.
 
 Examples:
   betaflow solve config/pipes.csv --limit 160 --distribution normal
-  betaflow solve jobs.xlsx --time-unit min --limit 8h --budget 10s --json";
+  betaflow solve jobs.xlsx --time-unit min --limit 8h --budget 10s --json
+  betaflow solve config/shop-jobs.csv --config config/shop.toml --objective tardiness";
 
 /// Order one batch from a table
 #[derive(clap::Args)]
@@ -37,19 +41,30 @@ Examples:
 pub struct SolveCommand {
     /// A CSV or xlsx table, or - for standard input
     file: PathBuf,
+    // Unlike other commands, this one does not read BETAFLOW_CONFIG: on a machine that runs the
+    // daemon, that would change the meaning of every table.
+    /// Take machines, routes, changeovers, the catalog and the defaults of these flags from a line
+    #[arg(long, short, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The line in those settings [default: the only one]
+    #[arg(long, requires = "config")]
+    line: Option<String>,
+    /// What to minimise: the risk, the expected time past due, or the expected late jobs [default: risk]
+    #[arg(long, value_parser = one_of::<Objective>(&["risk", "tardiness", "late_jobs"]))]
+    objective: Option<Objective>,
     /// The limit on total flow time: a number in the time unit, or a duration such as 8h
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     limit: Option<String>,
-    /// Search on the true risk, or apply the paper's pairwise rules
-    #[arg(long, default_value = "search", value_parser = one_of::<Method>(&["search", "constraints"]))]
-    method: Method,
-    /// The shape of durations
-    #[arg(long, default_value = "lognormal", value_parser = one_of::<Distribution>(&["lognormal", "normal"]))]
-    distribution: Distribution,
-    /// The unit of bare numbers
-    #[arg(long, value_name = "UNIT", default_value = "s", value_parser = one_of::<TimeUnit>(&["ms", "s", "min", "h"]))]
-    time_unit: TimeUnit,
-    /// The time zone of due dates that name none, such as Europe/Berlin
+    /// Search on the true risk, or apply the paper's pairwise rules [default: search]
+    #[arg(long, value_parser = one_of::<Method>(&["search", "constraints"]))]
+    method: Option<Method>,
+    /// The shape of durations [default: lognormal]
+    #[arg(long, value_parser = one_of::<Distribution>(&["lognormal", "normal"]))]
+    distribution: Option<Distribution>,
+    /// The unit of bare numbers [default: s]
+    #[arg(long, value_name = "UNIT", value_parser = one_of::<TimeUnit>(&["ms", "s", "min", "h"]))]
+    time_unit: Option<TimeUnit>,
+    /// The time zone of dates that name none, such as Europe/Berlin
     #[arg(long, value_name = "ZONE")]
     timezone: Option<Tz>,
     /// Only evaluate the table's own order
@@ -90,26 +105,48 @@ fn budget(text: &str) -> Result<Duration, String> {
 
 impl SolveCommand {
     pub fn execute(self) -> anyhow::Result<()> {
-        let limit = self.limit()?;
-        let table = read_batch(&read_input(&self.file)?, self.time_unit, self.timezone);
+        let settings = self.line_settings()?;
+        let shop = settings.as_ref().map(|line| &*line.rules);
+        let unit = self
+            .time_unit
+            .or(shop.map(|rules| rules.time_unit))
+            .unwrap_or_default();
+        let zone = self
+            .timezone
+            .or_else(|| settings.as_ref()?.dialect.timezone);
+        let limit = self.limit(unit)?;
+        let table = read_batch(&read_input(&self.file)?, unit, zone, shop);
         let table = table.map_err(|error| BadInput::in_file(&self.file, error))?;
+        let warnings = warnings(&table, settings.as_deref());
+        let rules = self.rules(shop, &table, unit, limit);
         let now = Utc::now().trunc_subsecs(0);
-        let snapshot = self.line(table, limit, now)?.snapshot(now, "solve");
-        let plan = self.solve(&snapshot).plan;
+        check_jobs_and_method(&table, &rules, now)
+            .map_err(|why| BadInput(format!("the method {why}")))?;
+        let snapshot = self.line(table, rules, now)?.snapshot(now, "solve");
+        let mut plan = self.solve(&snapshot).plan;
+        plan.warnings.extend(warnings);
         let mut out = std::io::stdout().lock();
         match self.json {
             true => writeln!(out, "{}", serde_json::to_string(&plan)?)?,
-            false => write!(
-                out,
-                "{}",
-                plan_view::render(&plan, self.time_unit, usize::MAX)
-            )?,
+            false => write!(out, "{}", plan_view::render(&plan, unit, usize::MAX))?,
         }
         Ok(())
     }
 
-    fn limit(&self) -> Result<Option<Limit>, BadInput> {
-        let read = |text: &String| match parse_duration(text, Some(self.time_unit))? {
+    fn line_settings(&self) -> anyhow::Result<Option<Arc<LineSettings>>> {
+        let Some(path) = &self.config else {
+            return Ok(None);
+        };
+        if path == Path::new("-") && *path == self.file {
+            let reason = "the table and --config cannot both be standard input";
+            return Err(BadInput(reason.to_owned()).into());
+        }
+        let settings = Settings::load(&SettingsFile::at(path).overrides(None))?;
+        Ok(Some(settings.line(self.line.as_deref())?.clone()))
+    }
+
+    fn limit(&self, unit: TimeUnit) -> Result<Option<Limit>, BadInput> {
+        let read = |text: &String| match parse_duration(text, Some(unit))? {
             seconds if seconds > 0.0 => Ok(Limit::Total(seconds)),
             _ => Err("a limit is a time above 0".to_owned()),
         };
@@ -120,24 +157,47 @@ impl SolveCommand {
             .map_err(|why| BadInput(format!("--limit: {why}")))
     }
 
-    /// A line on which every job of the table has just arrived.
-    fn line(&self, table: BatchTable, limit: Option<Limit>, now: Time) -> Result<Line, BadInput> {
-        let mut line = Line::new(Arc::new(Rules {
-            time_unit: self.time_unit,
-            limit,
-            distribution: self.distribution,
-            method: self.method,
+    /// Of a line's rules only those that describe its shop are taken. The others are about running
+    /// it from day to day, and a batch is planned afresh.
+    fn rules(
+        &self,
+        shop: Option<&Rules>,
+        table: &BatchTable,
+        time_unit: TimeUnit,
+        limit: Option<Limit>,
+    ) -> Rules {
+        let mut plain = Rules::new("default", &table.stages);
+        if table.rows.iter().any(|row| !is_straight(row, &plain)) {
+            plain.dispatch = Dispatch::All;
+        }
+        let shop = shop.unwrap_or(&plain).clone();
+        Rules {
+            name: shop.name,
+            stages: shop.stages,
+            machines: shop.machines,
+            routes: shop.routes,
+            catalog: shop.catalog,
+            dispatch: shop.dispatch,
+            time_unit,
+            limit: limit.or(shop.limit),
+            objective: self.objective.unwrap_or(shop.objective),
+            distribution: self.distribution.unwrap_or(shop.distribution),
+            method: self.method.unwrap_or(shop.method),
             min_gain: 0.0,
-            ..Rules::new("default", &table.stages)
-        }));
+            ..plain
+        }
+    }
+
+    /// A line on which every job of the table has just arrived.
+    fn line(&self, table: BatchTable, rules: Rules, now: Time) -> Result<Line, BadInput> {
+        let mut line = Line::new(Arc::new(rules));
         let receipt = Receipt {
             at: now,
             delivery: Delivery::Recorded,
         };
         for row in table.rows {
             let job = row.job.clone();
-            let event =
-                Fingerprinted::new(Event::bare(arrival(row, &table.stages, line.rules(), now)));
+            let event = Fingerprinted::new(Event::bare(arrival(row, line.rules(), now)));
             line.apply(&event, receipt)
                 .map_err(|why| BadInput::in_file(&self.file, format!("job {job:?}: {why}")))?;
         }
@@ -176,15 +236,97 @@ impl SolveCommand {
     }
 }
 
-fn arrival(row: JobRow, stages: &[String], rules: &Rules, now: Time) -> Fact {
+/// Whether the job passes every stage in order.
+fn is_straight(row: &JobRow, rules: &Rules) -> bool {
+    row.route.iter().copied().eq(rules.stage_ids())
+}
+
+fn moment(date: Due, rules: &Rules, now: Time) -> Time {
+    match date {
+        Due::At(time) => time,
+        Due::After(seconds) => rules.calendar.after(now, seconds),
+    }
+}
+
+fn check_jobs_and_method(table: &BatchTable, rules: &Rules, now: Time) -> Result<(), String> {
+    let obstacle = |row: &JobRow| {
+        if !is_straight(row, rules) {
+            Some(format!(
+                "job {:?} does not pass every stage in order",
+                row.job
+            ))
+        } else if row
+            .not_before
+            .is_some_and(|date| moment(date, rules, now) > now)
+        {
+            Some(format!("job {:?} has a `not_before`", row.job))
+        } else {
+            None
+        }
+    };
+    match table.rows.iter().find_map(obstacle) {
+        Some(obstacle) if rules.method == Method::Constraints => Err(format!(
+            "\"constraints\" needs a plain flow line, but {obstacle}; use \"search\""
+        )),
+        _ => check_method(rules),
+    }
+}
+
+/// What the table and the settings have that the plan does not use.
+fn warnings(table: &BatchTable, line: Option<&LineSettings>) -> Vec<Warning> {
+    let warning = |code: &str, message: String| Warning {
+        code: code.to_owned(),
+        message,
+    };
+    let notices = table
+        .notices
+        .iter()
+        .chain(line.iter().flat_map(|it| &it.notices));
+    let mut warnings: Vec<_> = notices
+        .map(|it| warning("unused_input", it.clone()))
+        .collect();
+    let Some(rules) = line.map(|line| &line.rules) else {
+        return warnings;
+    };
+    if rules.calendar.has_shifts() {
+        let message =
+            "the line's calendar is not used: work is taken to go on without a break from now";
+        warnings.push(warning("unused_input", message.to_owned()));
+    }
+    let changeovers = rules
+        .stages
+        .iter()
+        .flat_map(|stage| stage.changeovers.rows());
+    let changing = changeovers.flat_map(|(from, to, _)| from.into_iter().chain(to));
+    let known = changing
+        .chain(rules.routes.keys())
+        .chain(rules.catalog.keys());
+    let known: BTreeSet<&str> = known.map(String::as_str).collect();
+    let given: BTreeSet<&str> = table.rows.iter().map(|row| row.job_type.as_str()).collect();
+    for job_type in given.difference(&known) {
+        if let Some(meant) = mistyped_type(job_type, known.iter().copied()) {
+            let message = format!(
+                "the line does not know the type {job_type:?}, so it has neither the route nor the changeovers of {meant:?}"
+            );
+            warnings.push(warning("mistyped_type", message));
+        }
+    }
+    warnings
+}
+
+fn arrival(row: JobRow, rules: &Rules, now: Time) -> Fact {
+    let name = |stage| rules.stage(stage).name.clone();
+    let has_own_route = row.route != rules.route_of(&row.job_type);
+    let estimates = rules.stage_ids().zip(row.estimates);
     Fact::JobArrived {
         job: row.job,
         job_type: row.job_type,
         quantity: Some(row.quantity),
-        due: row.due.map(|due| match due {
-            Due::At(time) => time,
-            Due::After(seconds) => rules.calendar.after(now, seconds),
-        }),
-        estimates: stages.iter().cloned().zip(row.estimates).collect(),
+        due: row.due.map(|date| moment(date, rules, now)),
+        not_before: row.not_before.map(|date| moment(date, rules, now)),
+        route: has_own_route.then(|| row.route.into_iter().map(name).collect()),
+        estimates: estimates
+            .filter_map(|(stage, figure)| Some((name(stage), figure?)))
+            .collect(),
     }
 }

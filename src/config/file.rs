@@ -6,7 +6,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
 use crate::mqtt::Secret;
-use crate::schedule::{Distribution, Method};
+use crate::schedule::{Dispatch, Distribution, Method, Objective};
 use crate::shop::{CalendarSettings, ClockRule, Scope, Starts, TimeUnit};
 use crate::wire::MappingSettings;
 
@@ -63,6 +63,15 @@ pub(super) struct HttpSection {
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub(super) struct LineSection {
     pub stages: Option<Vec<String>>,
+    /// These have values of several shapes. They are checked in validation, where an error can say
+    /// more than "no variant matched".
+    pub machines: Option<BTreeMap<String, toml::Value>>,
+    pub routes: Option<BTreeMap<String, toml::Value>>,
+    /// A text that is not a duration is the path of a table.
+    pub changeover: BTreeMap<String, DurationSetting>,
+    pub dispatch: Option<Dispatch>,
+    pub objective: Objective,
+    pub arrivals: Option<ArrivalsSetting>,
     pub time_unit: TimeUnit,
     pub limit: Option<LimitSection>,
     pub catalog: Option<String>,
@@ -110,6 +119,13 @@ pub(super) struct AlertSection {
     pub lasting: Option<DurationSetting>,
     pub rise: Option<f64>,
     pub within: Option<DurationSetting>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum ArrivalsSetting {
+    Learned,
+    Ignored,
 }
 
 /// A duration as it is written. A bare number is accepted here, so that validation can explain that

@@ -8,13 +8,16 @@ use chrono::TimeDelta;
 use chrono_tz::{TZ_VARIANTS, Tz};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::changeovers::set_changeovers;
 use super::error::InvalidSetting;
-use super::file::{self, DurationSetting};
-use super::range::{duration_within, number};
+use super::file::{self, ArrivalsSetting, DurationSetting};
+use super::machines::{check_topic_levels, set_machines};
+use super::names::{is_topic_level, stage_named};
+use super::range::{YEAR, duration_within, number};
+use super::routes::{load_catalog, set_routes};
+use crate::schedule::{Dispatch, Method, Objective};
 use crate::shop::{AlertKind, AlertRules, Calendar, Limit, Rules, Scope, limits};
-use crate::wire::{Decoder, Dialect, check_name, nearest_name, parse_duration, read_catalog};
-
-const YEAR: &str = "366d";
+use crate::wire::{Decoder, Dialect, check_name, nearest_name, parse_duration};
 
 #[derive(Debug)]
 pub struct LineSettings {
@@ -22,6 +25,8 @@ pub struct LineSettings {
     pub dialect: Dialect,
     pub decoder: Decoder,
     pub topics: Topics,
+    /// What the settings ask for that has no effect.
+    pub notices: Vec<String>,
     written: file::LineSection,
 }
 
@@ -32,8 +37,8 @@ pub struct Topics {
 }
 
 impl PartialEq for LineSettings {
-    /// The rules are compared too, because they include the catalog, which can change while the
-    /// settings file does not.
+    /// The rules are compared too, because they include the catalog and the changeover tables,
+    /// which can change while the settings file does not.
     fn eq(&self, other: &Self) -> bool {
         self.written == other.written && self.rules == other.rules && self.topics == other.topics
     }
@@ -68,20 +73,19 @@ pub(super) fn validate(
     prefix: &str,
     folder: &Path,
 ) -> Result<LineSettings, InvalidSetting> {
-    let is_topic_level = !name.contains(|c: char| c.is_control() || "/+#".contains(c));
-    if check_name(name).as_deref() != Ok(name) || !is_topic_level || matches!(name, "." | "..") {
+    if check_name(name).as_deref() != Ok(name)
+        || !is_topic_level(name)
+        || matches!(name, "." | "..")
+    {
         let reason = "a line's name is part of its topics: up to 128 bytes with no /, + or #, and no space at either end";
         return Err(InvalidSetting::new("", reason));
     }
     let mut rules = Rules::new(name, &stage_names(line)?);
     let timezone = line.timezone.as_deref().map(timezone).transpose()?;
-    let dialect = Dialect {
-        stages: rules.stage_names(),
-        time_unit: line.time_unit,
-        timezone,
-    };
-    set_stages(&mut rules, line)?;
     set_planning(&mut rules, line)?;
+    set_machines(&mut rules, line)?;
+    let dialect = Dialect::new(&rules, timezone);
+    set_stages(&mut rules, line, &dialect)?;
     rules.limit = limit(line)?;
     rules.alert = alert(&line.alert).map_err(|invalid| invalid.under("alert"))?;
     if let Some(calendar) = &line.calendar {
@@ -98,16 +102,7 @@ pub(super) fn validate(
             "\"shift\" needs a `calendar` that says when shifts end",
         ));
     }
-    if let Some(path) = &line.catalog {
-        let path = folder.join(path);
-        let bytes = std::fs::read(&path).map_err(|cause| cause.to_string());
-        let rows = bytes
-            .and_then(|bytes| read_catalog(&bytes, &dialect).map_err(|error| error.to_string()));
-        let rows = rows.map_err(|cause| {
-            InvalidSetting::new("catalog", format!("{}: {cause}", path.display()))
-        })?;
-        rules.catalog = rows.into_iter().collect();
-    }
+    let notices = set_shop(&mut rules, line, &dialect, folder)?;
     let topics = Topics {
         root: format!("{prefix}/{name}"),
     };
@@ -123,6 +118,7 @@ pub(super) fn validate(
         dialect,
         decoder,
         topics,
+        notices,
         written: line.clone(),
     })
 }
@@ -155,19 +151,73 @@ fn stage_names(line: &file::LineSection) -> Result<Vec<String>, InvalidSetting> 
     Ok(names)
 }
 
-fn set_stages(rules: &mut Rules, line: &file::LineSection) -> Result<(), InvalidSetting> {
-    let names = rules.stage_names();
-    let index = |field: &str, name: &str| {
-        let found = names
-            .iter()
-            .position(|stage| stage.to_lowercase() == name.trim().to_lowercase());
-        found.ok_or_else(|| {
-            InvalidSetting::new(
-                field,
-                format!("{name:?} is none of the stages {}", names.join(", ")),
-            )
-        })
+/// Sets the routes, the catalog, the changeovers and how the queues are served. Returns the notices.
+fn set_shop(
+    rules: &mut Rules,
+    line: &file::LineSection,
+    dialect: &Dialect,
+    folder: &Path,
+) -> Result<Vec<String>, InvalidSetting> {
+    set_routes(rules, line, dialect)?;
+    let mut notices = match &line.catalog {
+        Some(path) => load_catalog(rules, &folder.join(path), dialect)?,
+        None => Vec::new(),
     };
+    set_changeovers(rules, line, dialect, folder)?;
+    let is_shop = line.machines.is_some() || line.routes.is_some() || !rules.routes.is_empty();
+    rules.dispatch = line.dispatch.unwrap_or(match is_shop {
+        true => Dispatch::All,
+        false => Dispatch::Entry,
+    });
+    check_topic_levels(rules)?;
+    check_method(rules).map_err(|reason| InvalidSetting::new("method", reason))?;
+    if line.arrivals == Some(ArrivalsSetting::Learned) {
+        let notice = "arrivals = \"learned\" has no effect: arrivals are not learned, and the \
+                      forecast assumes that no further job comes";
+        notices.push(notice.to_owned());
+    }
+    Ok(notices)
+}
+
+/// Refuses the paper's method on a line that it does not describe.
+pub fn check_method(rules: &Rules) -> Result<(), String> {
+    if rules.method != Method::Constraints {
+        return Ok(());
+    }
+    if rules.objective != Objective::Risk {
+        return Err("\"constraints\" needs the objective \"risk\"; use \"search\"".to_owned());
+    }
+    if rules.is_flow_line() {
+        return Ok(());
+    }
+    let unusual = rules
+        .stage_ids()
+        .find(|&stage| rules.machines_of(stage).count() != 1);
+    let changing = rules.stages.iter().find(|it| !it.changeovers.is_empty());
+    let is_routed = |job_type: &&String| !rules.stage_ids().eq(rules.route_of(job_type));
+    let obstacle = if let Some(stage) = unusual {
+        format!(
+            "the stage {:?} does not have exactly one machine",
+            rules.stage(stage).name
+        )
+    } else if let Some(job_type) = rules.routes.keys().find(is_routed) {
+        format!("the type {job_type:?} has a route of its own")
+    } else if let Some(stage) = changing {
+        format!("the stage {:?} has changeovers", stage.name)
+    } else {
+        "`dispatch` is \"all\", not \"entry\"".to_owned()
+    };
+    Err(format!(
+        "\"constraints\" needs a plain flow line, but {obstacle}; use \"search\""
+    ))
+}
+
+fn set_stages(
+    rules: &mut Rules,
+    line: &file::LineSection,
+    dialect: &Dialect,
+) -> Result<(), InvalidSetting> {
+    let index = |field: &str, name: &str| stage_named(field, name, dialect).map(|it| it.index());
     if let Some(whole_job) = &line.whole_job {
         rules
             .stages
@@ -196,6 +246,7 @@ fn set_planning(rules: &mut Rules, line: &file::LineSection) -> Result<(), Inval
     rules.starts = line.starts;
     rules.distribution = line.distribution;
     rules.method = line.method;
+    rules.objective = line.objective;
     rules.freeze = line.freeze;
     rules.budget = duration("budget", &line.budget, "1ms", "10min")?.unwrap_or(rules.budget);
     rules.refresh = duration("refresh", &line.refresh, "10ms", "1d")?.unwrap_or(rules.refresh);

@@ -1,16 +1,22 @@
 //! Settings, validated once into the types that the rest of the program uses.
 
+mod changeovers;
 mod error;
 mod file;
 mod line;
+mod machines;
+mod names;
 mod origins;
 mod range;
+mod routes;
 mod services;
+#[cfg(test)]
+mod shop_tests;
 mod source;
 #[cfg(test)]
 mod tests;
 
 pub use error::SettingsError;
-pub use line::{LineSettings, Topics};
+pub use line::{LineSettings, Topics, check_method};
 pub use services::{Broker, HttpSettings};
 pub use source::{Overrides, Settings};

@@ -6,6 +6,8 @@ use super::error::InvalidSetting;
 use super::file::DurationSetting;
 use crate::wire::parse_duration;
 
+pub(super) const YEAR: &str = "366d";
+
 pub(super) fn number(
     field: &str,
     value: Option<f64>,

@@ -102,6 +102,14 @@ impl Settings {
         self.restart_only != other.restart_only
     }
 
+    /// What the lines' settings ask for that has no effect, each with the name of its line.
+    pub fn notices(&self) -> impl Iterator<Item = String> {
+        self.lines.iter().flat_map(|(name, line)| {
+            let notices = line.notices.iter();
+            notices.map(move |notice| format!("line {name}: {notice}"))
+        })
+    }
+
     /// The named line, or the only one.
     pub fn line(&self, name: Option<&str>) -> Result<&Arc<LineSettings>, SettingsError> {
         let only = || self.lines.values().next().filter(|_| self.lines.len() == 1);

@@ -129,7 +129,7 @@ fn a_wrong_setting_is_named_with_its_file_line_and_mend() {
         ),
         (
             "stages = []",
-            "lines.a.stages: a line has 1 to 32 stages, not 0",
+            "lines.a.stages: a line has 1 to 64 stages, not 0",
         ),
         (
             "stages = ['Saw', 'saw']",
@@ -137,7 +137,7 @@ fn a_wrong_setting_is_named_with_its_file_line_and_mend() {
         ),
         (
             "setup = { m3 = '1s' }",
-            "lines.a.setup: \"m3\" is none of the stages m1, transport, m2",
+            "lines.a.setup: unknown stage \"m3\". The stages are: m1, transport, m2",
         ),
         (
             "timezone = 'Berlin'",

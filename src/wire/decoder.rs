@@ -3,6 +3,7 @@
 use serde_json::value::RawValue;
 
 use super::event::read_event;
+use super::event_reader::Strictness;
 use super::json::payload::{check_depth, documents, text_of};
 use super::mapping::{MappingError, MappingSettings, Mappings};
 use super::message::{Decoded, DecodedEvent, EventList, Message};
@@ -10,7 +11,7 @@ use super::state::DecoderState;
 use super::values::rules::Dialect;
 use crate::shop::Rejection;
 
-/// The topics that a line publishes, below `<prefix>/<line>/`.
+/// The topics that a line publishes, below `<prefix>/<line>/`, beside `next/<machine>`.
 const OUTPUTS: [&str; 6] = [
     "plan",
     "next",
@@ -90,7 +91,8 @@ impl Decoder {
         below
             .and_then(|rest| rest.split_once('/'))
             .is_some_and(|(line, name)| {
-                name == "rejected" || (Some(line) == own_line && OUTPUTS.contains(&name))
+                let is_output = OUTPUTS.contains(&name) || name.starts_with("next/");
+                name == "rejected" || (Some(line) == own_line && is_output)
             })
     }
 
@@ -107,7 +109,9 @@ impl Decoder {
         let read = |json: &str, outer: usize| {
             let event = check_depth(json, outer)
                 .map_err(Rejection::new)
-                .and_then(|()| read_event(json, &self.dialect, message.received_at));
+                .and_then(|()| {
+                    read_event(json, &self.dialect, message.received_at, Strictness::Ignore)
+                });
             DecodedEvent::new(event, json)
         };
         let mut items = EventList::default();

@@ -1,18 +1,12 @@
-//! Reads an event from a JSON object.
+//! The table of events, and how one is read from a JSON object.
 
-use std::collections::BTreeMap;
-
-use chrono::{Datelike, TimeDelta};
-
-use super::json::fields::{JsonObject, Scalar};
-use super::values::duration::read_duration;
-use super::values::rules::{Dialect, Due, NumberFormat, intended_moment, moments};
+use super::event_reader::{EventReader, NO_DATE, Strictness};
+use super::json::fields::JsonObject;
+use super::values::rules::Dialect;
 use super::values::suggestion::unknown;
-use super::values::text::{printable, quote};
+use super::values::text::quote;
 use super::values::time::{TimeContext, read_time};
-use crate::estimate::Moments;
-use crate::shop::limits::{DURATION_SECONDS, UNFINISHED_JOBS};
-use crate::shop::{Event, EventKind, Fact, Limit, Rejection, Time};
+use crate::shop::{Event, EventKind, Fact, Rejection, Time};
 
 /// The fields that every kind of event may have.
 pub(super) const COMMON_FIELDS: [&str; 5] = ["event", "id", "source", "seq", "at"];
@@ -24,27 +18,44 @@ pub(super) struct EventSpec {
     read: ReadFact,
 }
 
-type ReadFact = fn(&EventReader) -> Result<Fact, Rejection>;
+type ReadFact = fn(&mut EventReader) -> Result<Fact, Rejection>;
 
 /// The table of events: each kind's fields, and how they are read.
 pub(super) fn spec(kind: EventKind) -> EventSpec {
     let row = |fields, read: ReadFact| EventSpec { fields, read };
     match kind {
-        EventKind::JobArrived => row(&["job", "type", "quantity", "due", "estimates"], |event| {
-            event.arrival()
-        }),
-        EventKind::StageStarted => row(&["job", "stage"], |event| {
+        EventKind::JobArrived => row(
+            &[
+                "job",
+                "type",
+                "quantity",
+                "due",
+                "estimates",
+                "route",
+                "not_before",
+            ],
+            arrival,
+        ),
+        EventKind::StageStarted => row(&["job", "stage", "machine"], |event| {
+            let job = event.name("job")?;
+            let (stage, machine) = event.place()?;
             Ok(Fact::StageStarted {
-                job: event.name("job")?,
-                stage: event.stage()?,
+                job,
+                stage,
+                machine,
             })
         }),
-        EventKind::StageFinished => row(&["job", "stage", "duration"], |event| {
-            Ok(Fact::StageFinished {
-                job: event.name("job")?,
-                stage: event.stage()?,
-                duration: event.optional_duration("duration")?,
-            })
+        EventKind::StagePaused => row(&["job", "stage", "machine", "quantity"], pause),
+        EventKind::StageFinished => row(
+            &["job", "stage", "machine", "duration", "quantity", "scrap"],
+            finish,
+        ),
+        EventKind::JobChanged => row(
+            &["job", "type", "quantity", "due", "route", "not_before"],
+            change,
+        ),
+        EventKind::JobFinished => row(&["job"], |event| {
+            event.name("job").map(|job| Fact::JobFinished { job })
         }),
         EventKind::DurationMeasured => row(&["type", "stage", "duration", "quantity"], |event| {
             Ok(Fact::DurationMeasured {
@@ -66,19 +77,89 @@ pub(super) fn spec(kind: EventKind) -> EventSpec {
         EventKind::JobExpedited => row(&["job"], |event| {
             event.name("job").map(|job| Fact::JobExpedited { job })
         }),
-        EventKind::StageDown => row(&["stage", "expected"], |event| {
+        EventKind::StageDown => row(&["stage", "machine", "expected"], |event| {
+            let (stage, machine) = event.place()?;
+            let expected = event.optional_duration("expected")?;
             Ok(Fact::StageDown {
-                stage: event.stage()?,
-                expected: event.optional_duration("expected")?,
+                stage,
+                expected,
+                machine,
             })
         }),
-        EventKind::StageUp => row(&["stage"], |event| {
-            event.stage().map(|stage| Fact::StageUp { stage })
+        EventKind::StageUp => row(&["stage", "machine"], |event| {
+            let (stage, machine) = event.place()?;
+            Ok(Fact::StageUp { stage, machine })
         }),
         EventKind::LimitSet => row(&["total", "per_job"], |event| {
             event.limit().map(Fact::LimitSet)
         }),
         EventKind::BatchClosed => row(&[], |_| Ok(Fact::BatchClosed)),
+    }
+}
+
+fn arrival(event: &mut EventReader) -> Result<Fact, Rejection> {
+    let job = event.name("job")?;
+    let route = event.or_ignore(event.route())?;
+    let not_before = event.or_ignore(event.not_before())?;
+    let is_set = |time: &Time| *time != NO_DATE;
+    Ok(Fact::JobArrived {
+        job_type: event.optional_name("type")?.unwrap_or_else(|| job.clone()),
+        job,
+        quantity: event.quantity()?,
+        due: event.due()?.filter(is_set),
+        estimates: event.estimates()?,
+        route: route.filter(|route| !route.is_empty()),
+        not_before: not_before.filter(is_set),
+    })
+}
+
+fn pause(event: &mut EventReader) -> Result<Fact, Rejection> {
+    // No sender of this event is older than its fields, so none has another use for them.
+    event.strictness = Strictness::Reject;
+    event.note_unused("scrap", "report it with `stage_finished`");
+    event.note_unused("duration", "report the whole time with `stage_finished`");
+    Ok(Fact::StagePaused {
+        job: event.name("job")?,
+        stage: event.place()?.0,
+        quantity: event.units("quantity")?,
+    })
+}
+
+fn finish(event: &mut EventReader) -> Result<Fact, Rejection> {
+    let job = event.name("job")?;
+    let (stage, machine) = event.place()?;
+    Ok(Fact::StageFinished {
+        job,
+        stage,
+        machine,
+        duration: event.optional_duration("duration")?,
+        quantity: event.or_ignore(event.units("quantity"))?,
+        scrap: event.or_ignore(event.units("scrap"))?,
+    })
+}
+
+fn change(event: &mut EventReader) -> Result<Fact, Rejection> {
+    event.note_unused("estimates", "they come with `job_arrived`");
+    let fact = Fact::JobChanged {
+        job: event.name("job")?,
+        job_type: event.optional_name("type")?,
+        quantity: event.quantity()?,
+        due: event.due()?,
+        route: event.route()?,
+        not_before: event.not_before()?,
+    };
+    match fact {
+        Fact::JobChanged {
+            job_type: None,
+            quantity: None,
+            due: None,
+            route: None,
+            not_before: None,
+            ..
+        } => Err(Rejection::new(
+            "job_changed needs `quantity`, `due`, `type`, `route` or `not_before`; to remove a date, send it as 0",
+        )),
+        fact => Ok(fact),
     }
 }
 
@@ -101,6 +182,7 @@ pub(super) fn read_event(
     json: &str,
     dialect: &Dialect,
     received_at: Option<Time>,
+    strictness: Strictness,
 ) -> Result<Event, Rejection> {
     let fields = JsonObject::parse(json).ok_or_else(|| {
         Rejection::new(r#"an event is a JSON object, such as {"event":"job_arrived","job":"17"}"#)
@@ -112,14 +194,9 @@ pub(super) fn read_event(
         ..TimeContext::default()
     };
     let at = fields.optional("at", |value| read_time(value.text(), context))?;
-    let fields = &fields;
-    let reader = EventReader {
-        fields,
-        dialect,
-        at,
-    };
+    let mut reader = EventReader::new(&fields, dialect, at, strictness);
     Ok(Event {
-        fact: (spec(kind).read)(&reader)?,
+        fact: (spec(kind).read)(&mut reader)?,
         id: fields.optional("id", |value| value.name())?,
         source: fields.optional("source", |value| value.name())?,
         seq: fields.optional("seq", |value| {
@@ -128,167 +205,6 @@ pub(super) fn read_event(
             text.parse().map_err(reason)
         })?,
         at,
+        ignored: reader.ignored,
     })
-}
-
-struct EventReader<'a> {
-    fields: &'a JsonObject<'a>,
-    dialect: &'a Dialect,
-    /// The event's own time, from which a due date given as a duration is counted.
-    at: Option<Time>,
-}
-
-impl EventReader<'_> {
-    fn name(&self, field: &str) -> Result<String, Rejection> {
-        self.fields.required(field, |value| value.name())
-    }
-
-    fn stage(&self) -> Result<String, Rejection> {
-        self.fields
-            .required("stage", |value| self.stage_name(value.whole_text()))
-    }
-
-    fn duration(&self, field: &str) -> Result<f64, Rejection> {
-        self.fields
-            .required(field, |value| self.scale(value).duration(value.text()))
-    }
-
-    fn optional_duration(&self, field: &str) -> Result<Option<f64>, Rejection> {
-        self.fields
-            .optional(field, |value| self.scale(value).duration(value.text()))
-    }
-
-    fn arrival(&self) -> Result<Fact, Rejection> {
-        let job = self.name("job")?;
-        let job_type = self.fields.optional("type", |value| value.name())?;
-        Ok(Fact::JobArrived {
-            job_type: job_type.unwrap_or_else(|| job.clone()),
-            job,
-            quantity: self.quantity()?,
-            due: self.fields.optional("due", |due| self.due(due))?.flatten(),
-            estimates: self.estimates()?,
-        })
-    }
-
-    fn scale(&self, value: &Scalar) -> NumberFormat {
-        NumberFormat {
-            unit: self.dialect.time_unit.seconds(),
-            decimal: value.decimal(),
-        }
-    }
-
-    fn stage_name(&self, given: &str) -> Result<String, String> {
-        Ok(self.dialect.stages[self.dialect.stage(given)?].clone())
-    }
-
-    fn quantity(&self) -> Result<Option<f64>, Rejection> {
-        let read = |value: &Scalar| self.scale(value).quantity(value.text());
-        self.fields.optional("quantity", read)
-    }
-
-    fn due(&self, value: &Scalar) -> Result<Option<Time>, String> {
-        let context = TimeContext {
-            zone: self.dialect.timezone,
-            ..TimeContext::default()
-        };
-        let is_set = |time: &Time| time.year() >= 2000;
-        match self.scale(value).due(value.text(), context)? {
-            // 0 and 1970 are what a PLC sends for a date that was never set.
-            Due::After(0.0) => Ok(None),
-            Due::At(time) => Ok(Some(time).filter(is_set)),
-            // The duration counts from `at`. Counting from the time of receipt would give a
-            // redelivered event a different due date, and it would not be recognised as a repeat.
-            Due::After(seconds) => self.at
-                .filter(|at| is_set(at) && at.year() < 9998)
-                .map(|at| Some(at + TimeDelta::milliseconds((seconds * 1e3).round() as i64)))
-                .ok_or_else(|| {
-                    format!(
-                        "{} is a duration, which needs an `at` to count from; or give a time, as in \"2026-03-02T16:00:00Z\"",
-                        quote(value.text())
-                    )
-                }),
-        }
-    }
-
-    fn limit(&self) -> Result<Limit, Rejection> {
-        let above_zero = |seconds: f64| match seconds > 0.0 {
-            true => Ok(seconds),
-            false => Err("a limit must be above 0".to_owned()),
-        };
-        let total = self.fields.optional("total", |value| {
-            let NumberFormat { unit, decimal } = self.scale(value);
-            // A total is summed over all jobs, so the usual limit of one year does not apply.
-            match read_duration(value.text(), Some(unit), decimal)? {
-                seconds if seconds > DURATION_SECONDS * UNFINISHED_JOBS as f64 => Err(format!(
-                    "{} is over the limit of one year for each of {UNFINISHED_JOBS} jobs",
-                    quote(value.text())
-                )),
-                seconds => above_zero(seconds),
-            }
-        })?;
-        let per_job = self.fields.optional("per_job", |value| {
-            above_zero(self.scale(value).duration(value.text())?)
-        })?;
-        let refuse = |reason| Err(Rejection::of("total", reason));
-        match (total, per_job) {
-            (Some(total), None) => Ok(Limit::Total(total)),
-            (None, Some(each)) => Ok(Limit::PerJob(each)),
-            (None, None) => refuse("limit_set needs `total` or `per_job`"),
-            _ => refuse("limit_set takes `total` or `per_job`, not both"),
-        }
-    }
-
-    fn estimates(&self) -> Result<BTreeMap<String, Moments>, Rejection> {
-        let mut estimates = BTreeMap::new();
-        // Lua and PHP write an empty object as an empty array.
-        let Some(json) = self.fields.json("estimates")?.filter(|json| *json != "[]") else {
-            return Ok(estimates);
-        };
-        let stages = JsonObject::parse(json).ok_or_else(|| {
-            let reason = r#"`estimates` is an object by stage, such as {"m1":{"mean":7,"sd":1}}"#;
-            Rejection::of("estimates", reason)
-        })?;
-        for (given, json) in stages.iter() {
-            let within = |inner: Rejection| {
-                let place = format!("estimates.{}", printable(given, 60));
-                let reason = format!("in `{place}`: {}", inner.reason);
-                match inner.field {
-                    Some(field) => Rejection::of(format!("{place}.{field}"), reason),
-                    None => Rejection::of(place, reason),
-                }
-            };
-            let stage = self
-                .stage_name(given)
-                .map_err(Rejection::new)
-                .map_err(within)?;
-            let estimate = self.estimate(json).map_err(within)?;
-            if estimates.insert(stage, estimate).is_some() {
-                return Err(within(Rejection::new("the stage is given twice")));
-            }
-        }
-        Ok(estimates)
-    }
-
-    fn estimate(&self, json: &str) -> Result<Moments, Rejection> {
-        let fields = JsonObject::parse(json).ok_or_else(|| {
-            Rejection::new(r#"an estimate is an object, such as {"mean":7,"sd":1}"#)
-        })?;
-        let mean = fields.required("mean", |value| self.scale(value).duration(value.text()))?;
-        let spreads = [
-            fields.optional("variance", |value| self.scale(value).variance(value.text()))?,
-            fields.optional("sd", |sd| self.scale(sd).variance_from_sd(sd.text()))?,
-        ];
-        if spreads == [None, None] {
-            // Ignoring a misspelt spread would make the time fixed and the risk too low.
-            for (key, _) in fields.iter() {
-                let word = key.to_lowercase().replace(['_', ' '], "");
-                let meant = intended_moment(word.trim_start_matches("standard"));
-                if let Some(right) = meant.filter(|right| *right != "mean" && *right != word) {
-                    let reason = format!("unknown field {}; did you mean `{right}`?", quote(key));
-                    return Err(Rejection::of(right, reason));
-                }
-            }
-        }
-        moments(mean, spreads).map_err(Rejection::new)
-    }
 }

@@ -2,6 +2,7 @@
 
 mod decoder;
 mod event;
+mod event_reader;
 mod json;
 mod mapping;
 mod message;
@@ -18,10 +19,11 @@ pub use message::{Decoded, DecodedEvent, Message};
 pub use recording::{Recorded, read_recording};
 pub use state::DecoderState;
 pub use table::{
-    BatchTable, JobRow, Measurement, TableError, read_batch, read_catalog, read_measurements,
+    BatchTable, Catalog, CatalogRow, JobRow, Measurement, TableError, read_batch, read_catalog,
+    read_changeovers, read_measurements,
 };
 pub use values::duration::parse_duration;
 pub use values::rules::{Dialect, Due};
-pub use values::suggestion::nearest_name;
+pub use values::suggestion::{mistyped_type, nearest_name};
 pub use values::text::{check_name, decode_text};
 pub use values::time::parse_time;

@@ -37,12 +37,13 @@ impl<'a> JsonObject<'a> {
             .filter(|(key, _)| key.eq_ignore_ascii_case(name))
             .map(|(_, json)| json);
         let first = values.next();
-        match values.all(|other| Some(other) == first) {
-            true => Ok(first),
-            false => Err(Rejection::of(
-                name,
-                format!("`{name}` is given twice, with different values"),
-            )),
+        match first.zip(values.find(|other| Some(*other) != first)) {
+            None => Ok(first),
+            Some((one, other)) => {
+                let [one, other] = [one, other].map(|json| printable(json, 60));
+                let reason = format!("`{name}` is given twice, as {one} and as {other}");
+                Err(Rejection::of(name, reason))
+            }
         }
     }
 
@@ -84,7 +85,7 @@ impl<'a> JsonObject<'a> {
 }
 
 impl<'a> Scalar<'a> {
-    fn parse(json: &'a str) -> Result<Self, String> {
+    pub fn parse(json: &'a str) -> Result<Self, String> {
         let is_number = json.starts_with(|c: char| c == '-' || c.is_ascii_digit());
         let text = match is_number {
             true => Cow::Borrowed(json),

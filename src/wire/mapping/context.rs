@@ -11,6 +11,7 @@ use super::event_template::{EventTemplate, Rendered};
 use crate::shop::limits::NAME_BYTES;
 use crate::shop::{Event, Rejection, Time};
 use crate::wire::event::read_event;
+use crate::wire::event_reader::Strictness;
 use crate::wire::message::{Decoded, DecodedEvent, EventList, Message};
 use crate::wire::state::{DecoderState, LastEvents};
 use crate::wire::values::rules::Dialect;
@@ -150,8 +151,18 @@ impl<'a> MappingContext<'a> {
                 .or_insert(fit_name(self.message.topic).into());
         }
         let json = Json::Object(fields).to_string();
-        match read_event(&json, self.dialect, self.message.received_at) {
-            Ok(event) => Some((event, json)),
+        match read_event(
+            &json,
+            self.dialect,
+            self.message.received_at,
+            Strictness::Ignore,
+        ) {
+            Ok(event) => {
+                for reason in &event.ignored {
+                    self.note(|| format!("mapping {number}: left out {reason}"));
+                }
+                Some((event, json))
+            }
             Err(rejection) => {
                 self.note(|| format!("mapping {number}: made {json}"));
                 self.reject_by(number, rejection);

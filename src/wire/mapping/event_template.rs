@@ -9,8 +9,10 @@ use serde_json::{Map, Value as Json};
 use super::expression::{Expression, Template, has_lost_digits, text_of};
 use super::settings::{MappingFieldError, MappingSettings};
 use crate::shop::Rejection;
-use crate::shop::limits::STAGES;
+use crate::shop::limits::{ROUTE_STEPS, STAGES};
 use crate::wire::event::{COMMON_FIELDS, event_kind, read_event, spec};
+use crate::wire::event_reader::Strictness;
+use crate::wire::values::route::split_route;
 use crate::wire::values::rules::Dialect;
 use crate::wire::values::suggestion::unknown;
 use crate::wire::values::text::{eq_ignore_case, quote, trim};
@@ -44,7 +46,7 @@ impl EventTemplate {
         let mut fields = Vec::new();
         for (name, setting) in settings.event_fields() {
             for (path, setting) in leaf_settings(name, setting, dialect)? {
-                let template = compile_field(&path.join("."), setting, variables, dialect)?;
+                let template = compile_field(&path.join("."), &setting, variables, dialect)?;
                 let map = maps.remove(name).map(|map| checked_map(name, map, dialect));
                 let map = map.transpose()?;
                 fields.push(FieldTemplate {
@@ -69,10 +71,32 @@ impl EventTemplate {
             .flat_map(|field| field.template.expressions())
     }
 
+    fn field(&self, name: &str) -> Option<&FieldTemplate> {
+        self.fields.iter().find(|field| field.path[0] == name)
+    }
+
+    /// The stage that stands in for an expression: that of a fixed machine, or else the first.
+    fn trial_stage<'a>(&self, dialect: &'a Dialect) -> &'a str {
+        let fixed = self.field("machine").and_then(|it| it.template.constant());
+        let machine = fixed.and_then(|name| dialect.machine(name).ok());
+        &dialect.stages[machine.map_or(0, |machine| machine.stage.index())]
+    }
+
+    /// Whether a value that the field's map does not list makes no event. That is so for the kind
+    /// and the place, because messages of other kinds and from other machines share the same topics.
+    fn filters_by(&self, field: &FieldTemplate) -> bool {
+        field.map.is_some()
+            && match field.path[0].as_str() {
+                "event" | "stage" => true,
+                "machine" => self.field("stage").is_none(),
+                _ => false,
+            }
+    }
+
     /// Builds each kind of event that the mapping can produce from placeholder values, so that a
     /// missing or wrong field is reported when the settings are loaded.
     fn check_fields(&self, dialect: &Dialect) -> Result<(), MappingFieldError> {
-        let Some(event) = self.fields.iter().find(|field| field.path[0] == "event") else {
+        let Some(event) = self.field("event") else {
             let reason = "a mapping needs `event` to make events, or `tag` to remember values";
             return Err(MappingFieldError::new("event", reason));
         };
@@ -81,6 +105,7 @@ impl EventTemplate {
             (None, constant) => constant.into_iter().collect(),
         };
         let mut used = COMMON_FIELDS.to_vec();
+        let stage = self.trial_stage(dialect);
         for name in &names {
             let kind = event_kind(name).map_err(MappingFieldError::of("event"))?;
             let name = kind.name();
@@ -90,8 +115,11 @@ impl EventTemplate {
                 let value = match (field.path[0].as_str(), field.template.constant()) {
                     ("event", _) => name.into(),
                     (_, Some(text)) if field.map.is_none() => text.into(),
-                    ("stage", _) => dialect.stages.first().cloned().into(),
-                    ("at" | "due", _) => "2026-03-02T08:00:00Z".into(),
+                    ("stage", _) => stage.into(),
+                    ("machine", _) if self.field("stage").is_some() => Json::Null,
+                    ("machine", _) => dialect.machines.first().map(|it| it.name.as_str()).into(),
+                    ("route", _) => [stage].into(),
+                    ("at" | "due" | "not_before", _) => "2026-03-02T08:00:00Z".into(),
                     ("estimates", _) if field.path.last().is_none_or(|l| l != "mean") => Json::Null,
                     ("per_job", _) if trial.contains_key("total") => Json::Null,
                     _ => 1.into(),
@@ -99,7 +127,8 @@ impl EventTemplate {
                 insert(&mut trial, &field.path, value);
             }
             trial.entry("at").or_insert("2026-03-02T08:00:00Z".into());
-            read_event(&Json::Object(trial).to_string(), dialect, None).map_err(|bad| {
+            let trial = Json::Object(trial).to_string();
+            read_event(&trial, dialect, None, Strictness::Reject).map_err(|bad| {
                 let field = bad.field.as_deref().unwrap_or("event");
                 MappingFieldError::new(field, format!("in a {name}, {}", bad.reason))
             })?;
@@ -120,9 +149,7 @@ impl EventTemplate {
         for field in &self.fields {
             let name = field.path[0].as_str();
             let refuse = |reason| Rejection::of(name, format!("`{name}`: {reason}"));
-            // A map on `event` or `stage` also acts as a filter, because messages of other kinds
-            // and from other machines share the same topics.
-            let filters = field.map.is_some() && matches!(name, "event" | "stage");
+            let filters = self.filters_by(field);
             let value = match field.template.render(scope).map_err(refuse)? {
                 Some(value) => value,
                 None if filters => {
@@ -143,14 +170,15 @@ impl EventTemplate {
                     "the number is too long to be exact; send it as a string".into(),
                 ));
             }
+            if name == "route" {
+                event.insert(name.to_owned(), field.route(&value).map_err(refuse)?);
+                continue;
+            }
             let mut json = json_of(&value, name == "estimates", 0).map_err(refuse)?;
-            if let Some(map) = &field.map {
+            if field.map.is_some() {
                 let text = text_of(&value).map_err(refuse)?;
-                match map
-                    .iter()
-                    .find(|(from, _)| eq_ignore_case(from, trim(&text)))
-                {
-                    Some((_, to)) => json = to.clone(),
+                match field.translate(&text) {
+                    Some(to) => json = to.clone(),
                     None if filters => {
                         let why = format!("{} is not in `map.{name}`", quote(&text));
                         return Ok(Rendered::NotApplicable(why));
@@ -167,14 +195,64 @@ impl EventTemplate {
     }
 }
 
+impl FieldTemplate {
+    fn translate(&self, text: &str) -> Option<&Json> {
+        let mut map = self.map.iter().flatten();
+        let found = map.find(|(from, _)| eq_ignore_case(from, trim(text)));
+        found.map(|(_, to)| to)
+    }
+
+    /// A route from a list or a text. The map translates each step, into one stage or several.
+    fn route(&self, value: &Value) -> Result<Json, String> {
+        let is_list = matches!(value.kind(), ValueKind::Seq | ValueKind::Iterable);
+        let steps = if is_list {
+            let steps = value.try_iter().map_err(|error| error.to_string())?;
+            // One step over the limit is enough for the route to be refused.
+            let steps = steps.take(ROUTE_STEPS + 1).map(|step| text_of(&step));
+            steps.collect::<Result<_, _>>()?
+        } else {
+            // A route may be longer than other texts.
+            let text = value
+                .as_str()
+                .map_or_else(|| text_of(value), |text| Ok(text.into()))?;
+            if self.map.is_none() || trim(&text).is_empty() {
+                return Ok(text.into());
+            }
+            split_route(&text)
+                .into_iter()
+                .take(ROUTE_STEPS + 1)
+                .collect::<Vec<_>>()
+        };
+        let translated = |step: String| match self.translate(&step).and_then(Json::as_str) {
+            Some(stages) => split_route(stages),
+            None => vec![step],
+        };
+        Ok(steps.into_iter().flat_map(translated).collect())
+    }
+}
+
 /// The templates in a setting, each with its path. Only a table of `estimates` has more than one.
-fn leaf_settings<'a>(
+fn leaf_settings(
     name: &str,
-    setting: &'a Json,
+    setting: &Json,
     dialect: &Dialect,
-) -> Result<Vec<(Vec<String>, &'a Json)>, MappingFieldError> {
+) -> Result<Vec<(Vec<String>, Json)>, MappingFieldError> {
+    if let ("route", Some(steps)) = (name, setting.as_array()) {
+        let steps: Option<Vec<&str>> = steps.iter().map(Json::as_str).collect();
+        let text = match steps.as_deref() {
+            None => {
+                return Err(MappingFieldError::new(
+                    name,
+                    "each step is a string in quotes",
+                ));
+            }
+            Some([]) => "{{ [] }}".to_owned(),
+            Some(steps) => steps.join(" > "),
+        };
+        return Ok(vec![(vec![name.to_owned()], text.into())]);
+    }
     let ("estimates", Some(stages)) = (name, setting.as_object()) else {
-        return Ok(vec![(vec![name.to_owned()], setting)]);
+        return Ok(vec![(vec![name.to_owned()], setting.clone())]);
     };
     let mut leaf_settings = Vec::new();
     for (stage, estimate) in stages {
@@ -190,7 +268,10 @@ fn leaf_settings<'a>(
             if !known.contains(&moment.as_str()) {
                 return Err(MappingFieldError::new(name, unknown("key", moment, &known)));
             }
-            leaf_settings.push((vec![name.into(), stage.clone(), moment.clone()], setting));
+            leaf_settings.push((
+                vec![name.into(), stage.clone(), moment.clone()],
+                setting.clone(),
+            ));
         }
     }
     Ok(leaf_settings)
@@ -209,12 +290,17 @@ pub(super) fn compile_field(
         return Ok(template);
     };
     let head = text.split(['.', '[', ' ', '|']).next().unwrap_or(text);
-    let is_stage = name == "stage" && dialect.stage(text).is_ok();
-    let meant = if variables.contains(&head) && !is_stage {
+    let is_on_the_line = match name {
+        "stage" => dialect.stage(text).is_ok(),
+        "machine" => dialect.machine(text).is_ok(),
+        "route" => dialect.route_of_text(text).is_ok(),
+        _ => false,
+    };
+    let meant = if variables.contains(&head) && !is_on_the_line {
         text.to_owned()
     } else if text.starts_with('/') && !matches!(name, "source" | "tag") {
         format!("payload | pointer('{text}')")
-    } else if name == "stage" && !is_stage {
+    } else if name == "stage" && !is_on_the_line {
         return dialect
             .stage(text)
             .map(|_| template)
@@ -238,9 +324,12 @@ fn checked_map(
         let checked = match (name, to) {
             ("event", Json::String(to)) => event_kind(to).map(drop),
             ("stage", Json::String(to)) => dialect.stage(to).map(drop),
+            ("machine", Json::String(to)) => dialect.machine(to).map(drop),
+            ("machine", Json::Number(to)) => dialect.machine(&to.to_string()).map(drop),
+            ("route", Json::String(to)) => dialect.route_of_steps(&split_route(to)).map(drop),
             ("estimates", _) => Err("estimates cannot be translated".into()),
             (_, Json::String(_)) => Ok(()),
-            (_, Json::Number(_)) if !matches!(name, "event" | "stage") => Ok(()),
+            (_, Json::Number(_)) if !matches!(name, "event" | "stage" | "route") => Ok(()),
             _ => Err(format!(
                 "{} must map to a string; put quotes around a key with a dot in it",
                 quote(from)

@@ -8,8 +8,15 @@ use crate::wire::values::duration::unit_seconds;
 use crate::wire::values::rules::intended_moment;
 use crate::wire::values::text::{check_name, printable, quote, trim};
 
-const PLAIN_NAMES: [&str; 7] = ["job", "type", "quantity", "due", "stage", "duration", "at"];
 const MOMENTS: [&str; 3] = ["mean", "variance", "sd"];
+
+/// The titles by which the header of a kind of table is told from the rows and sheets around it.
+#[derive(Clone, Copy)]
+pub(super) enum KnownTitles {
+    /// Those of batches, catalogs and measurements.
+    Jobs,
+    Changeovers,
+}
 
 pub(super) struct Header {
     pub line: usize,
@@ -21,7 +28,7 @@ pub(super) struct TableColumn {
     /// The title as it is written in the file.
     pub title: String,
     /// The title in lower case, with its words joined by `_` and without any part in brackets.
-    name: String,
+    pub name: String,
     bracketed: Option<String>,
 }
 
@@ -31,6 +38,31 @@ pub(super) struct StageColumns<'a> {
     pub mean: &'a TableColumn,
     pub variance: Option<&'a TableColumn>,
     pub sd: Option<&'a TableColumn>,
+}
+
+impl KnownTitles {
+    /// How many of the cells are such titles.
+    pub fn count_in(self, cells: &StringRecord) -> usize {
+        const JOBS: [&str; 9] = [
+            "job",
+            "type",
+            "quantity",
+            "due",
+            "not_before",
+            "route",
+            "stage",
+            "duration",
+            "at",
+        ];
+        let is_known = |column: &TableColumn| match self {
+            Self::Jobs => {
+                JOBS.contains(&column.name.as_str()) || column.stage_and_moment().is_some()
+            }
+            Self::Changeovers => ["from", "to", "duration"].contains(&column.name.as_str()),
+        };
+        let columns = cells.iter().map(|title| TableColumn::new(0, title));
+        columns.filter(is_known).count()
+    }
 }
 
 impl TableColumn {
@@ -104,15 +136,6 @@ impl Header {
         Self { line, columns }
     }
 
-    /// How many of the cells are known column titles.
-    pub fn known_titles(cells: &StringRecord) -> usize {
-        let is_known = |column: &TableColumn| {
-            PLAIN_NAMES.contains(&column.name.as_str()) || column.stage_and_moment().is_some()
-        };
-        let columns = cells.iter().map(|title| TableColumn::new(0, title));
-        columns.filter(is_known).count()
-    }
-
     /// Whether the row repeats the header, as happens where two exports were concatenated.
     pub fn is_repeated_by(&self, cells: &StringRecord) -> bool {
         let titles = self.columns.iter().map(|column| column.title.as_str());
@@ -146,7 +169,9 @@ impl Header {
             }
             ("due", "due_date" | "duedate" | "due_at" | "due_time" | "deadline") => true,
             ("quantity", "quality") => false,
-            ("quantity", given) => given.len() < 16 && strsim::osa_distance(given, name) <= 2,
+            ("quantity" | "not_before", given) => {
+                given.len() < 16 && strsim::osa_distance(given, name) <= 2
+            }
             _ => false,
         };
         match self.columns.iter().find(is_nearly) {
@@ -162,14 +187,14 @@ impl Header {
             .ok_or_else(|| self.missing_column(name))
     }
 
-    fn missing_column(&self, name: &str) -> TableError {
+    pub fn missing_column(&self, name: &str) -> TableError {
         let titles: Vec<&str> = self.columns.iter().map(|c| c.title.as_str()).collect();
         let titles = printable(&titles.join(", "), 200);
         let reason = format!("no column is titled \"{name}\"; the titles found are: {titles}");
         TableError::new(reason).on_line(self.line)
     }
 
-    /// The stages' columns, in the order of their `_mean` columns.
+    /// The stages' columns, in the order of their `_mean` columns. There may be none.
     pub fn stages(&self) -> Result<Vec<StageColumns<'_>>, TableError> {
         let mut stages = Vec::new();
         for column in &self.columns {
@@ -204,9 +229,6 @@ impl Header {
             };
             return Err(self.error(column, reason));
         }
-        match stages.is_empty() {
-            true => Err(self.missing_column("<stage>_mean")),
-            false => Ok(stages),
-        }
+        Ok(stages)
     }
 }

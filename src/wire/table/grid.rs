@@ -2,7 +2,7 @@
 
 use csv::StringRecord;
 
-use super::columns::Header;
+use super::columns::{Header, KnownTitles};
 use super::error::TableError;
 use super::header_search::{HeaderSearch, TITLE_LINES};
 use super::workbook;
@@ -27,9 +27,9 @@ enum GridBody {
 }
 
 impl Grid {
-    pub fn open(bytes: &[u8]) -> Result<Self, TableError> {
+    pub fn open(bytes: &[u8], known: KnownTitles) -> Result<Self, TableError> {
         if bytes.starts_with(b"PK\x03\x04") {
-            let mut rows = workbook::rows_from_header(bytes)?;
+            let mut rows = workbook::rows_from_header(bytes, known)?;
             let (line, titles) = rows.remove(0);
             return Ok(Self {
                 header: Header::new(line, &titles),
@@ -49,7 +49,7 @@ impl Grid {
                 .replace('\r', "\n"),
             false => text,
         };
-        let (line, start, delimiter) = find_header(&text)?;
+        let (line, start, delimiter) = find_header(&text, known)?;
         text.drain(..start);
         Ok(Self {
             header: Header::new(line, &first_record(&text, delimiter)),
@@ -133,7 +133,7 @@ fn quotes_are_paired(record: &str, delimiter: u8) -> bool {
 }
 
 /// The header's line, its offset and the delimiter.
-fn find_header(text: &str) -> Result<(usize, usize, u8), TableError> {
+fn find_header(text: &str, known: KnownTitles) -> Result<(usize, usize, u8), TableError> {
     let mut delimiters = b",;\t|".to_vec();
     let mut best = HeaderSearch(None);
     let mut start = 0;
@@ -146,7 +146,7 @@ fn find_header(text: &str) -> Result<(usize, usize, u8), TableError> {
         } else if !trim(content).is_empty() {
             for &delimiter in &delimiters {
                 let cells = first_record(&text[start..], delimiter);
-                best.offer(&cells, (line, start, delimiter));
+                best.offer(known, &cells, (line, start, delimiter));
             }
         }
         start += content.len();

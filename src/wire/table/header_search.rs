@@ -2,7 +2,7 @@
 
 use csv::StringRecord;
 
-use super::columns::Header;
+use super::columns::KnownTitles;
 
 /// How far down the header is looked for.
 pub(super) const TITLE_LINES: usize = 100;
@@ -11,8 +11,8 @@ pub(super) const TITLE_LINES: usize = 100;
 pub(super) struct HeaderSearch<T>(pub Option<(usize, T)>);
 
 impl<T> HeaderSearch<T> {
-    pub fn offer(&mut self, cells: &StringRecord, place: T) {
-        let score = Header::known_titles(cells);
+    pub fn offer(&mut self, titles: KnownTitles, cells: &StringRecord, place: T) {
+        let score = titles.count_in(cells);
         if self.0.as_ref().is_none_or(|(best, _)| score > *best) {
             self.0 = Some((score, place));
         }

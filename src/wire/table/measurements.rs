@@ -1,6 +1,6 @@
 //! A table of past measurements.
 
-use super::columns::TableColumn;
+use super::columns::{KnownTitles, TableColumn};
 use super::error::TableError;
 use super::grid::Grid;
 use super::row::{TableFormat, TableRow};
@@ -23,7 +23,7 @@ pub fn read_measurements(
     bytes: &[u8],
     dialect: &Dialect,
 ) -> Result<Vec<Result<Measurement, TableError>>, TableError> {
-    let grid = Grid::open(bytes)?;
+    let grid = Grid::open(bytes, KnownTitles::Jobs)?;
     let header = &grid.header;
     let job_type = header.required("type")?;
     let stage = header.required("stage")?;
@@ -32,7 +32,13 @@ pub fn read_measurements(
     let at = header.optional("at")?;
     duration.unit().map_err(|why| header.error(duration, why))?;
     let numbers: Vec<&TableColumn> = quantity.into_iter().chain([duration]).collect();
-    let format = TableFormat::of(&grid, &numbers, at, dialect.time_unit, dialect.timezone)?;
+    let format = TableFormat::of(
+        &grid,
+        &numbers,
+        at.as_slice(),
+        dialect.time_unit,
+        dialect.timezone,
+    )?;
     let read = |row: TableRow| {
         let place = row.filled(stage, row.text(Some(stage), |text| dialect.stage(text))?)?;
         Ok(Measurement {

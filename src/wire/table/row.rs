@@ -1,5 +1,7 @@
 //! Reads a row's cells, using the number and date formats detected from the whole table.
 
+use std::collections::HashMap;
+
 use chrono_tz::Tz;
 use csv::StringRecord;
 
@@ -9,7 +11,7 @@ use super::grid::Grid;
 use crate::shop::{Time, TimeUnit};
 use crate::wire::values::number::{Decimal, parse_number, proven_mark};
 use crate::wire::values::rules::NumberFormat;
-use crate::wire::values::text::{check_name, trim};
+use crate::wire::values::text::{check_name, quote, trim};
 use crate::wire::values::time::{DateOrder, TimeContext, proven_order, read_time, serial_date};
 
 /// How a table writes its numbers and dates.
@@ -32,7 +34,7 @@ impl TableFormat {
     pub fn of(
         grid: &Grid,
         numbers: &[&TableColumn],
-        dates: Option<&TableColumn>,
+        dates: &[&TableColumn],
         unit: TimeUnit,
         zone: Option<Tz>,
     ) -> Result<Self, TableError> {
@@ -47,9 +49,11 @@ impl TableFormat {
                 comma |= mark == Some(',');
                 has_comma |= number.contains(',');
             }
-            let order = dates.map(cell).and_then(proven_order);
-            day_first |= order == Some(DateOrder::DayFirst);
-            month_first |= order == Some(DateOrder::MonthFirst);
+            for column in dates {
+                let order = proven_order(cell(column));
+                day_first |= order == Some(DateOrder::DayFirst);
+                month_first |= order == Some(DateOrder::MonthFirst);
+            }
             Ok(())
         })?;
         let order = match (day_first, month_first) {
@@ -96,7 +100,7 @@ impl TableFormat {
             );
             return Err(TableError::new(reason).on_line(line));
         }
-        if cells.len() == 1 {
+        if cells.len() == 1 && self.width > 1 {
             let reason = "the line has only one cell; remove it if it is a note, or separate its cells as in the header";
             return Err(TableError::new(reason).on_line(line));
         }
@@ -172,6 +176,30 @@ impl TableRow<'_> {
         NumberFormat {
             unit: stated.unwrap_or(self.format.unit.seconds()),
             decimal: self.format.decimal,
+        }
+    }
+}
+
+/// The names read so far, each with its line, to report duplicates.
+#[derive(Default)]
+pub(super) struct UniqueNames(HashMap<String, usize>);
+
+impl UniqueNames {
+    pub fn read(&mut self, row: &TableRow, column: &TableColumn) -> Result<String, TableError> {
+        let name = row.name(column)?;
+        if ["total", "totals", "grand total", "sum"].contains(&name.to_lowercase().as_str()) {
+            let reason = format!(
+                "{} looks like a row of totals; remove or rename it",
+                quote(&name)
+            );
+            return Err(row.error(column, reason));
+        }
+        match self.0.insert(name.clone(), row.line) {
+            None => Ok(name),
+            Some(first) => {
+                let reason = format!("{} is already on line {first}", quote(&name));
+                Err(row.error(column, reason))
+            }
         }
     }
 }

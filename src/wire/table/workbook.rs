@@ -6,6 +6,7 @@ use calamine::{DataRef, Reader, Xlsx, XlsxError};
 use chrono::NaiveTime;
 use csv::StringRecord;
 
+use super::columns::KnownTitles;
 use super::error::TableError;
 use super::header_search::{HeaderSearch, TITLE_LINES};
 
@@ -15,9 +16,9 @@ const COLUMNS: usize = 1_024;
 type SheetRows = Vec<(usize, StringRecord)>;
 
 /// The rows of the sheet that has the likeliest header, that header first.
-pub(super) fn rows_from_header(bytes: &[u8]) -> Result<SheetRows, TableError> {
+pub(super) fn rows_from_header(bytes: &[u8], known: KnownTitles) -> Result<SheetRows, TableError> {
     // calamine trusts the indexes and sizes in the file, so a damaged file can make it panic.
-    let read = std::panic::catch_unwind(|| read(bytes).map_err(|error| error.to_string()));
+    let read = std::panic::catch_unwind(|| read(bytes, known).map_err(|error| error.to_string()));
     match read.unwrap_or_else(|_| Err("it is damaged".into())) {
         Ok(rows) if rows.is_empty() => Err(TableError::new("the workbook is empty")),
         Ok(rows) => Ok(rows),
@@ -27,12 +28,12 @@ pub(super) fn rows_from_header(bytes: &[u8]) -> Result<SheetRows, TableError> {
     }
 }
 
-fn read(bytes: &[u8]) -> Result<SheetRows, XlsxError> {
+fn read(bytes: &[u8], known: KnownTitles) -> Result<SheetRows, XlsxError> {
     let mut workbook = Xlsx::new(Cursor::new(bytes))?;
     let mut best = HeaderSearch(None);
     for name in workbook.sheet_names() {
         for (line, cells) in sheet(&mut workbook, &name, TITLE_LINES)? {
-            best.offer(&cells, (name.clone(), line));
+            best.offer(known, &cells, (name.clone(), line));
         }
     }
     let Some((_, (name, header))) = best.0 else {

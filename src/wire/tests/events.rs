@@ -36,7 +36,7 @@ fn an_arrival_is_turned_into_seconds_and_the_settings_names() {
 #[test]
 fn null_and_blank_fields_take_their_defaults() {
     let given = r#"{"event":"job_arrived","job":"a","type":"","quantity":null,"due":0,"at":" ","estimates":null}"#;
-    let expected = json!({"event":"job_arrived","job":"a","type":"a","quantity":1.0});
+    let expected = json!({"event":"job_arrived","job":"a","type":"a"});
     assert_eq!(stored(given), expected);
 }
 
@@ -45,7 +45,10 @@ fn each_kind_of_event_has_its_fields() {
     let all = r#""job":"j","type":"t","stage":"Mill","duration":2,"quantity":3,"expected":"1h","per_job":4"#;
     for expected in [
         json!({"event":"stage_started","job":"j","stage":"mill"}),
-        json!({"event":"stage_finished","job":"j","stage":"mill","duration":120.0}),
+        json!({"event":"stage_finished","job":"j","stage":"mill","duration":120.0,"quantity":3.0}),
+        json!({"event":"stage_paused","job":"j","stage":"mill","quantity":3.0}),
+        json!({"event":"job_changed","job":"j","type":"t","quantity":3.0}),
+        json!({"event":"job_finished","job":"j"}),
         json!({"event":"duration_measured","type":"t","stage":"mill","duration":120.0,"quantity":3.0}),
         json!({"event":"job_cancelled","job":"j"}),
         json!({"event":"job_held","job":"j"}),

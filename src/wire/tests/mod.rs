@@ -2,6 +2,8 @@ mod events;
 mod mappings;
 mod properties;
 mod recordings;
+mod shop_events;
+mod shop_tables;
 mod sources;
 mod sparkplug;
 mod spellings;
@@ -12,7 +14,8 @@ mod tags;
 use serde::Deserialize;
 
 use super::*;
-use crate::shop::{Fact, Time, TimeUnit};
+use crate::schedule::StageId;
+use crate::shop::{Fact, NamedMachine, Rules, Time, TimeUnit};
 
 const EVENTS: &str = "betaflow/shop/events";
 /// 2026-03-02T08:00:00Z
@@ -24,9 +27,22 @@ fn after(seconds: i64) -> Time {
 
 fn dialect(time_unit: TimeUnit) -> Dialect {
     Dialect {
-        stages: vec!["saw".into(), "mill".into()],
         time_unit,
-        timezone: None,
+        ..Dialect::new(&Rules::new("shop", &["saw", "mill"]), None)
+    }
+}
+
+/// One saw, two lathes, and no limit on curing.
+fn shop() -> Dialect {
+    let machine = |(name, stage): (&str, usize)| NamedMachine {
+        name: name.into(),
+        stage: StageId::new(stage),
+    };
+    Dialect {
+        stages: vec!["saw".into(), "turn".into(), "cure".into()],
+        machines: [("saw", 0), ("Lathe-A", 1), ("7", 1)].map(machine).into(),
+        time_unit: TimeUnit::S,
+        timezone: Some(chrono_tz::Europe::Berlin),
     }
 }
 
@@ -40,13 +56,17 @@ struct TestDecoder {
 
 /// `mappings` is TOML, with `[[m]]` for each.
 fn compile(mappings: &str) -> Result<Decoder, MappingError> {
+    compile_for(dialect(TimeUnit::S), mappings)
+}
+
+fn compile_for(dialect: Dialect, mappings: &str) -> Result<Decoder, MappingError> {
     #[derive(Deserialize)]
     struct MappingsFile {
         #[serde(default)]
         m: Vec<MappingSettings>,
     }
     let file: MappingsFile = toml::from_str(mappings).unwrap();
-    Decoder::new(dialect(TimeUnit::S), EVENTS.into(), &file.m)
+    Decoder::new(dialect, EVENTS.into(), &file.m)
 }
 
 impl TestDecoder {
@@ -116,17 +136,18 @@ fn brief(decoded: &Decoded) -> Vec<String> {
         };
         let fact = match &event.fact {
             Fact::JobArrived { job, job_type, .. } => format!("arrive {job} {job_type}"),
-            Fact::StageStarted { job, stage } => format!("start {job} {stage}"),
+            Fact::StageStarted { job, stage, .. } => format!("start {job} {stage}"),
             Fact::StageFinished {
                 job,
                 stage,
                 duration,
+                ..
             } => {
                 let took = duration.map(|seconds| format!(" in {seconds}"));
                 format!("finish {job} {stage}{}", took.unwrap_or_default())
             }
             Fact::StageDown { stage, .. } => format!("down {stage}"),
-            Fact::StageUp { stage } => format!("up {stage}"),
+            Fact::StageUp { stage, .. } => format!("up {stage}"),
             other => format!("{} {}", other.name(), other.job().unwrap_or("-")),
         };
         let at = event.at.map(|at| format!(" @{}", at.timestamp() - MORNING));

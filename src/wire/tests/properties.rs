@@ -67,6 +67,8 @@ const SPLINTERS: &[&str] = &[
     "|",
     "'",
     "payload",
+    ">",
+    "*",
 ];
 const EXAMPLES: [&str; 7] = [
     "umh-classic",
@@ -79,6 +81,17 @@ const EXAMPLES: [&str; 7] = [
 ];
 const EVENT: &str = r#"[{"event":"job_arrived","job":"a","quantity":2,"at":1772438400,"due":"2h","estimates":{"saw":{"mean":"1m 30s","variance":2}}},
 {"event":"stage_finished","job":"a","stage":"saw","duration":"00:01:30","at":"2026-03-02 08:00:00","id":1,"seq":2}]"#;
+const SHOP_EVENTS: &str = r#"{"event":"job_arrived","job":"a","route":["saw","turn"],"not_before":"2026-03-02"}
+{"event":"job_changed","job":"a","type":"t","route":"turn > cure","due":0,"quantity":1.5}
+{"event":"job_changed","job":"a","route":[],"not_before":"2h","at":1772438400}
+{"event":"stage_started","job":"a","machine":7}
+{"event":"stage_paused","job":"a","machine":"lathe-a","quantity":0}
+{"event":"stage_finished","job":"a","stage":"turn","machine":"7","quantity":3,"scrap":1,"duration":9}
+{"event":"stage_down","machine":"saw","expected":60}
+{"event":"stage_up","machine":"saw"}
+{"event":"job_finished","job":"a"}"#;
+const SHOP_TABLE: &str = "job,type,route,from,to,duration,not_before,saw_mean,turn_mean\n\
+    a,t,turn > saw,*,t,1.5,90,1,2\nb,u,,t,*,2,2026-03-02,,7\n";
 const TABLE: &str = "Title\njob,type,stage,duration,at,due,saw_mean (s),saw_sd\n\
     a,t,saw,1.5,25/03/2026 09:00,90,\"1,5\",2\nb,u,mill,2,1772438400,2026-03-02,7,0\n";
 
@@ -118,7 +131,12 @@ fn assert_storable(decoded: &Decoded) {
             Err(rejection) => assert!(!rejection.reason.contains(char::is_control)),
             Ok(event) => {
                 let json = serde_json::to_string(event).unwrap();
-                assert_eq!(&serde_json::from_str::<Event>(&json).unwrap(), event);
+                let stored = Event {
+                    ignored: event.ignored.clone(),
+                    ..serde_json::from_str(&json).unwrap()
+                };
+                assert_eq!(&stored, event);
+                assert!(!event.ignored.concat().contains(char::is_control));
                 assert_eq!(event.fact.job().map(check_name).transpose().err(), None);
             }
         }
@@ -160,12 +178,69 @@ proptest! {
     }
 
     #[test]
+    fn what_a_decoded_event_serialises_reads_back_as_the_same_event(damage in damage()) {
+        let mut bench = TestDecoder::of(compile_for(shop(), "").unwrap());
+        let decoded = bench.deliver(EVENTS, &damaged(SHOP_EVENTS, &damage), false);
+        assert_storable(&decoded);
+        let events = Vec::from_iter(decoded.events.into_iter().filter_map(|item| item.event.ok()));
+        prop_assert!(!damage.is_empty() || events.len() == 9);
+        let again = bench.deliver(EVENTS, &serde_json::to_vec(&events).unwrap(), false).events;
+        let expected = events.into_iter().map(|event| Ok(Event { ignored: Vec::new(), ..event }));
+        prop_assert_eq!(Vec::from_iter(again.into_iter().map(|item| item.event)), Vec::from_iter(expected));
+    }
+
+    #[test]
+    fn no_value_in_a_field_that_was_ignored_before_costs_the_event(
+        (kind, field) in select(&[
+            ("job_arrived", "route"), ("job_arrived", "not_before"), ("stage_started", "machine"),
+            ("stage_finished", "machine"), ("stage_finished", "quantity"), ("stage_finished", "scrap"),
+            ("stage_down", "machine"), ("stage_up", "machine"),
+        ][..]),
+        values in vec((splinters(), 0..4usize), 1..3),
+    ) {
+        let entry = |(text, shape): &(String, usize)| {
+            let quoted = serde_json::Value::from(text.as_str());
+            let is_json = serde_json::from_str::<serde_json::Value>(text).is_ok();
+            match shape {
+                0 => format!(r#","{field}":[{quoted}]"#),
+                1 => format!(r#","{field}":{{{quoted}:true}}"#),
+                2 if is_json => format!(r#","{field}":{text}"#),
+                _ => format!(r#","{field}":{quoted}"#),
+            }
+        };
+        let entries: String = values.iter().map(entry).collect();
+        let json = format!(r#"{{"event":"{kind}","job":"a","stage":"turn"{entries}}}"#);
+        let decoded = TestDecoder::of(compile_for(shop(), "").unwrap()).deliver(EVENTS, json.as_bytes(), false);
+        assert_storable(&decoded);
+        prop_assert!(matches!(decoded.events[..], [DecodedEvent { event: Ok(_), .. }]), "{:?}", decoded);
+    }
+
+    #[test]
+    fn damaged_tables_of_a_shop_give_usable_routes_and_changeovers_or_errors(damage in damage()) {
+        let bytes = damaged(SHOP_TABLE, &damage);
+        let batch = read_batch(&bytes, TimeUnit::S, shop().timezone, None);
+        let catalog = read_catalog(&bytes, &shop());
+        let changeovers = read_changeovers(&bytes, StageId::new(0), &shop(), |_| Ok(()));
+        prop_assert!(!damage.is_empty() || (batch.is_ok() && catalog.is_ok() && changeovers.is_ok()));
+        for row in batch.into_iter().flat_map(|table| table.rows) {
+            prop_assert!(!row.route.is_empty());
+            prop_assert!(row.route.iter().all(|stage| row.estimates[stage.index()].is_some()));
+        }
+        for route in catalog.unwrap_or_default().rows.into_iter().filter_map(|row| row.route) {
+            prop_assert!(!route.is_empty() && route.iter().all(|stage| stage.index() < 3));
+        }
+        for (.., seconds) in changeovers.unwrap_or_default().rows() {
+            prop_assert!((0.0..=DURATION_SECONDS).contains(&seconds));
+        }
+    }
+
+    #[test]
     fn damaged_tables_give_usable_numbers_or_errors(damage in damage()) {
         let bytes = damaged(TABLE, &damage);
-        let batch = read_batch(&bytes, TimeUnit::H, local().timezone).into_iter();
+        let batch = read_batch(&bytes, TimeUnit::H, local().timezone, None).into_iter();
         let batch = batch.flat_map(|table| table.rows).flat_map(|row| row.estimates);
-        let catalog = read_catalog(&bytes, &local()).unwrap_or_default().into_iter();
-        let estimates = batch.chain(catalog.flat_map(|(_, row)| row).flatten());
+        let catalog = read_catalog(&bytes, &local()).unwrap_or_default().rows.into_iter();
+        let estimates = batch.chain(catalog.flat_map(|row| row.estimates)).flatten();
         let measured = read_measurements(&bytes, &local()).unwrap_or_default().into_iter();
         let measured = measured.flatten().map(|row| row.duration);
         for seconds in estimates.flat_map(|one| [one.mean, one.variance.sqrt()]).chain(measured) {
@@ -212,7 +287,7 @@ proptest! {
 
     #[test]
     fn a_damaged_workbook_is_refused_or_has_its_stage(damage in damage()) {
-        if let Ok(table) = read_batch(&damaged(include_bytes!("batch.xlsx"), &damage), TimeUnit::S, local().timezone) {
+        if let Ok(table) = read_batch(&damaged(include_bytes!("batch.xlsx"), &damage), TimeUnit::S, local().timezone, None) {
             prop_assert_eq!(table.stages, ["m1"]);
         }
     }

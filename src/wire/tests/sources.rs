@@ -22,10 +22,8 @@ pub(super) fn example(name: &str) -> (TestDecoder, Vec<Recorded>) {
         .join(name);
     let settings = std::fs::read_to_string(path.with_extension("toml")).unwrap();
     let line = &toml::from_str::<toml::Value>(&settings).unwrap()["lines"]["shop"];
-    let dialect = Dialect {
-        stages: line["stages"].clone().try_into().unwrap(),
-        ..dialect(TimeUnit::S)
-    };
+    let stages: Vec<String> = line["stages"].clone().try_into().unwrap();
+    let dialect = Dialect::new(&Rules::new("shop", &stages), None);
     let mappings: Vec<MappingSettings> = line["mappings"].clone().try_into().unwrap();
     let decoder = Decoder::new(dialect, EVENTS.into(), &mappings).unwrap();
     let capture = std::fs::read(path.with_extension("jsonl")).unwrap();

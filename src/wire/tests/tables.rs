@@ -6,24 +6,26 @@ use crate::estimate::Moments;
 const CLEAN: &str = "job,m1_mean,m1_variance,m2_mean,m2_sd\nGröße,8,1.5,1500,2\n2,7.25,2,11,0.5\n";
 
 fn batch(bytes: impl AsRef<[u8]>) -> Result<BatchTable, TableError> {
-    read_batch(bytes.as_ref(), TimeUnit::S, Some(Berlin))
+    read_batch(bytes.as_ref(), TimeUnit::S, Some(Berlin), None)
 }
 
-fn moments(mean: f64, variance: f64) -> Moments {
-    Moments { mean, variance }
+fn moments(mean: f64, variance: f64) -> Option<Moments> {
+    Some(Moments { mean, variance })
 }
 
 #[test]
 fn a_batch_is_turned_into_seconds() {
     let text = "job,type,quantity,due,a_mean,a_variance,b_mean,b_sd,c_mean (s),notes\n\
                 1,pipe,3,90,2,4,90s,0.5,7,x\n2,,,2026-03-02 09:00,1,,1,,1,";
-    let table = read_batch(text.as_bytes(), TimeUnit::Min, Some(Berlin)).unwrap();
+    let table = read_batch(text.as_bytes(), TimeUnit::Min, Some(Berlin), None).unwrap();
     assert_eq!(table.stages, ["a", "b", "c"]);
     let first = JobRow {
         job: "1".into(),
         job_type: "pipe".into(),
         quantity: 3.0,
         due: Some(Due::After(5400.0)),
+        not_before: None,
+        route: [0, 1, 2].map(StageId::new).into(),
         estimates: vec![
             moments(120.0, 14_400.0),
             moments(90.0, 900.0),
@@ -35,6 +37,8 @@ fn a_batch_is_turned_into_seconds() {
         job_type: "2".into(),
         quantity: 1.0,
         due: Some(Due::At(after(0))),
+        not_before: None,
+        route: [0, 1, 2].map(StageId::new).into(),
         estimates: vec![moments(60.0, 0.0), moments(60.0, 0.0), moments(1.0, 0.0)],
     };
     assert_eq!(table.rows, [first, second]);
@@ -93,7 +97,7 @@ fn a_workbook_is_read_with_its_dates_and_durations() {
         ("x", None, moments(120.0, 4.0)),
     ];
     assert_eq!(rows.collect::<Vec<_>>(), expected);
-    let no_zone = read_batch(include_bytes!("batch.xlsx"), TimeUnit::S, None);
+    let no_zone = read_batch(include_bytes!("batch.xlsx"), TimeUnit::S, None, None);
     assert_says(no_zone.unwrap_err(), r#"line 4, column "Due""#);
 }
 
@@ -161,8 +165,8 @@ fn stages_and_jobs_are_refused_just_past_their_limits() {
         let rows: String = (0..count).map(|job| format!("{job},1\n")).collect();
         batch(format!("job,a_mean\n{rows}"))
     };
-    assert!(wide(32).is_ok() && long(5_000).is_ok());
-    assert_says(wide(33).unwrap_err(), "32 stages");
+    assert!(wide(64).is_ok() && long(5_000).is_ok());
+    assert_says(wide(65).unwrap_err(), "64 stages");
     assert_says(long(5_001).unwrap_err(), "5000 jobs");
 }
 
@@ -170,9 +174,13 @@ fn stages_and_jobs_are_refused_just_past_their_limits() {
 fn a_catalog_follows_the_lines_stages_and_may_have_holes() {
     let read = |text: &str| read_catalog(text.as_bytes(), &dialect(TimeUnit::Min));
     let rows = read("Type,Mill Mean,Mill SD,saw_mean\npipe,2,1,\nrod,,,3").unwrap();
-    let pipe = ("pipe".into(), vec![None, Some(moments(120.0, 3600.0))]);
-    let rod = ("rod".into(), vec![Some(moments(180.0, 0.0)), None]);
-    assert_eq!(rows, [pipe, rod]);
+    let pipe = ("pipe".into(), vec![None, moments(120.0, 3600.0)]);
+    let rod = ("rod".into(), vec![moments(180.0, 0.0), None]);
+    let rows = rows
+        .rows
+        .into_iter()
+        .map(|row| (row.job_type, row.estimates));
+    assert_eq!(Vec::from_iter(rows), [pipe, rod]);
     assert_says(
         read("type,mil_mean\npipe,1").unwrap_err(),
         r#"did you mean "mill""#,

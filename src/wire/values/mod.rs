@@ -2,6 +2,7 @@
 
 pub(super) mod duration;
 pub(super) mod number;
+pub(super) mod route;
 pub(super) mod rules;
 pub(super) mod suggestion;
 pub(super) mod text;

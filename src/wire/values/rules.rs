@@ -10,7 +10,7 @@ use super::text::{eq_ignore_case, quote, trim};
 use super::time::{TimeContext, packed_digits, read_time};
 use crate::estimate::Moments;
 use crate::shop::limits::DURATION_SECONDS;
-use crate::shop::{Time, TimeUnit};
+use crate::shop::{NamedMachine, Rules, Time, TimeUnit};
 
 /// The allowed quantities. The range covers both tonnes and screws, yet a quantity times a duration
 /// cannot overflow.
@@ -20,10 +20,12 @@ const QUANTITIES: std::ops::RangeInclusive<f64> = 1e-6..=1e9;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dialect {
     pub stages: Vec<String>,
+    pub machines: Vec<NamedMachine>,
     pub time_unit: TimeUnit,
     pub timezone: Option<Tz>,
 }
 
+/// A due date or an earliest start.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Due {
     At(Time),
@@ -40,14 +42,38 @@ pub(in crate::wire) struct NumberFormat {
 }
 
 impl Dialect {
+    pub fn new(rules: &Rules, timezone: Option<Tz>) -> Self {
+        Self {
+            stages: rules.stage_names(),
+            machines: rules.machines.clone(),
+            time_unit: rules.time_unit,
+            timezone,
+        }
+    }
+
     /// The index of the named stage. An exact match wins over one that differs in letter case.
-    pub(in crate::wire) fn stage(&self, given: &str) -> Result<usize, String> {
+    pub fn stage(&self, given: &str) -> Result<usize, String> {
         let given = trim(given);
         let stages = || self.stages.iter().map(String::as_str);
         stages()
             .position(|stage| stage == given)
             .or_else(|| stages().position(|stage| eq_ignore_case(stage, given)))
             .ok_or_else(|| unknown("stage", given, &stages().collect::<Vec<_>>()))
+    }
+
+    /// The named machine, in any letter case.
+    pub(in crate::wire) fn machine(&self, given: &str) -> Result<&NamedMachine, String> {
+        let given = trim(given);
+        let machines = || self.machines.iter();
+        let found = machines().find(|machine| eq_ignore_case(&machine.name, given));
+        let is_stage = || self.stages.iter().any(|stage| eq_ignore_case(stage, given));
+        found.ok_or_else(|| match is_stage() {
+            true => format!("{} is a stage, not a machine", quote(given)),
+            false => {
+                let names: Vec<&str> = machines().map(|machine| machine.name.as_str()).collect();
+                unknown("machine", given, &names)
+            }
+        })
     }
 }
 
@@ -97,10 +123,29 @@ impl NumberFormat {
         }
     }
 
-    /// Reads a due date, given either as a time or as a duration from the job's arrival.
+    /// The good or scrapped units of one report, which may be 0.
+    pub fn units(self, text: &str) -> Result<f64, String> {
+        match parse_number(text, self.decimal)? {
+            0.0 => Ok(0.0),
+            ..0.0 => Err(format!("{} is negative", quote(text))),
+            _ => self.quantity(text),
+        }
+    }
+
+    /// A date alone is the end of that day.
     pub fn due(self, text: &str, context: TimeContext) -> Result<Due, String> {
+        self.date(text, context, true)
+    }
+
+    /// A date alone is the start of that day.
+    pub fn not_before(self, text: &str, context: TimeContext) -> Result<Due, String> {
+        self.date(text, context, false)
+    }
+
+    /// Reads a time, or a duration from the job's arrival.
+    fn date(self, text: &str, context: TimeContext, end_of_day: bool) -> Result<Due, String> {
         let context = TimeContext {
-            end_of_day: true,
+            end_of_day,
             ..context
         };
         let after = self.duration(text);
