@@ -90,7 +90,8 @@ impl Progress {
         let of_visit = |visit: &Visit| match (visit.state(), visit.runs.last()) {
             (VisitState::Over(at), _) => Some(at),
             (VisitState::Paused, run) => {
-                (visit.last_pause.map(|(at, _)| at)).max(run.and_then(|run| run.displaced))
+                let interrupted = run.and_then(|run| run.interruption(Time::MAX_UTC));
+                (visit.last_pause.map(|(at, _)| at)).max(interrupted.map(|stamp| stamp.at))
             }
             (VisitState::Running, _) => None,
         };

@@ -43,6 +43,8 @@ pub struct Run {
     pub named_machine: Option<MachineId>,
     /// The first hold while it was open.
     pub held: Option<Stamp>,
+    /// After its release the job queues again, and is not taken to go on by itself.
+    pub hold_is_pause: bool,
     pub displaced: Option<Time>,
     /// When work stopped, once that is certain.
     pub end: Option<Stamp>,
@@ -110,6 +112,7 @@ impl Visit {
             return VisitState::Paused;
         };
         match (run.displaced.filter(|&at| at <= time), &run.held) {
+            (None, Some(_)) if run.hold_is_pause => VisitState::Paused,
             (None, _) => VisitState::Running,
             (Some(displaced), Some(held)) if held.at <= displaced => VisitState::Paused,
             (Some(displaced), _) => VisitState::Over(displaced),

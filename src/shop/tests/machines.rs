@@ -234,6 +234,22 @@ fn frozen_expedited_overdue_and_held_jobs_work_in_a_later_queue() {
 }
 
 #[test]
+fn a_job_held_in_mid_operation_frees_its_machine_and_queues_again_on_release() {
+    let events = [
+        arrived(0.0, "x", "t10"),
+        started(0.0, "x", "a"),
+        job_was(4.0, "x", "held"),
+    ];
+    let mut bench = Bench::with(with_machines(rules(&["a"]), &[1]), events);
+    assert_eq!(floor(&bench.plan(4.0)), ["/"]);
+    bench.send(job_was(50.0, "x", "released")).unwrap();
+    assert_eq!(
+        (floor(&bench.plan(50.0)).concat(), bench.mean(50.0)),
+        ("/x".to_owned(), 56.0)
+    );
+}
+
+#[test]
 fn a_queue_keeps_its_order_for_a_small_gain_also_across_a_restart() {
     let order_after = |min_gain| {
         let rules = Rules {

@@ -2,7 +2,7 @@
 //! route, the job's progress follows it. Each function returns whether its report was news.
 
 use super::reading::Reading;
-use crate::schedule::{MachineId, StageId};
+use crate::schedule::{Dispatch, MachineId, StageId};
 use crate::shop::job::report::{FinishFigures, REPEAT_WINDOW, Report, ReportKind};
 use crate::shop::job::visit::{Run, Visit, VisitFinish, VisitState};
 use crate::shop::rules::Starts;
@@ -58,6 +58,8 @@ impl Reading<'_> {
             order: report.order,
             named_machine: machine,
             held: None,
+            // Only where every queue is planned can the plan call the job back to its machine.
+            hold_is_pause: self.context.rules.dispatch == Dispatch::All,
             displaced: report.placement.as_ref().and_then(|it| it.displaced),
             end: None,
             closed: None,
@@ -121,7 +123,9 @@ impl Reading<'_> {
         let job = &mut self.progress;
         let (earlier, rest) = job.visits.split_at_mut(index);
         let visit = &mut rest[0];
-        let is_paused = visit.state_at(report.order) == VisitState::Paused;
+        // A finish after a hold, with no start of any job in between, shows that the work went on.
+        let went_on = visit.open_run().is_some_and(|run| run.displaced.is_none());
+        let is_paused = !went_on && visit.state_at(report.order) == VisitState::Paused;
         let follows_pause =
             (visit.last_pause).is_some_and(|(at, _)| report.order - at <= REPEAT_WINDOW);
         let is_all_booked = figures.quantity == Some(0.0)
