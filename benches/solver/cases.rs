@@ -52,12 +52,11 @@ pub fn problem(rows: &[Vec<(f64, f64)>]) -> Problem {
             .zip(job * stages..)
             .map(operation)
             .collect(),
-        due: None,
+        ..Job::default()
     };
     Problem {
-        stages,
         jobs: rows.iter().enumerate().map(job).collect(),
-        ..Problem::default()
+        ..Problem::flow_line(stages)
     }
 }
 

@@ -5,9 +5,11 @@ mod cases;
 mod cpsat;
 mod kernel;
 mod scale;
+mod shops;
 mod taillard;
 mod truth;
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -20,6 +22,12 @@ const USAGE: &str = "cargo bench --bench solver -- NAME, where NAME is one of
   kernel             the vector kernel beside its scalar version and the CPU's peak
   budget             how closely a budget is kept
   scale              time and memory up to 5,000 jobs
+On shops with several machines a stage:
+  shop-cpsat [CACHE] total flow time beside CP-SAT, whose plans are kept in the folder CACHE
+  shop-exact [CACHE] the same on small shops, where CP-SAT proves an optimum
+  shop-risk          the published risk beside a plain simulation of the plan
+  shop-budget        the time to a first answer, and how closely a budget is kept
+  shop-scale         time, memory and quality with 5,000 jobs
 With --effort, a fixed effort stands in for each budget, and a busy machine changes no result.";
 const BY_EFFORT: &str = "--effort";
 
@@ -39,6 +47,15 @@ fn main() -> Result<()> {
         ["budget"] => scale::budgets(),
         ["scale"] => scale::run()?,
         ["scale", task, jobs, stages] => scale::measure(task, jobs.parse()?, stages.parse()?)?,
+        ["shop-cpsat", ref cache @ ..] => {
+            shops::cpsat::compare(&shops::cpsat::LARGE, cache.first().map(Path::new))?
+        }
+        ["shop-exact", ref cache @ ..] => {
+            shops::cpsat::compare(&shops::cpsat::small(), cache.first().map(Path::new))?
+        }
+        ["shop-risk"] => shops::uncertain::risks(),
+        ["shop-budget"] => shops::uncertain::budgets(),
+        ["shop-scale"] => shops::uncertain::scale(),
         _ => bail!("usage: {USAGE}"),
     }
     Ok(())
@@ -55,6 +72,16 @@ fn solve_within(problem: &Problem, options: &Options, budget: Duration) -> (Solu
     };
     let solution = solve(problem, options, stop);
     (solution, start.elapsed().as_secs_f64() * 1e3)
+}
+
+/// The process's peak memory, where the system tells it as Linux does.
+fn peak_megabytes() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let peak = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    let kibibytes: f64 = peak.trim_end_matches("kB").trim().parse().ok()?;
+    Some(kibibytes * 1024.0 / 1e6)
 }
 
 fn seeded(seed: u64) -> Options {

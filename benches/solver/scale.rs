@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail, ensure};
 use betaflow::internal::schedule::{Options, Problem, evaluate, evaluate_with, repair};
 
-use crate::{cases, largest, mean, seeded, solve_within};
+use crate::{cases, largest, mean, peak_megabytes, seeded, solve_within};
 
 /// A batch with a tight limit, and a plan for all its jobs but one.
 fn after_an_arrival(jobs: usize, stages: usize) -> (Problem, Options) {
@@ -121,13 +121,10 @@ fn fastest<T>(run: impl Fn() -> T) -> f64 {
     (0..5).map(time).fold(f64::MAX, f64::min)
 }
 
-/// With the process's peak memory, where the system tells it as Linux does.
+/// Prints the time, and the process's peak memory if it is known.
 fn report(milliseconds: f64) {
     print!("{milliseconds:.*} ms", usize::from(milliseconds < 10.0));
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-    if let Some(kib) = peak.and_then(|peak| peak.trim_end_matches("kB").trim().parse::<f64>().ok())
-    {
-        print!(", {:.0} MB", kib * 1024.0 / 1e6);
+    if let Some(peak) = peak_megabytes() {
+        print!(", {peak:.0} MB");
     }
 }

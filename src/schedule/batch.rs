@@ -93,10 +93,13 @@ impl Batch {
             problem.stages = found;
             problem.jobs.push(Job {
                 operations,
-                due: None,
+                ..Job::default()
             });
         }
-        Ok(Self(problem))
+        Ok(Self(Problem {
+            jobs: problem.jobs,
+            ..Problem::flow_line(problem.stages)
+        }))
     }
 
     /// Sets the limit on the total flow time. Without one, the least expected total wins.
@@ -219,7 +222,7 @@ impl Outcome {
             p50: forecast.p50,
             p90: forecast.p90,
             p95: forecast.p95,
-            analytic: solution.analytic,
+            analytic: solution.analytic.expect("a batch is a plain flow line"),
             proven: solution.proven,
         }
     }

@@ -8,12 +8,16 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::options::Stop;
+use super::solution::StopReason;
 
 const WORK_PER_UNIT: f64 = 2e6;
 /// The work assumed to fit in a time budget before any rate has been measured.
 const ASSUMED_WORK: f64 = 1e8;
-/// The search gets at least this share, even if the forecast alone would need everything.
-const LEAST_SHARE: f64 = 0.2;
+/// A search that ends with less of its budget used than this has ended by itself.
+const NEARLY_SPENT: f64 = 0.8;
+/// What a repair spends on its plan, at most; the forecast comes on top.
+const REPAIR_WORK: u64 = 1_500_000;
+const REPAIR_WORK_PER_DURATION: u64 = 500;
 
 /// The work and time given to a search or to one of its phases. It ends when either runs out.
 pub struct WorkBudget<'a> {
@@ -28,16 +32,19 @@ pub struct WorkBudget<'a> {
     inherited_rate: f64,
     /// Work that must fit in after the end.
     reserve: f64,
+    /// The share that the search gets even if the reserve needs more.
+    least_share: f64,
     reported: Mutex<f64>,
 }
 
 impl<'a> WorkBudget<'a> {
-    pub fn new(stop: Stop<'a>, reserve: u64) -> Self {
+    /// Leaves room for `reserve` work afterwards, but gives the search `least_share` in any case.
+    pub fn new(stop: Stop<'a>, reserve: u64, least_share: f64) -> Self {
         let reserve = reserve as f64;
         let (allowance, began) = match stop {
             Stop::Effort { units, .. } => {
                 let work = units as f64 * WORK_PER_UNIT;
-                ((work - reserve).max(work * LEAST_SHARE), 0.0)
+                ((work - reserve).max(work * least_share), 0.0)
             }
             Stop::Budget(clock) => (f64::INFINITY, clock()),
         };
@@ -50,15 +57,16 @@ impl<'a> WorkBudget<'a> {
             share: 1.0,
             inherited_rate: ASSUMED_WORK,
             reserve,
+            least_share,
             reported: Mutex::new(0.0),
         }
     }
 
-    /// A fixed amount of work.
-    pub fn of_work(work: u64) -> WorkBudget<'static> {
+    /// The fixed work of a repair.
+    pub fn for_repair(durations: usize) -> WorkBudget<'static> {
         WorkBudget {
-            allowance: work as f64,
-            ..WorkBudget::new(Stop::effort(0), 0)
+            allowance: (REPAIR_WORK + REPAIR_WORK_PER_DURATION * durations as u64) as f64,
+            ..WorkBudget::new(Stop::effort(0), 0, 0.0)
         }
     }
 
@@ -79,6 +87,7 @@ impl<'a> WorkBudget<'a> {
             share,
             inherited_rate: self.rate(began) / ways as f64,
             reserve: 0.0,
+            least_share: 0.0,
             reported: Mutex::new(0.0),
         }
     }
@@ -125,7 +134,7 @@ impl<'a> WorkBudget<'a> {
     fn deadline(&self, now: f64) -> f64 {
         let end = match self.parent {
             Some(parent) => parent.deadline(now),
-            None => (1.0 - self.reserve / self.rate(now)).max(LEAST_SHARE),
+            None => (1.0 - self.reserve / self.rate(now)).max(self.least_share),
         };
         self.began + self.share * (end - self.began)
     }
@@ -147,6 +156,15 @@ impl<'a> WorkBudget<'a> {
         };
         // With no allowance the quotient is NaN, and `min` then gives 1.
         (self.spent() / self.allowance).min(1.0).max(time)
+    }
+
+    /// Why a search that has just ended did so, unless it proved its plan.
+    pub fn stop_reason(&self) -> StopReason {
+        if self.progress() < NEARLY_SPENT {
+            StopReason::Converged
+        } else {
+            StopReason::Budget
+        }
     }
 
     pub fn is_over(&self) -> bool {

@@ -2,12 +2,15 @@
 
 mod batch;
 mod budget;
+mod changeovers;
 mod flow_shop;
+mod general;
 mod ids;
 mod judging;
 mod options;
 mod parallel;
 mod problem;
+mod queues;
 mod sampling;
 mod solution;
 mod solve;
@@ -15,9 +18,14 @@ mod solve;
 mod tests;
 
 pub use batch::{Batch, InputError, Outcome, Solver};
+pub use changeovers::Changeovers;
 pub use flow_shop::reference::KernelPair;
 pub use ids::{MachineId, StageId};
 pub use options::{Method, Options, Stop};
-pub use problem::{Distribution, Job, Objective, Operation, Outage, Problem};
-pub use solution::{Analytic, Driver, Forecast, JobForecast, Solution, Summary, Timing};
-pub use solve::{evaluate, evaluate_with, repair, solve};
+pub use problem::{
+    Dispatch, Distribution, Job, Machine, Objective, Operation, OperationRef, Outage, Problem,
+};
+pub use solution::{
+    Analytic, Driver, Forecast, JobForecast, Solution, StopReason, Summary, Timing,
+};
+pub use solve::{evaluate, evaluate_with, first_come, repair, solve};

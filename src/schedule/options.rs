@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::problem::OperationRef;
+
 /// How the order is chosen.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
@@ -24,8 +26,11 @@ pub struct Options {
     pub threads: usize,
     /// The free jobs of the last searched plan, in its order. The other free jobs are new.
     pub kept: Vec<usize>,
+    /// Takes the place of `kept` under [`Dispatch::All`](super::problem::Dispatch::All): each
+    /// machine's sequence in the last searched plan. Entries that no longer fit are skipped.
+    pub kept_sequences: Vec<Vec<OperationRef>>,
     /// The kept jobs keep their relative order unless another lowers the risk by this much.
-    /// 0 lets any gain reorder them.
+    /// For late jobs it is a number of jobs, and for tardiness a share. 0 lets any gain reorder them.
     pub min_gain: f64,
     /// Caps the scenarios behind a forecast, and with them its cost. The default of about 10,000
     /// gives the risk to ±0.01; 512 give it to ±0.04 in a twentieth of the time.
@@ -39,6 +44,7 @@ impl Default for Options {
             seed: 0,
             threads: 0,
             kept: Vec::new(),
+            kept_sequences: Vec::new(),
             min_gain: 0.01,
             scenarios: None,
         }

@@ -1,17 +1,49 @@
-//! An order and what to expect of it. Times are seconds from now.
+//! A plan and what to expect of it. Times are seconds from now.
+
+use serde::{Deserialize, Serialize};
+
+use super::ids::MachineId;
+use super::problem::OperationRef;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Solution {
-    /// Indices of the problem's jobs, the pinned ones first.
+    /// Indices of the problem's jobs: the started ones as given, then the others by planned first
+    /// start. Jobs that are pinned keep their place.
     pub order: Vec<usize>,
+    /// For each machine, the operations that are not yet running, in planned order.
+    pub sequences: Vec<Vec<OperationRef>>,
+    /// For each machine, the jobs now waiting at its stage that it should take, in order. It is
+    /// empty for an idle machine that should wait for a job still to come.
+    pub queues: Vec<Vec<usize>>,
     pub forecast: Forecast,
-    /// The jobs in the order they were given, on the same scenarios as `forecast`.
+    /// Every queue first come, first served, with the jobs in the order they were given.
     pub given_order: Summary,
-    pub analytic: Analytic,
+    /// Only for a plain flow line.
+    pub analytic: Option<Analytic>,
     /// Whether exact search accounted for every other order.
     pub proven: bool,
     /// False while a search could still change the order.
     pub done: bool,
+    pub stopped: StopReason,
+}
+
+/// Why a search ended.
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+pub enum StopReason {
+    /// Its time or effort ran out.
+    Budget,
+    /// More work was unlikely to find a better plan.
+    Converged,
+    /// Exact search accounted for every other order.
+    Proven,
+    /// No other plan is possible, or all are alike.
+    NoChoice,
+    /// The plan was only repaired or forecast.
+    #[default]
+    NotSearched,
 }
 
 /// Totals include the flow time already accrued.
@@ -28,6 +60,8 @@ pub struct Forecast {
     pub p95: f64,
     /// The total's percentiles 1 to 99.
     pub percentiles: Vec<f64>,
+    /// The expected time past due, summed over the jobs. It includes time already past.
+    pub expected_tardiness: f64,
     /// Indexed like the problem's jobs.
     pub jobs: Vec<JobForecast>,
     /// The five largest, largest first.
@@ -46,10 +80,12 @@ pub struct JobForecast {
 }
 
 /// The expected start and end of an operation.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Timing {
     pub start: f64,
     pub end: f64,
+    /// `None` on an unlimited stage. If the plan leaves it open, the machine it gets on mean times.
+    pub machine: Option<MachineId>,
 }
 
 /// An estimate's share in the variance of the total flow time.

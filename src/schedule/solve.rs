@@ -1,13 +1,17 @@
 //! The three ways in: search, repair at once, or only forecast. An engine does the work.
 
-use super::flow_shop;
 use super::options::{Options, Stop};
 use super::problem::Problem;
-use super::solution::Solution;
+use super::solution::{Solution, Summary};
+use super::{flow_shop, general};
 
 /// The best plan that can be found before `stop`. Returns early when nothing is left to gain.
 pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
-    let solution = flow_shop::solve(problem, options, stop);
+    let solution = if flow_shop::can_solve(problem) {
+        flow_shop::solve(problem, options, stop)
+    } else {
+        general::solve(problem, options, stop)
+    };
     if let Stop::Effort { report, .. } = stop {
         report(1.0);
     }
@@ -16,7 +20,11 @@ pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
 
 /// The kept plan with the new jobs put in well: at once, on one thread, and the same every time.
 pub fn repair(problem: &Problem, options: &Options) -> Solution {
-    flow_shop::repair(problem, options)
+    if flow_shop::can_solve(problem) {
+        flow_shop::repair(problem, options)
+    } else {
+        general::repair(problem, options)
+    }
 }
 
 /// The forecast of `order`, on one thread. It equals that of [`solve`] for the same order and seed.
@@ -31,6 +39,23 @@ pub fn evaluate(problem: &Problem, order: &[usize], seed: u64) -> Solution {
 
 /// [`evaluate`] with the seed, threads and scenarios of `options`. Jobs that `order` leaves out
 /// go last, and what it names twice or wrongly is skipped.
+///
+/// If the plan orders every queue, this forecasts `options.kept_sequences`. The operations missing
+/// from them go last, and `order` is their priority.
 pub fn evaluate_with(problem: &Problem, order: &[usize], options: &Options) -> Solution {
-    flow_shop::evaluate(problem, order, options)
+    if flow_shop::can_solve(problem) {
+        flow_shop::evaluate(problem, order, options)
+    } else {
+        general::evaluate(problem, order, options)
+    }
+}
+
+/// What to expect if every queue is served first come, first served, and the jobs that have not
+/// started enter in the order given. No job counts as pinned, frozen or urgent.
+pub fn first_come(problem: &Problem, options: &Options) -> Summary {
+    if flow_shop::can_forecast(problem) {
+        flow_shop::evaluate(problem, &[], options).given_order
+    } else {
+        general::first_come(problem, options)
+    }
 }

@@ -162,7 +162,7 @@ impl Snapshot {
         if self.batch.counted == 0 {
             (plan.risk, plan.risk_interval) = (Some(0.0), Some([0.0; 2]));
         }
-        plan.analytic = Some(AnalyticFigures {
+        plan.analytic = analytic.map(|analytic| AnalyticFigures {
             makespan: seconds(analytic.makespan),
             mean: seconds(analytic.mean),
             variance: rounded(analytic.variance, 9),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::lineup::Entry;
 use super::station::Station;
 use super::{BatchSoFar, Line, Rules, Time, Warning, limits};
-use crate::schedule::{self, Objective, Operation, Outage, Problem, StageId};
+use crate::schedule::{self, Operation, Outage, Problem, StageId};
 
 /// How long a stop is taken to last on a line that has never had one.
 const FIRST_STOP_SECONDS: f64 = 900.0;
@@ -99,15 +99,16 @@ impl Line {
                 accrued,
             },
             problem: Problem {
-                stages: self.rules.stages.len(),
+                started: lineup.started.len(),
                 distribution: self.rules.distribution,
-                objective: Objective::Risk,
+
                 jobs,
                 pinned,
                 accrued,
                 limit: self.limit().map(|limit| limit.for_jobs(counted)),
                 estimate_errors: workload.errors,
                 outages,
+                ..Problem::flow_line(self.rules.stages.len())
             },
             is_known: workload.unknown_stages.is_empty(),
             jobs: entries.into_iter().map(listed).collect(),
@@ -135,6 +136,7 @@ impl Line {
                 .map(|stage| self.operation(entry, stage, now, workload))
                 .collect(),
             due: due.map(|due| self.rules.calendar.working_seconds(now, due)),
+            ..schedule::Job::default()
         }
     }
 
@@ -184,6 +186,7 @@ impl Line {
             variance,
             elapsed,
             estimate,
+            ..Operation::default()
         }
     }
 
@@ -200,6 +203,7 @@ impl Line {
                 (stop.from, usual.unwrap_or(FIRST_STOP_SECONDS))
             });
             Some(Outage {
+                machine: None,
                 stage: StageId::new(stage),
                 mean,
                 variance: (mean / 2.0).powi(2),

@@ -16,23 +16,44 @@ use self::model::FlowModel;
 use self::search::{MOST_EXACT_JOBS, OrderSearch};
 use self::stability::KeptOrder;
 use super::budget::WorkBudget;
+use super::changeovers::Changeovers;
 use super::options::{Method, Options, Stop};
 use super::parallel;
-use super::problem::Problem;
-use super::solution::Solution;
+use super::problem::{Dispatch, Objective, OperationRef, Problem};
+use super::queues::queues;
+use super::solution::{Solution, StopReason};
 
-/// What a repair spends on its order, at most; the forecast comes on top.
-const REPAIR_WORK: u64 = 1_500_000;
-const REPAIR_WORK_PER_CELL: u64 = 500;
+/// The search gets at least this share, even if the forecast alone would need everything.
+const LEAST_SEARCH_SHARE: f64 = 0.2;
+
+/// Whether this engine can forecast the problem when all stages keep the order of entry.
+pub fn can_forecast(problem: &Problem) -> bool {
+    let mut stopped: Vec<_> = problem.outages.iter().map(|outage| outage.stage).collect();
+    stopped.sort_unstable();
+    problem.has_one_order()
+        && problem.changeovers.iter().all(Changeovers::is_empty)
+        && stopped.windows(2).all(|pair| pair[0] != pair[1])
+}
+
+pub fn can_solve(problem: &Problem) -> bool {
+    problem.dispatch == Dispatch::Entry
+        && problem.objective == Objective::Risk
+        && can_forecast(problem)
+}
 
 pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     let model = FlowModel::new(problem);
     let kept = KeptOrder::new(&model, options);
     let threads = parallel::threads(options.threads);
 
-    let budget = WorkBudget::new(stop, kept.work() + forecast::work(&model, options));
+    let budget = WorkBudget::new(
+        stop,
+        kept.work() + forecast::work(&model, options),
+        LEAST_SEARCH_SHARE,
+    );
     let search = OrderSearch::new(&model, options.seed, threads);
-    let (order, proven) = if kept.leaves_no_choice() {
+    let has_no_choice = kept.leaves_no_choice();
+    let (order, proven) = if has_no_choice {
         (kept.start(), is_provable(&model, options))
     } else {
         let (stable, best, proven) = match options.method {
@@ -53,8 +74,14 @@ pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
             (stable, false)
         }
     };
+    let stopped = match (has_no_choice, proven) {
+        (true, _) => StopReason::NoChoice,
+        (false, true) => StopReason::Proven,
+        (false, false) => budget.stop_reason(),
+    };
     Solution {
         proven,
+        stopped,
         ..describe(&model, order, options, threads)
     }
 }
@@ -63,7 +90,7 @@ pub fn repair(problem: &Problem, options: &Options) -> Solution {
     let model = FlowModel::new(problem);
     let kept = KeptOrder::new(&model, options);
     let done = kept.leaves_no_choice();
-    let budget = WorkBudget::of_work(REPAIR_WORK + REPAIR_WORK_PER_CELL * model.cells() as u64);
+    let budget = WorkBudget::for_repair(model.cells());
     let search = OrderSearch::new(&model, options.seed, 1);
     let order = match options.method {
         _ if done => kept.start(),
@@ -74,6 +101,11 @@ pub fn repair(problem: &Problem, options: &Options) -> Solution {
     Solution {
         proven: done && is_provable(&model, options),
         done,
+        stopped: if done {
+            StopReason::NoChoice
+        } else {
+            StopReason::NotSearched
+        },
         ..describe(&model, order, options, 1)
     }
 }
@@ -95,8 +127,21 @@ fn is_provable(model: &FlowModel, options: &Options) -> bool {
 
 fn describe(model: &FlowModel, order: Vec<usize>, options: &Options, threads: usize) -> Solution {
     let (forecast, given_order) = forecast::forecast(model, &order, options, threads);
+    let mut sequences = vec![Vec::new(); model.problem.machines.len()];
+    for &job in &order {
+        for (operation, step) in model.problem.jobs[job].operations.iter().enumerate() {
+            if !step.is_running() {
+                sequences[model.machines[step.stage.index()].index()]
+                    .push(OperationRef { job, operation });
+            }
+        }
+    }
     Solution {
-        analytic: AnalyticRun::through(model, &order).figures(model),
+        analytic: Some(AnalyticRun::through(model, &order).figures(model)),
+        // On a flow line, the jobs that wait at a stage are always the first of its sequence.
+        queues: queues(model.problem, &sequences, |_| false),
+        sequences,
+        stopped: StopReason::NotSearched,
         order,
         forecast,
         given_order,

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::schedule::ids::MachineId;
 use crate::schedule::judging::criterion::Criterion;
 use crate::schedule::problem::Problem;
 use crate::schedule::sampling::duration::DurationSpec;
@@ -18,17 +19,22 @@ pub struct FlowModel<'a> {
     pub criterion: Criterion,
     /// The first stage that each job still needs.
     pub first_stage: Vec<usize>,
+    /// Each stage's machine.
+    pub machines: Vec<MachineId>,
 }
 
 impl<'a> FlowModel<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let (jobs, stages) = (problem.jobs.len(), problem.stages.max(1));
         let table = DurationTable::new(&durations(problem, stages));
+        let mut machines: Vec<_> = (0..problem.machines.len()).map(MachineId::new).collect();
+        machines.sort_by_key(|machine| problem.machines[machine.index()].stage);
         Self {
             problem,
             jobs,
             stages,
-            pinned: problem.pinned.min(jobs),
+            pinned: problem.fixed_jobs(),
+            machines,
             criterion: Criterion::flow_time(problem, table.unit),
             table,
             first_stage: (problem.jobs.iter())

@@ -82,15 +82,64 @@ impl Scorer {
         (x * x).polynomial([0.2, -2.0 / 3.0, 1.0]) * (x * x.all(ramp.height))
     }
 
-    /// [`Self::score`] of whole totals, in double precision.
-    pub fn scores(&self, totals: &[f64]) -> Vec<f64> {
-        let score = |total: &f64| match self.ramp {
-            None => total - self.centre,
-            Some(ramp) => {
-                let x = ((total - self.centre) * f64::from(ramp.per_reach)).clamp(-1.0, 1.0);
-                (x * x * (0.2 * x * x - 2.0 / 3.0) + 1.0) * x * f64::from(ramp.height)
-            }
+    /// [`Self::score`] of a whole total, in double precision.
+    pub fn score_total(&self, total: f64) -> f64 {
+        let Some(ramp) = self.ramp else {
+            return total - self.centre;
         };
-        totals.iter().map(score).collect()
+        let x = ((total - self.centre) * f64::from(ramp.per_reach)).clamp(-1.0, 1.0);
+        (x * x * (0.2 * x * x - 2.0 / 3.0) + 1.0) * x * f64::from(ramp.height)
+    }
+
+    pub fn scores(&self, totals: &[f64]) -> Vec<f64> {
+        totals
+            .iter()
+            .map(|&total| self.score_total(total))
+            .collect()
+    }
+}
+
+/// The changes that a move makes to the scores of a sample, as they come in.
+pub struct PairedChanges {
+    sample: usize,
+    tolerance: f64,
+    count: usize,
+    sum: f64,
+    squares: f64,
+}
+
+impl PairedChanges {
+    /// Fewer changes than this say too little about their spread.
+    const LEAST_COUNT: usize = 3;
+
+    /// For a move that is accepted if its mean change over `sample` scenarios is within `tolerance`.
+    pub fn new(sample: usize, tolerance: f64) -> Self {
+        Self {
+            sample,
+            tolerance,
+            count: 0,
+            sum: 0.0,
+            squares: 0.0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, count: usize, sum: f64, squares: f64) {
+        self.count += count;
+        self.sum += sum;
+        self.squares += squares;
+    }
+
+    /// Whether the mean change exceeds the tolerance by more than its standard error, which is 0
+    /// once the whole sample is in. This loses some good moves, but they are proposed again.
+    #[inline(always)]
+    pub fn rejects(&self) -> bool {
+        let count = self.count as f64;
+        let (mean, unseen) = (self.sum / count, 1.0 - count / self.sample as f64);
+        let squared_error = (self.squares / count - mean * mean) / count * unseen;
+        let excess = mean - self.tolerance;
+        self.count >= Self::LEAST_COUNT.min(self.sample)
+            && excess > 0.0
+            && excess * excess > squared_error
     }
 }

@@ -34,8 +34,13 @@ pub fn confirms_gain<E: Evaluator>(
     is_worth_it(stable, best, options.min_gain)
 }
 
+/// Whether an expected flow time of `best` is enough of a gain, where nothing else decides.
+pub fn is_shorter(stable: f64, best: f64) -> bool {
+    best < stable && best <= stable * (1.0 - LEAST_MEAN_GAIN)
+}
+
 fn is_worth_it(stable: Summary, best: Summary, min_gain: f64) -> bool {
-    let shorter = best.mean < stable.mean && best.mean <= stable.mean * (1.0 - LEAST_MEAN_GAIN);
+    let shorter = is_shorter(stable.mean, best.mean);
     let Some((before, after)) = stable.risk.zip(best.risk) else {
         return shorter;
     };

@@ -2,9 +2,11 @@
 
 use super::criterion::Criterion;
 use crate::schedule::options::Options;
+use crate::schedule::problem::Job;
+use crate::schedule::sampling::duration::bounded;
 use crate::schedule::sampling::table::DurationTable;
 use crate::schedule::sampling::vector::LANES;
-use crate::schedule::solution::{Driver, Forecast, Summary};
+use crate::schedule::solution::{Driver, Forecast, JobForecast, Summary, Timing};
 
 /// 10,240 scenarios: the risk to ±0.01 at 95%, even if stratifying gained nothing.
 const FULL_BLOCKS: usize = 640;
@@ -56,6 +58,7 @@ pub fn of_totals(criterion: &Criterion, mut totals: Vec<f64>) -> Forecast {
         p90: percentiles[89],
         p95: percentiles[94],
         percentiles,
+        expected_tardiness: 0.0,
         jobs: Vec::new(),
         drivers: Vec::new(),
     }
@@ -74,6 +77,7 @@ pub fn of_certain_total(criterion: &Criterion, seconds: f64) -> Forecast {
         p90: total,
         p95: total,
         percentiles: vec![total; 99],
+        expected_tardiness: 0.0,
         jobs: Vec::new(),
         drivers: Vec::new(),
     }
@@ -95,6 +99,32 @@ pub fn finish_quantiles(finishes: &mut [u32], unit: f64) -> [f64; 2] {
     let (below, &mut p90, _) = finishes.select_nth_unstable(count * 9 / 10);
     let (_, &mut p50, _) = below.select_nth_unstable(count / 2);
     [p50, p90].map(|bits| f64::from(f32::from_bits(bits)) * unit)
+}
+
+/// The time by which the jobs are past due already.
+pub fn overdue(jobs: &[Job]) -> f64 {
+    jobs.iter()
+        .filter_map(|job| job.due)
+        .fold(0.0, |sum, due| sum + bounded(-due))
+}
+
+/// With fixed durations, the forecast of a job that ends at `finish`, and its tardiness.
+pub fn of_certain_job(job: &Job, finish: f64, operations: Vec<Timing>) -> (JobForecast, f64) {
+    let is_on_time = |due: f64| finish <= due + due.abs() * 1e-12;
+    let late_by = job
+        .due
+        .filter(|&due| !is_on_time(due))
+        .map(|due| bounded(finish - due));
+    let on_time = job.due.map(|due| f64::from(is_on_time(due)));
+    (
+        JobForecast {
+            p50: finish,
+            p90: finish,
+            on_time,
+            operations,
+        },
+        late_by.unwrap_or(0.0),
+    )
 }
 
 /// The estimates with the largest shares of the variance. `effect` gives the summed squared

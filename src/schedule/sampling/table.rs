@@ -14,6 +14,12 @@ pub struct SampledDuration {
     pub estimate: Option<u32>,
 }
 
+impl SampledDuration {
+    pub fn is_random(&self) -> bool {
+        self.random != RandomPart::Fixed
+    }
+}
+
 /// An estimate that random durations come from.
 #[derive(Debug, Clone, Copy)]
 pub struct SharedEstimate {
@@ -84,9 +90,7 @@ impl DurationTable {
 
     /// Whether every duration is fixed.
     pub fn is_certain(&self) -> bool {
-        self.durations
-            .iter()
-            .all(|duration| duration.random == RandomPart::Fixed)
+        !self.durations.iter().any(SampledDuration::is_random)
     }
 
     /// The estimate whose error scales a duration, if there is one.

@@ -9,12 +9,12 @@ fn forecast(problem: &Problem) -> Forecast {
 fn alone(operation: Operation) -> Problem {
     let jobs = vec![Job {
         operations: vec![operation],
-        due: None,
+        ..Job::default()
     }];
     Problem {
-        stages: 1,
         jobs,
-        ..Problem::default()
+        started: 1,
+        ..Problem::flow_line(1)
     }
 }
 
@@ -98,6 +98,7 @@ fn a_line_in_motion_agrees_with_a_plain_simulation() {
     problem.jobs[0].operations[0].estimate = 99;
     problem.estimate_errors = vec![0.2, 0.0, 0.3, 0.1];
     problem.outages = vec![Outage {
+        machine: None,
         stage: StageId::new(2),
         mean: 40.0,
         variance: 400.0,
@@ -140,7 +141,7 @@ fn an_operation_far_into_its_tail_has_a_small_rest_to_run() {
         let expected = 2.0 * (1.0 / sds - 2.0 / sds.powi(3));
         assert_near(forecast(&problem).mean, expected, expected * 0.005);
         assert_near(
-            evaluate(&problem, &[0], 0).analytic.mean,
+            evaluate(&problem, &[0], 0).analytic.unwrap().mean,
             expected,
             expected * 0.005,
         );
@@ -168,6 +169,7 @@ fn an_outage_delays_its_stage_but_not_the_jobs_past_it() {
         problem.jobs[0].operations.remove(0);
         problem.jobs[1].operations[0].elapsed = Some(4.0);
         problem.outages = vec![Outage {
+            machine: None,
             stage: StageId::new(0),
             mean: 100.0,
             variance: 0.0,

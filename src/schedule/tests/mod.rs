@@ -4,6 +4,7 @@ mod batch;
 mod forecast;
 mod paper;
 mod search;
+mod shop;
 mod stability;
 
 use rand::rngs::Xoshiro256PlusPlus;
@@ -31,12 +32,11 @@ fn line<Row: AsRef<[(f64, f64)]>>(rows: &[Row]) -> Problem {
                 ..operation(mean, variance)
             })
             .collect(),
-        due: None,
+        ..Job::default()
     };
     Problem {
-        stages,
         jobs: rows.iter().enumerate().map(job).collect(),
-        ..Problem::default()
+        ..Problem::flow_line(stages)
     }
 }
 

@@ -30,7 +30,7 @@ fn by_constraints(problem: &Problem) -> Solution {
 
 #[test]
 fn the_analytic_figures_are_those_of_table_2() {
-    let figures = |order: &[usize]| evaluate(&pipes(), order, 0).analytic;
+    let figures = |order: &[usize]| evaluate(&pipes(), order, 0).analytic.unwrap();
     let (first, best) = (figures(&[0, 1, 2, 3, 4]), figures(&ROBUST));
     assert_eq!(
         (first.makespan, first.mean, first.variance),
@@ -105,6 +105,6 @@ fn without_a_limit_or_a_variance_constraints_compare_means() {
             ..problem.clone()
         });
         assert_eq!(solution.order, [1, 0]);
-        assert_eq!(solution.analytic.probability, probability);
+        assert_eq!(solution.analytic.unwrap().probability, probability);
     }
 }

@@ -288,6 +288,7 @@ fn extreme_numbers_give_an_order_and_finite_figures() {
         problem.pinned = problem.jobs.len().min(round % 3);
         problem.estimate_errors = (0..round % 5).map(|_| any()).collect();
         problem.outages = vec![Outage {
+            machine: None,
             stage: StageId::new(round % 9),
             mean: any(),
             variance: any(),

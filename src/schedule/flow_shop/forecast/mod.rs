@@ -47,11 +47,14 @@ pub fn forecast(
     let totals: Vec<f64> = parts.iter().flat_map(|t| &t.totals).copied().collect();
     let given: Vec<f64> = parts.iter().flat_map(|t| &t.given).copied().collect();
     let count = totals.len() as f64;
+    let tardiness: f64 = parts.iter().map(|part| part.tardiness).sum();
     let effect = |estimate: usize| parts.iter().map(|t| t.effects[estimate]).sum::<f64>();
     let forecast = Forecast {
         jobs: (0..model.jobs)
             .map(|job| job_forecast(model, job, &parts, count))
             .collect(),
+        expected_tardiness: statistics::overdue(&model.problem.jobs)
+            + tardiness * model.table.unit / count,
         drivers: statistics::drivers(&model.table, effect),
         ..statistics::of_totals(&model.criterion, totals)
     };
@@ -75,29 +78,33 @@ fn job_forecast(model: &FlowModel, job: usize, parts: &[ForecastSums], count: f6
         .map(|cell| Timing {
             start: sum(&|sums| sums.timings[cell].start) * scale,
             end: sum(&|sums| sums.timings[cell].end) * scale,
+            machine: None,
         });
     let late = sum(&|sums| f64::from(sums.late[job].sum()));
     JobForecast {
         p50,
         p90,
         on_time: model.problem.jobs[job].due.map(|_| 1.0 - late / count),
-        operations: with_running_from_now(model, job, timings),
+        operations: completed_timings(model, job, timings),
     }
 }
 
-fn with_running_from_now(
+/// Names the machines, and lets a running operation start at 0.
+fn completed_timings(
     model: &FlowModel,
     job: usize,
     timings: impl Iterator<Item = Timing>,
 ) -> Vec<Timing> {
     let timings = timings.zip(&model.problem.jobs[job].operations);
     timings
-        .map(|(timing, operation)| match operation.elapsed {
-            Some(_) => Timing {
-                start: 0.0,
-                ..timing
+        .map(|(timing, operation)| Timing {
+            start: if operation.is_running() {
+                0.0
+            } else {
+                timing.start
             },
-            None => timing,
+            end: timing.end,
+            machine: Some(model.machines[operation.stage.index()]),
         })
         .collect()
 }
@@ -106,6 +113,7 @@ fn with_running_from_now(
 fn certain(model: &FlowModel, order: &[usize]) -> Forecast {
     let mut run = AnalyticRun::through(model, &[]);
     let mut jobs: Vec<(usize, JobForecast)> = Vec::with_capacity(order.len());
+    let mut expected_tardiness = 0.0;
     for &job in order {
         let finish = run.push(model, job);
         let stages = run.ready.iter().zip(&model.table.moments[model.row(job)]);
@@ -114,19 +122,18 @@ fn certain(model: &FlowModel, order: &[usize]) -> Forecast {
             .map(|(end, duration)| Timing {
                 start: end.mean - duration.mean,
                 end: end.mean,
+                machine: None,
             });
-        let on_time = |due: f64| f64::from(finish <= due + due.abs() * 1e-12);
-        let forecast = JobForecast {
-            p50: finish,
-            p90: finish,
-            on_time: model.problem.jobs[job].due.map(on_time),
-            operations: with_running_from_now(model, job, timings),
-        };
+        let timings = completed_timings(model, job, timings);
+        let (forecast, tardiness) =
+            statistics::of_certain_job(&model.problem.jobs[job], finish, timings);
+        expected_tardiness += tardiness;
         jobs.push((job, forecast));
     }
     jobs.sort_by_key(|&(job, _)| job);
     Forecast {
         jobs: jobs.into_iter().map(|(_, forecast)| forecast).collect(),
+        expected_tardiness,
         ..statistics::of_certain_total(&model.criterion, run.total.mean)
     }
 }

@@ -15,6 +15,8 @@ pub struct ForecastSums {
     pub given: Vec<f64>,
     /// For each job, how often it was late.
     pub late: Vec<Block>,
+    /// The time past due that is still to come, summed over jobs and scenarios.
+    pub tardiness: f64,
     /// For each detailed block, each job's finish.
     pub finishes: Vec<Block>,
     /// For each cell, summed over the detailed scenarios.
@@ -68,14 +70,9 @@ impl ForecastSums {
             totals: Vec::new(),
             given: Vec::new(),
             late: vec![Block::ZERO; model.jobs],
+            tardiness: 0.0,
             finishes: Vec::new(),
-            timings: vec![
-                Timing {
-                    start: 0.0,
-                    end: 0.0
-                };
-                model.cells()
-            ],
+            timings: vec![Timing::default(); model.cells()],
             effects: vec![0.0; model.table.estimates.len() + 1],
         };
         for block in blocks {
@@ -114,6 +111,8 @@ impl ForecastSums {
             let finish = Floats::load(simd, &finish(model, order, &workspace.run, place));
             let late = finish.all(due).where_less(finish, finish.all(1.0));
             late.add_to(&mut self.late[order[place]]);
+            let tardiness = (finish - finish.all(due.max(0.0))).max(finish.all(0.0));
+            self.tardiness += f64::from(tardiness.sum());
         }
     }
 

@@ -1,0 +1,6 @@
+//! The general engine on generated shops.
+
+pub mod cpsat;
+pub mod floor;
+pub mod generate;
+pub mod uncertain;

@@ -1,0 +1,5 @@
+//! Event simulation of a shop whose machines choose their next job by a rule.
+
+pub mod first_come;
+pub mod priority;
+pub mod simulator;

@@ -1,0 +1,138 @@
+//! Runs a plan's list on mean times, and chooses the machines that it leaves open.
+
+use super::model::{ANY_MACHINE, Assignment, PendingOperation, ShopModel};
+use super::ticks::Ticks;
+
+/// When each job and machine is free, part of the way through a list.
+#[derive(Clone)]
+pub struct ListRun {
+    pub jobs: Vec<Ticks>,
+    pub machines: Vec<Ticks>,
+    pub last_types: Vec<u32>,
+}
+
+/// Where and when an operation runs on mean times.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Placement {
+    pub machine: u32,
+    /// When the job arrives at the stage.
+    pub ready: Ticks,
+    pub start: Ticks,
+    pub end: Ticks,
+}
+
+impl ListRun {
+    pub fn new(model: &ShopModel) -> Self {
+        let mut ends = vec![0; model.nodes()];
+        model.time_present(&model.means, &mut ends);
+        Self {
+            jobs: model
+                .jobs
+                .iter()
+                .map(|job| ends[job.ready as usize])
+                .collect(),
+            machines: model
+                .machines
+                .iter()
+                .map(|machine| ends[machine.ready as usize])
+                .collect(),
+            last_types: model
+                .machines
+                .iter()
+                .map(|machine| machine.last_type)
+                .collect(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn copy_from(&mut self, other: &Self) {
+        self.jobs.copy_from_slice(&other.jobs);
+        self.machines.copy_from_slice(&other.machines);
+        self.last_types.copy_from_slice(&other.last_types);
+    }
+
+    /// The machine that suits the operation best if it goes next.
+    #[inline(always)]
+    pub fn best_machine(&self, model: &ShopModel, operation: &PendingOperation) -> u32 {
+        let range = operation.machines.start as usize..operation.machines.end as usize;
+        let free = &self.machines[range.clone()];
+        let ready = self.jobs[operation.job as usize];
+        let (mut best, mut least) = (0, Ticks::MAX);
+        let mut consider = |index: usize, cost: Ticks| {
+            best = std::hint::select_unpredictable(cost < least, index, best);
+            least = least.min(cost);
+        };
+        if let Some(times) = &model.changeovers[operation.stage as usize] {
+            for (index, (&free, &last)) in free.iter().zip(&self.last_types[range]).enumerate() {
+                // A changeover delays this job and also uses up the machine, so it counts twice.
+                let changeover = times.between(last, operation.job_type);
+                consider(
+                    index,
+                    free.max(ready)
+                        + model.beta * changeover / 2
+                        + Ticks::from(last != operation.job_type),
+                );
+            }
+        } else if model.best_fit {
+            for (index, &free) in free.iter().enumerate() {
+                consider(
+                    index,
+                    std::hint::select_unpredictable(free > ready, free, ready - free),
+                );
+            }
+        } else {
+            for (index, &free) in free.iter().enumerate() {
+                consider(index, free);
+            }
+        }
+        operation.machines.start + best as u32
+    }
+
+    /// Starts the operation as early as its job and its machine allow.
+    #[inline(always)]
+    pub fn push(&mut self, model: &ShopModel, step: Assignment) -> Placement {
+        let operation = model.operation(step.operation);
+        let machine = match step.machine {
+            ANY_MACHINE => self.best_machine(model, operation),
+            machine => machine,
+        };
+        let ready = self.jobs[operation.job as usize];
+        let start = ready.max(self.machines[machine as usize]);
+        let mut end = start + operation.mean;
+        if operation.has_changeovers {
+            let last =
+                std::mem::replace(&mut self.last_types[machine as usize], operation.job_type);
+            end += model.changeover(operation, last);
+        }
+        self.jobs[operation.job as usize] = end;
+        if !operation.is_unlimited {
+            self.machines[machine as usize] = end;
+        }
+        Placement {
+            machine,
+            ready,
+            start,
+            end,
+        }
+    }
+}
+
+/// Each operation's placement, by operation.
+pub fn placements(model: &ShopModel, plan: &[Assignment]) -> Vec<Placement> {
+    let mut run = ListRun::new(model);
+    let mut placements = vec![Placement::default(); model.operations.len()];
+    for &step in plan {
+        placements[step.operation as usize] = run.push(model, step);
+    }
+    placements
+}
+
+/// The same schedule with every machine named, and all that is not locked listed by start.
+pub fn by_start(model: &ShopModel, mut plan: Vec<Assignment>) -> Vec<Assignment> {
+    let placements = placements(model, &plan);
+    for step in &mut plan {
+        step.machine = placements[step.operation as usize].machine;
+    }
+    plan[model.locked.len()..].sort_by_key(|step| placements[step.operation as usize].start);
+    plan
+}

@@ -1,0 +1,26 @@
+//! The engine for any shop: parallel machines, any routes, changeovers and every objective.
+
+mod admissible;
+mod build;
+mod changeover_times;
+mod cost;
+mod describe;
+mod dispatch;
+mod engine;
+mod evaluator;
+mod forecast;
+mod graph;
+mod kept;
+mod list_run;
+mod model;
+mod runner;
+mod search;
+mod ticks;
+mod ties;
+
+pub use engine::{evaluate, first_come, repair, solve};
+
+pub fn tune(name: &str, default: f64) -> f64 {
+    let _ = name;
+    default
+}

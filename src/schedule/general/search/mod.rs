@@ -1,0 +1,12 @@
+//! Looks for the best plan of a shop.
+
+mod anneal;
+mod by_simulation;
+mod job_moves;
+mod on_means;
+mod on_scenarios;
+mod operation_moves;
+pub mod phases;
+mod plan_editor;
+mod random;
+pub mod rules;
