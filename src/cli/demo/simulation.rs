@@ -38,6 +38,7 @@ impl BatchSimulation {
             events.insert(
                 0,
                 Event {
+                    ignored: Vec::new(),
                     fact: Fact::LimitSet(Limit::Total(limit)),
                     id: None,
                     source: None,

@@ -224,7 +224,9 @@ impl Player {
     fn print_outputs(&self, outputs: Vec<SimulatedOutput>) -> io::Result<()> {
         let topics = &self.durable.settings.topics;
         for output in outputs {
-            let Publication { plan, next, alerts } = output.publication;
+            let Publication {
+                plan, next, alerts, ..
+            } = output.publication;
             // The plan comes last, so that the output ends with one.
             print(for_signals(topics, next.as_ref(), &alerts))?;
             print(
