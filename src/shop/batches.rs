@@ -12,7 +12,7 @@ use super::time::Time;
 #[derive(Debug, Clone)]
 pub struct Batches {
     rules: Arc<Rules>,
-    current: Batch,
+    current: CurrentBatch,
     /// Counts the arrivals and limit changes. A forecast made before one of them is not scored.
     forecast_epoch: u64,
     /// The limit of the latest `limit_set`, which replaces that of the settings.
@@ -24,7 +24,7 @@ pub struct Batches {
 }
 
 #[derive(Debug, Clone, Default)]
-struct Batch {
+struct CurrentBatch {
     id: u64,
     /// None between batches.
     opened: Option<Time>,
@@ -158,9 +158,9 @@ impl Batches {
         self.unsaved = true;
         let carries = unfinished.jobs > 0;
         let counted = self.counted(unfinished);
-        let next = Batch {
+        let next = CurrentBatch {
             id: self.current.id,
-            ..Batch::default()
+            ..CurrentBatch::default()
         };
         let batch = std::mem::replace(&mut self.current, next);
         if carries {
@@ -186,11 +186,11 @@ impl Batches {
 
     fn open(&mut self, at: Time) {
         if self.current.opened.is_none() {
-            self.current = Batch {
+            self.current = CurrentBatch {
                 id: self.current.id + 1,
                 opened: Some(at),
                 shift_end: shift_end_after(at, &self.rules),
-                ..Batch::default()
+                ..CurrentBatch::default()
             };
         }
     }
@@ -207,7 +207,7 @@ impl Batches {
         let has_same_limit = stored.limit_in_settings == rules.limit;
         let counts_finished = rules.scope != Scope::Open;
         let forecast = batch.forecast.filter(|_| has_same_limit);
-        let mut current = Batch {
+        let mut current = CurrentBatch {
             id: batch.id,
             opened: batch.opened,
             shift_end: batch.opened.and_then(|at| shift_end_after(at, &rules)),
@@ -225,7 +225,7 @@ impl Batches {
                 },
             ),
             unscored: batch.unscored,
-            ..Batch::default()
+            ..CurrentBatch::default()
         };
         if counts_finished {
             current.finished = batch.finished;
@@ -276,7 +276,7 @@ impl Batches {
     }
 }
 
-impl Batch {
+impl CurrentBatch {
     fn add(&mut self, exit: Exit) {
         if let Some(flow_time) = exit.flow_time {
             self.finished += 1;

@@ -364,13 +364,21 @@ fn usages_on(job: &Job, stage: StageId, rules: &Rules) -> Vec<(Usage, bool)> {
                 went_on,
                 visit.left_behind,
             ];
+            let paused = run
+                .held
+                .as_ref()
+                .filter(|_| run.hold_is_pause)
+                .map(|stamp| stamp.at);
             let usage = Usage {
                 report: None,
                 at: run.start.at,
                 is_start: true,
                 job_type: None,
                 named_machine: run.named_machine,
-                until: run.closed.or(dropped.filter(|&at| at >= run.start.at)),
+                until: run
+                    .closed
+                    .or(paused)
+                    .or(dropped.filter(|&at| at >= run.start.at)),
                 finish: ends_visit.map(|finish| finish.stamp.clone()),
                 idle_from: idle_from.into_iter().flatten().min(),
                 placement: Placement::default(),

@@ -254,14 +254,13 @@ impl UsageLog {
         starts.map(|usage| usage.at).find(|&at| at > time)
     }
 
-    /// How many jobs finished well after another had started on their machine, since this time.
-    pub fn overlaps_since(&self, since: Time) -> usize {
+    /// How many jobs finished well after another had started on their machine.
+    pub fn overlaps(&self) -> usize {
         let overlaps = |usage: &&Usage| {
             let times = usage.placement.displaced.zip(usage.finish.as_ref());
             times.is_some_and(|(displaced, finish)| {
                 let (overlap, whole) = (finish.at - displaced, finish.at - usage.at);
-                finish.at >= since
-                    && overlap.as_seconds_f64() > LEAST_OVERLAP * whole.as_seconds_f64()
+                overlap.as_seconds_f64() > LEAST_OVERLAP * whole.as_seconds_f64()
             })
         };
         self.usages.iter().filter(overlaps).count()

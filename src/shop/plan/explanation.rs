@@ -1,13 +1,13 @@
 //! Says in a few words what most likely moved the risk, for an alert's summary.
 
-use super::workload::{RunningOperation, Workload};
+use super::workload::{RunningWork, Workload};
 use crate::shop::events::{Fact, Limit};
 use crate::shop::floor::Floor;
 use crate::shop::rules::Rules;
 
 /// `fact` is the event that the plan answers, if there is one.
 pub fn explain(fact: Option<&Fact>, workload: &Workload, floor: &Floor, rules: &Rules) -> String {
-    let overrun = |running: &&RunningOperation| running.elapsed - running.expected;
+    let overrun = |running: &&RunningWork| running.elapsed - running.expected;
     let late = workload
         .running
         .iter()
@@ -26,7 +26,7 @@ pub fn explain(fact: Option<&Fact>, workload: &Workload, floor: &Floor, rules: &
         })
 }
 
-pub fn describe_overrun(running: &RunningOperation, rules: &Rules) -> String {
+pub fn describe_overrun(running: &RunningWork, rules: &Rules) -> String {
     let unit = rules.time_unit;
     format!(
         "{} has run {} on {}, {} expected",

@@ -55,12 +55,9 @@ impl WarningSources<'_> {
         );
         warn("stage_down", self.stops());
         warn("too_many_jobs", self.crowded_stages());
-        // With a clock that is behind, everything looks as if it had begun long ago.
-        if self.clock_behind().is_none() {
-            warn("overdue_operation", self.overdue_operations());
-            warn("stuck_job", Vec::from_iter(self.stuck_jobs()));
-            warn("long_batch", Vec::from_iter(self.long_batch()));
-        }
+        warn("overdue_operation", self.overdue_operations());
+        warn("stuck_job", Vec::from_iter(self.stuck_jobs()));
+        warn("long_batch", Vec::from_iter(self.long_batch()));
         warn("unknown_job", Vec::from_iter(self.unknown_jobs()));
         warn("sequence_gap", Vec::from_iter(self.sequence_gaps()));
         warnings.extend(self.incidents.since(self.since()));
@@ -130,9 +127,7 @@ impl WarningSources<'_> {
     }
 
     fn crowded_stages(&self) -> Vec<String> {
-        let is_crowded = |&stage: &StageId| {
-            self.floor.usage(stage).overlaps_since(self.since()) >= OVERLAPS_TO_WARN
-        };
+        let is_crowded = |&stage: &StageId| self.floor.usage(stage).overlaps() >= OVERLAPS_TO_WARN;
         let message = |stage: StageId| {
             let (name, count) = (
                 self.stage_name(stage),
@@ -154,8 +149,12 @@ impl WarningSources<'_> {
         let running = self.workload.running.iter();
         let overdue =
             running.filter(|it| it.elapsed > it.expected + (3.0 * it.sd).max(it.expected / 2.0));
-        let advice =
-            "was its finish lost? Then send `stage_finished`, or `job_finished` if the job is done";
+        let advice = match self.clock_behind() {
+            Some(_) => "a clock that is behind may be the cause",
+            None => {
+                "was its finish lost? Then send `stage_finished`, or `job_finished` if the job is done"
+            }
+        };
         overdue
             .map(|it| format!("{}; {advice}", describe_overrun(it, self.rules)))
             .collect()

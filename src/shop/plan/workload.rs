@@ -29,7 +29,7 @@ pub struct Workload<'a> {
     pub unknown_stages: BTreeSet<StageId>,
     /// The types that use the average of the other types on a stage.
     pub borrowed: BTreeSet<(&'a str, StageId)>,
-    pub running: Vec<RunningOperation<'a>>,
+    pub running: Vec<RunningWork<'a>>,
     /// The job on each machine.
     pub occupants: Vec<Option<&'a Job>>,
     /// The jobs in a queue, each with its stage and the time that it is expected to take there.
@@ -38,7 +38,7 @@ pub struct Workload<'a> {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct RunningOperation<'a> {
+pub struct RunningWork<'a> {
     pub job: &'a str,
     pub stage: StageId,
     pub elapsed: f64,
@@ -221,7 +221,7 @@ impl<'a> Workload<'a> {
 
     fn note_running(&mut self, job: &'a Job, operation: &Operation) {
         if !self.unknown_stages.contains(&operation.stage) {
-            self.running.push(RunningOperation {
+            self.running.push(RunningWork {
                 job: &job.key.name,
                 stage: operation.stage,
                 elapsed: operation.elapsed.unwrap_or(0.0),

@@ -8,7 +8,7 @@ use super::version::FormatVersion;
 use crate::shop::time::Time;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "JobRow")]
+#[serde(try_from = "AnyFormatJobs")]
 pub struct StoredJobs {
     format: FormatVersion<2>,
     /// Oldest first.
@@ -19,7 +19,7 @@ pub struct StoredJobs {
 
 /// The fields of every format.
 #[derive(Deserialize)]
-struct JobRow {
+struct AnyFormatJobs {
     #[serde(default)]
     format: FormatVersion<2>,
     #[serde(default)]
@@ -28,10 +28,10 @@ struct JobRow {
     previous: Option<JobFormat1>,
 }
 
-impl TryFrom<JobRow> for StoredJobs {
+impl TryFrom<AnyFormatJobs> for StoredJobs {
     type Error = &'static str;
 
-    fn try_from(row: JobRow) -> Result<Self, Self::Error> {
+    fn try_from(row: AnyFormatJobs) -> Result<Self, Self::Error> {
         if row.jobs.is_empty() && row.latest.is_none() {
             return Err("it holds no job");
         }

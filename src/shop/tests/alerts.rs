@@ -120,8 +120,8 @@ fn the_summary_tells_of_the_jump_and_not_of_the_creep_after_it() {
         (20.0, 0.62, "time passes"),
         (40.0, 0.63, "time passes"),
     ];
-    let raised = steps.map(|(at, risk, story)| {
-        alerts.observe(&AlertRules::default(), time(at), Some(risk), story)
+    let raised = steps.map(|(at, risk, reason)| {
+        alerts.observe(&AlertRules::default(), time(at), Some(risk), reason)
     });
     assert_eq!(raised[3][0].1.summary, "Risk 10% → 63%: saw is down.");
 }

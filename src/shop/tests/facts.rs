@@ -51,7 +51,7 @@ fn one_jobs_events_give_the_same_result_in_any_order_and_repeated() {
     let held_twice =
         [(2.0, "held"), (3.0, "released"), (4.0, "held")].map(|(at, what)| job_was(at, "x", what));
     let held = [&complete[..3], &held_twice].concat();
-    for (story, taught, held, total) in [
+    for (reports, taught, held, total) in [
         (
             complete,
             vec![("a", 12.0), ("b", 7.0)],
@@ -61,7 +61,7 @@ fn one_jobs_events_give_the_same_result_in_any_order_and_repeated() {
         (cancelled, vec![("a", 12.0)], vec![], 30.0),
         (held, vec![("a", 12.0)], vec!["x"], 30.0 + 30.0),
     ] {
-        for events in story.iter().cloned().permutations(story.len()) {
+        for events in reports.iter().cloned().permutations(reports.len()) {
             let mut bench = Bench::with(two_stages(), [arrived(0.0, "other", "t20")]);
             bench.send_all(events.iter().chain(&events).cloned());
             let found: Vec<_> = bench

@@ -257,12 +257,12 @@ fn each_job_with_a_due_date_gets_its_chance_of_being_on_time() {
 #[test]
 fn assumed_starts_teach_the_same_in_any_order() {
     use itertools::Itertools;
-    let story = [
+    let reports = [
         arrived(0.0, "x", "t10"),
         finished(10.0, "x", "a"),
         finished(25.0, "x", "b"),
     ];
-    for events in story.into_iter().permutations(3) {
+    for events in reports.into_iter().permutations(3) {
         let bench = Bench::with(
             Rules {
                 starts: Starts::Assumed,

@@ -14,12 +14,12 @@ use crate::factory::{Arrivals, Blueprint, Factory, Product};
 const STAGES: [&str; 3] = ["a", "b", "c"];
 const JOBS: usize = 30;
 
-struct Story {
+struct Shift {
     events: Vec<Event>,
     flow_times: Vec<f64>,
 }
 
-fn story(seed: u64) -> Story {
+fn shift(seed: u64) -> Shift {
     let blueprint = Blueprint {
         stages: STAGES.map(str::to_owned).to_vec(),
         products: vec![
@@ -39,7 +39,7 @@ fn story(seed: u64) -> Story {
         events.extend(factory.step());
         events.extend(factory.start(&[]));
     }
-    Story {
+    Shift {
         events,
         flow_times: factory.flow_times().to_vec(),
     }
@@ -145,7 +145,7 @@ pub(super) fn measurements(disk: &Disk) -> Vec<&EstimateRecord> {
 }
 
 fn run(seed: u64) {
-    let Story { events, flow_times } = story(seed);
+    let Shift { events, flow_times } = shift(seed);
     let mut luck = Xoshiro256PlusPlus::seed_from_u64(seed);
     let (calm, _) = deliver(&rules(&STAGES), &events, 0.0, &mut luck, check);
     let batches = |disk: &Disk| {

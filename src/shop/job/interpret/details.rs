@@ -2,13 +2,13 @@
 
 use chrono::Datelike;
 
-use super::reading::Reading;
+use super::interpreter::Interpreter;
 use crate::schedule::StageId;
 use crate::shop::job::report::{JobDetails, Report};
 use crate::shop::job::visit::VisitState;
 use crate::shop::time::Time;
 
-impl Reading<'_> {
+impl Interpreter<'_> {
     pub fn arrive(&mut self, report: &Report, details: &JobDetails) {
         let job = &mut self.progress;
         job.arrival = Some(report.stamp.clone());

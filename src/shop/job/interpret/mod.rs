@@ -1,9 +1,9 @@
 //! Reads a job's reports in order of time, and works out its progress.
 
 mod details;
-mod reading;
+mod interpreter;
 mod sequence;
 mod work;
 
-pub use reading::JobContext;
+pub use interpreter::JobContext;
 pub use sequence::interpret;

@@ -1,7 +1,7 @@
 //! Puts a job's reports in the order in which they happened, and finds where the next job of the
 //! same name begins.
 
-use super::reading::{JobContext, Reading};
+use super::interpreter::{Interpreter, JobContext};
 use crate::schedule::StageId;
 use crate::shop::job::progress::Progress;
 use crate::shop::job::report::{JobDetails, REPEAT_WINDOW, Report, ReportKind};
@@ -9,15 +9,15 @@ use crate::shop::job::report::{JobDetails, REPEAT_WINDOW, Report, ReportKind};
 /// `reports` must be sorted. Returns the job's progress or, if some of the reports are about a
 /// later job of the same name, their numbers.
 pub fn interpret(reports: &[Report], context: JobContext) -> Result<Progress, Vec<u32>> {
-    let mut reading = Reading::new(context);
+    let mut interpreter = Interpreter::new(context);
     let mut pending: Vec<&Report> = reports.iter().collect();
     // The arrival comes first whatever its time, because it says what the route is.
     if let Some(place) = pending.iter().position(|report| report.is_arrival()) {
         let arrival = pending.remove(place);
         if let ReportKind::Arrived(details) = &arrival.kind {
-            reading.arrive(arrival, details);
+            interpreter.arrive(arrival, details);
         }
-        let last_step = reading.progress.route.last().copied();
+        let last_step = interpreter.progress.route.last().copied();
         if pending[..place]
             .iter()
             .any(|report| ends_earlier_job(report, arrival, last_step))
@@ -29,14 +29,14 @@ pub fn interpret(reports: &[Report], context: JobContext) -> Result<Progress, Ve
     // The places of the starts that came well after the job had left.
     let mut starts_after_end = Vec::new();
     for place in 0..pending.len() {
-        let next = place + reading.first_of_ties(&pending[place..]);
+        let next = place + interpreter.first_of_ties(&pending[place..]);
         pending[place..=next].rotate_right(1);
         let report = pending[place];
         match &report.kind {
             ReportKind::Arrived(details) => {
                 let mut starts = starts_after_end.iter().copied();
                 let overtaker = starts.find(|&start: &usize| pending[start].may_overtake(report));
-                let is_next_job = reading.is_next_job(report, details);
+                let is_next_job = interpreter.is_next_job(report, details);
                 if let Some(first) = overtaker.or(is_next_job.then_some(place)) {
                     return Err(pending[first..]
                         .iter()
@@ -45,18 +45,18 @@ pub fn interpret(reports: &[Report], context: JobContext) -> Result<Progress, Ve
                 }
             }
             ReportKind::Started { .. } => {
-                let left = reading.left_by(report.order);
+                let left = interpreter.left_by(report.order);
                 if left.is_some_and(|at| report.order - at > REPEAT_WINDOW) {
                     starts_after_end.push(place);
                 }
             }
             _ => {}
         }
-        if !reading.read(report) {
-            reading.progress.repeats.push(report.number);
+        if !interpreter.read(report) {
+            interpreter.progress.repeats.push(report.number);
         }
     }
-    Ok(reading.progress)
+    Ok(interpreter.progress)
 }
 
 /// Whether a report shows that a job of this name ended before this arrival. That happens when a
@@ -75,7 +75,7 @@ fn ends_earlier_job(report: &Report, arrival: &Report, last_step: Option<StageId
         && report.number < arrival.number
 }
 
-impl Reading<'_> {
+impl Interpreter<'_> {
     /// Returns whether the report is news.
     fn read(&mut self, report: &Report) -> bool {
         match report.kind {

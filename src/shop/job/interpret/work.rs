@@ -1,7 +1,7 @@
 //! What starts, pauses and finishes do to a job. The floor is right: where it departs from the
 //! route, the job's progress follows it. Each function returns whether its report was news.
 
-use super::reading::Reading;
+use super::interpreter::Interpreter;
 use crate::schedule::{Dispatch, MachineId, StageId};
 use crate::shop::job::report::{FinishFigures, REPEAT_WINDOW, Report, ReportKind};
 use crate::shop::job::visit::{Run, Visit, VisitFinish, VisitState};
@@ -23,7 +23,7 @@ struct LastVisit {
     is_long_over: bool,
 }
 
-impl Reading<'_> {
+impl Interpreter<'_> {
     pub fn start(
         &mut self,
         report: &Report,

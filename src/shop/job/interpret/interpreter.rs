@@ -18,16 +18,16 @@ pub struct JobContext<'a> {
     pub presumed_end: Option<Time>,
 }
 
-pub struct Reading<'a> {
+pub struct Interpreter<'a> {
     pub context: JobContext<'a>,
     pub progress: Progress,
     /// The whole route as an arrival last stated it.
     pub stated_route: Option<Vec<StageId>>,
 }
 
-impl<'a> Reading<'a> {
+impl<'a> Interpreter<'a> {
     pub fn new(context: JobContext<'a>) -> Self {
-        let mut reading = Self {
+        let mut interpreter = Self {
             context,
             progress: Progress {
                 job_type: context.name.clone(),
@@ -36,8 +36,8 @@ impl<'a> Reading<'a> {
             },
             stated_route: None,
         };
-        reading.progress.route = context.rules.stage_ids().collect();
-        reading
+        interpreter.progress.route = context.rules.stage_ids().collect();
+        interpreter
     }
 
     pub fn route_of_type(&self) -> Vec<StageId> {
