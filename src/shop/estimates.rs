@@ -101,6 +101,7 @@ impl Estimates {
                 at: old.at,
                 job_type: old.job_type.to_string(),
                 stage: self.rules.stage(old.stage).name.clone(),
+                machine: old.machine.map(|it| self.rules.machine(it).name.clone()),
                 measured: old.seconds,
             });
             let place = (measured.iter())

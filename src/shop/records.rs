@@ -58,6 +58,7 @@ pub struct WithdrawnMeasurement {
     pub at: Time,
     pub job_type: String,
     pub stage: String,
+    pub machine: Option<String>,
     pub measured: f64,
 }
 
@@ -152,6 +153,7 @@ impl History {
     pub fn withdraw(&mut self, measurement: WithdrawnMeasurement) {
         let is_it = |record: &EstimateRecord| {
             (record.at, record.measured) == (measurement.at, measurement.measured)
+                && record.machine == measurement.machine
                 && (&record.estimate.job_type, &record.estimate.stage)
                     == (&measurement.job_type, &measurement.stage)
         };
