@@ -5,7 +5,7 @@
 use chrono::DateTime;
 use serde_json::{Value, json};
 
-use super::fixture::{DAY, LINES, answer, assert_keeps, json_lines, read, restored};
+use super::fixture::{self, DAY, LINES, answer, assert_keeps, json_lines, read, restored};
 use crate::support::{Client, Daemon, Database, Site};
 
 crate::on_each_database!(
@@ -21,6 +21,8 @@ crate::on_each_database!(
     a_stored_id_is_refused_for_another_event,
     #[ignore = "needs sqlite3"]
     work_in_progress_carries_on,
+    #[ignore = "needs sqlite3"]
+    the_released_migrations_are_unchanged,
 );
 
 /// The time at which the release was asked for its plans.
@@ -339,5 +341,22 @@ fn work_in_progress_carries_on(database: Database) {
     assert!(
         items(&cell["warnings"]).any(|it| it["code"] == "stage_down"),
         "{cell}"
+    );
+}
+
+/// An edit would otherwise go unnoticed until a later migration is applied to a plant's database.
+fn the_released_migrations_are_unchanged(database: Database) {
+    let (fresh, checksum) = match database {
+        Database::Sqlite => (Database::Sqlite, "hex(checksum)"),
+        Database::Postgres(_) => (Database::postgres(), "checksum"),
+    };
+    let query = format!("SELECT version, {checksum} FROM _sqlx_migrations ORDER BY version");
+    let released = restored(database).sql(&query);
+    let site = fixture::site(fresh);
+    replay(&site, "/dev/null", OPENING, &["--last"]);
+    let applied = site.sql(&query);
+    assert!(
+        !released.is_empty() && applied.starts_with(&released),
+        "{released} became {applied}"
     );
 }
