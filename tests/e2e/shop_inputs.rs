@@ -133,5 +133,5 @@ fn asking_for_learned_arrivals_is_answered_by_check_and_in_the_log() {
     assert!(!site.run(&["check"]).succeeded().contains(notice));
     site.write("betaflow.toml", "[lines.a]\narrivals = 'learned'");
     assert!(site.run(&["check"]).succeeded().contains(notice));
-    assert!(Daemon::start(&site).log().contains(notice));
+    Daemon::start(&site).process.wait_for_log(notice);
 }
