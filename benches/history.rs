@@ -18,8 +18,15 @@ const TYPES: u32 = 50;
 fn main() {
     println!("A year of measurements of {TYPES} types on 3 stages; times are the median of 5 runs");
     println!(
-        "{:<10}{:>9}{:>10}{:>24}{:>12}{:>22}{:>10}",
-        "", "rows", "import", "one type's last month", "moved", "CSV export of all", "start-up"
+        "{:<10}{:>9}{:>10}{:>24}{:>18}{:>12}{:>22}{:>10}",
+        "",
+        "rows",
+        "import",
+        "one type's last month",
+        "a rare machine",
+        "moved",
+        "CSV export of all",
+        "start-up"
     );
     for rows in [10_000, 1_000_000] {
         measure("SQLite", Database::Sqlite, rows);
@@ -43,6 +50,9 @@ fn measure(name: &str, database: Database, rows: i32) {
         "--format",
         "json",
     ]);
+    // Imported rows have no machine. The rarer a machine is, the more its filter needs the index.
+    site.sql("UPDATE estimate_log SET machine = 'spare' WHERE id % 1000 = 0");
+    let machine = history(&["estimates", "--machine", "spare", "--format", "json"]);
     let moved = history(&["moved", "--since", "30d"]);
     let (export, megabytes) = export_all(&site);
     let start = median(|| {
@@ -52,9 +62,10 @@ fn measure(name: &str, database: Database, rows: i32) {
         daemon.stop();
         took
     });
-    let [month, moved, start] = [month, moved, start].map(|seconds| seconds * 1e3);
+    let [month, machine, moved, start] =
+        [month, machine, moved, start].map(|seconds| seconds * 1e3);
     println!(
-        "{name:<10}{rows:>9}{import:>8.1} s{month:>21.0} ms{moved:>9.0} ms{export:>12.1} s, {megabytes:>3.0} MB{start:>7.0} ms"
+        "{name:<10}{rows:>9}{import:>8.1} s{month:>21.0} ms{machine:>15.0} ms{moved:>9.0} ms{export:>12.1} s, {megabytes:>3.0} MB{start:>7.0} ms"
     );
 }
 

@@ -16,6 +16,7 @@ const EXAMPLES: &str = "\
 Examples:
   betaflow history moved --since 30d
   betaflow history estimates --type pipe-3 --stage m1 --since 2026-03-01 --format csv
+  betaflow history estimates --machine lathe-a --since 7d
   betaflow history batches --line pipes";
 
 /// Print stored history, oldest first; it works beside a running daemon
@@ -37,6 +38,9 @@ pub struct HistoryCommand {
     /// Only this stage
     #[arg(long)]
     stage: Option<String>,
+    /// Only the measurements of this machine
+    #[arg(long)]
+    machine: Option<String>,
     /// From this time, date or age (30d) on
     #[arg(long, value_name = "TIME")]
     since: Option<String>,
@@ -103,6 +107,11 @@ impl HistoryCommand {
                 "--type and --stage are for estimates, drift and moved".to_owned(),
             ));
         }
+        if self.kind != HistoryKind::Estimates && self.machine.is_some() {
+            return Err(BadInput(
+                "--machine is for estimates, whose rows are single measurements".to_owned(),
+            ));
+        }
         let zone = settings
             .line(self.line.as_deref())
             .ok()
@@ -119,6 +128,7 @@ impl HistoryCommand {
             line: self.line.clone(),
             job_type: self.job_type.clone(),
             stage: self.stage.clone(),
+            machine: self.machine.clone(),
             since: moment("--since", &self.since)?,
             until: moment("--until", &self.until)?,
             newest_first: false,

@@ -69,6 +69,7 @@ columns!(EstimateRow, |row| {
     "p50" => ExportCell::Seconds(row.estimate.p50),
     "p90" => ExportCell::Seconds(row.estimate.p90),
     "p99" => ExportCell::Seconds(row.estimate.p99),
+    "machine" => maybe(row.machine.as_deref(), ExportCell::Text),
 });
 
 columns!(RiskRow, |row| {

@@ -15,7 +15,8 @@ use super::lines::RequestedLine;
 use super::query::{checked_name, link_to_next, page_size};
 use crate::export::{self, Tabular, Units, Writer, parse_moment};
 use crate::store::{
-    ChartOutline, Cursor, EstimatePoint, Filter, HistoryRow, Movement, RiskPoint, TrackRecord,
+    ChartOutline, Cursor, EstimatePoint, Filter, FilterDepth, HistoryRow, Movement, RiskPoint,
+    TrackRecord,
 };
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -26,6 +27,8 @@ pub(super) struct HistoryQuery {
     job_type: Option<String>,
     /// Only this stage. Not for risk or batches.
     stage: Option<String>,
+    /// Only the measurements of this machine.
+    machine: Option<String>,
     /// From this time, date or age (`30d`) on.
     since: Option<String>,
     /// Up to, not including, this time, date or age.
@@ -63,12 +66,7 @@ enum SortOrder {
 type QueryResult = Result<Query<HistoryQuery>, QueryRejection>;
 
 impl HistoryQuery {
-    fn filter(&self, line: &RequestedLine, by_estimate: bool) -> Result<Filter, ApiError> {
-        if !by_estimate && (self.job_type.is_some() || self.stage.is_some()) {
-            return Err(ApiError::bad_request(
-                "these rows have no `type` or `stage` to filter by",
-            ));
-        }
+    fn filter(&self, line: &RequestedLine, depth: FilterDepth) -> Result<Filter, ApiError> {
         let settings = line.handle.settings();
         let moment = |name: &str, text: &Option<String>| {
             let read =
@@ -79,14 +77,23 @@ impl HistoryQuery {
                 .transpose()
                 .map_err(|why| ApiError::bad_request(format!("{name}: {why}; {hint}")))
         };
-        Ok(Filter {
+        let filter = Filter {
             line: Some(settings.rules.name.clone()),
             job_type: checked_name("type", self.job_type.clone())?,
             stage: checked_name("stage", self.stage.clone())?,
+            machine: checked_name("machine", self.machine.clone())?,
             since: moment("since", &self.since)?,
             until: moment("until", &self.until)?,
             newest_first: self.first == SortOrder::Newest,
-        })
+        };
+        let missing = match filter.depth() {
+            needed if needed <= depth => return Ok(filter),
+            FilterDepth::Machine => "`machine`",
+            _ => "`type` or `stage`",
+        };
+        Err(ApiError::bad_request(format!(
+            "these rows have no {missing} to filter by"
+        )))
     }
 }
 
@@ -96,10 +103,7 @@ pub(super) async fn rows<R: HistoryRow + Tabular>(
     query: QueryResult,
 ) -> Result<Response, ApiError> {
     let Query(query) = query?;
-    let (store, filter) = (
-        line.state.reached_store()?,
-        query.filter(&line, R::BY_ESTIMATE)?,
-    );
+    let (store, filter) = (line.state.reached_store()?, query.filter(&line, R::DEPTH)?);
     if query.format == ResponseFormat::Csv {
         let mut writer = Writer::<R>::new(export::Format::Csv, Units::new());
         let pages = export::pages::<R>(store.clone(), filter);
@@ -128,7 +132,7 @@ pub(super) async fn moved(
     let mut moved = line
         .state
         .reached_store()?
-        .movements(&query.filter(&line, true)?)
+        .movements(&query.filter(&line, FilterDepth::TypeAndStage)?)
         .await?;
     if query.format == ResponseFormat::Csv {
         let mut writer = Writer::<Movement>::new(export::Format::Csv, Units::new());
@@ -142,7 +146,7 @@ pub(super) async fn track_record(
     line: RequestedLine,
     query: QueryResult,
 ) -> Result<Json<TrackRecord>, ApiError> {
-    let filter = query?.filter(&line, false)?;
+    let filter = query?.filter(&line, FilterDepth::Line)?;
     Ok(Json(
         line.state.reached_store()?.track_record(&filter).await?,
     ))
@@ -153,7 +157,10 @@ pub(super) async fn risk_outline(
     query: QueryResult,
 ) -> Result<Json<ChartOutline<RiskPoint>>, ApiError> {
     let Query(query) = query?;
-    let (filter, runs) = (query.filter(&line, false)?, page_size(query.limit)?);
+    let (filter, runs) = (
+        query.filter(&line, FilterDepth::Line)?,
+        page_size(query.limit)?,
+    );
     let store = line.state.reached_store()?;
     Ok(Json(store.risk_outline(&filter, runs).await?))
 }
@@ -168,7 +175,10 @@ pub(super) async fn estimate_outline(
             "an outline is of one estimate; give both `type` and `stage`",
         ));
     }
-    let (filter, runs) = (query.filter(&line, true)?, page_size(query.limit)?);
+    let (filter, runs) = (
+        query.filter(&line, FilterDepth::Machine)?,
+        page_size(query.limit)?,
+    );
     let store = line.state.reached_store()?;
     Ok(Json(store.estimate_outline(&filter, runs).await?))
 }

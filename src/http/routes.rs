@@ -172,7 +172,7 @@ fn history_routes() -> Vec<ApiRoute> {
             |it| {
                 filtered(
                     it.json::<Vec<RiskRow>>().text("text/csv"),
-                    &["type", "stage"],
+                    &["type", "stage", "machine"],
                 )
             },
         ),
@@ -183,7 +183,7 @@ fn history_routes() -> Vec<ApiRoute> {
             |it| {
                 filtered(
                     it.json::<Vec<ClosedBatchRow>>().text("text/csv"),
-                    &["type", "stage"],
+                    &["type", "stage", "machine"],
                 )
             },
         ),
@@ -191,7 +191,7 @@ fn history_routes() -> Vec<ApiRoute> {
             "/api/v1/lines/{line}/history/drift",
             history::rows::<DriftRow>,
             "Lasting changes in estimates",
-            |it| filtered(it.json::<Vec<DriftRow>>().text("text/csv"), &[]),
+            |it| filtered(it.json::<Vec<DriftRow>>().text("text/csv"), &["machine"]),
         ),
         get(
             "/api/v1/lines/{line}/history/moved",
@@ -200,7 +200,7 @@ fn history_routes() -> Vec<ApiRoute> {
             |it| {
                 filtered(
                     it.json::<Vec<Movement>>().text("text/csv"),
-                    &["after", "first"],
+                    &["after", "first", "machine"],
                 )
             },
         ),
@@ -211,7 +211,7 @@ fn history_routes() -> Vec<ApiRoute> {
             |it| {
                 filtered(
                     it.json::<ChartOutline<RiskPoint>>(),
-                    &["after", "first", "format", "type", "stage"],
+                    &["after", "first", "format", "type", "stage", "machine"],
                 )
             },
         ),
@@ -234,7 +234,9 @@ fn history_routes() -> Vec<ApiRoute> {
             |it| {
                 filtered(
                     it.json::<TrackRecord>(),
-                    &["after", "first", "format", "limit", "type", "stage"],
+                    &[
+                        "after", "first", "format", "limit", "type", "stage", "machine",
+                    ],
                 )
             },
         ),

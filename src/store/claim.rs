@@ -120,6 +120,9 @@ impl LineWriter {
         if connection.fetch(fence, fence_values).await?.is_empty() {
             return Err(StoreError::NotOwner);
         }
+        for measurement in &changes.history.withdrawn {
+            writing::withdraw(&mut connection, line, measurement).await?;
+        }
         for (target, rows) in tables {
             connection.insert(target, rows).await?;
         }

@@ -17,6 +17,8 @@ pub struct Filter {
     /// This and `stage` apply only to the rows that have them: estimates and drift.
     pub job_type: Option<String>,
     pub stage: Option<String>,
+    /// Only for the rows of estimates.
+    pub machine: Option<String>,
     /// Inclusive.
     pub since: Option<Time>,
     /// Exclusive.
@@ -38,11 +40,18 @@ pub struct Page<R> {
     pub next: Option<Cursor>,
 }
 
+/// What a kind of row can be filtered by, besides its line and time. Each includes those before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum FilterDepth {
+    Line,
+    TypeAndStage,
+    Machine,
+}
+
 /// One kind of history.
 pub trait HistoryRow: Serialize + Sized + Send + 'static {
     const TABLE: &str;
-    /// Whether its rows have a type and a stage.
-    const BY_ESTIMATE: bool;
+    const DEPTH: FilterDepth;
     fn read(row: &HistoryFields) -> Result<Self, StoreError>;
 }
 
@@ -60,6 +69,8 @@ pub struct EstimateRow {
     pub measured: f64,
     /// It was far from the others, and had a bounded effect.
     pub outlier: bool,
+    /// Null on an unlimited stage, for a measurement that came with no job, and in older rows.
+    pub machine: Option<String>,
 }
 
 /// One searched plan.
@@ -115,6 +126,12 @@ impl Store {
         after: Option<Cursor>,
         most: usize,
     ) -> Result<Page<R>, StoreError> {
+        if filter.machine.is_some() && !self.records_machines().await? {
+            return Ok(Page {
+                rows: Vec::new(),
+                next: None,
+            });
+        }
         let mut filter = filter.clone();
         // Each side gets a single bound. With two, the database may scan from the looser one on every page.
         let is_past = |bound: &mut Time| after.map(|cursor| cursor.at >= bound.timestamp_micros());
@@ -161,11 +178,28 @@ impl Store {
 }
 
 impl Filter {
+    /// The least that rows must have for this filter to apply to them.
+    pub fn depth(&self) -> FilterDepth {
+        match (
+            &self.machine,
+            self.job_type.as_ref().or(self.stage.as_ref()),
+        ) {
+            (Some(_), _) => FilterDepth::Machine,
+            (None, Some(_)) => FilterDepth::TypeAndStage,
+            (None, None) => FilterDepth::Line,
+        }
+    }
+
     pub(super) fn condition(&self) -> (String, Vec<Value>) {
         let tests = [
             ("line =", self.line.clone().map(Value::from)),
             ("type =", self.job_type.clone().map(Value::from)),
             ("lower(stage) =", self.stage.clone().map(Value::from)),
+            // The first half lets the database use its index, which leaves out the nulls.
+            (
+                "machine IS NOT NULL AND lower(machine) =",
+                self.machine.clone().map(Value::from),
+            ),
             ("at >=", self.since.map(Value::from)),
             ("at <", self.until.map(Value::from)),
         ];
@@ -173,11 +207,7 @@ impl Filter {
         for (test, value) in tests {
             let Some(value) = value else { continue };
             values.push(value);
-            let fold = if test.starts_with("lower") {
-                "lower"
-            } else {
-                ""
-            };
+            let fold = if test.contains("lower(") { "lower" } else { "" };
             condition += &format!(" AND {test} {fold}(${})", values.len());
         }
         (condition, values)
@@ -205,7 +235,7 @@ impl FromStr for Cursor {
 
 impl HistoryRow for EstimateRow {
     const TABLE: &str = "estimate_log";
-    const BY_ESTIMATE: bool = true;
+    const DEPTH: FilterDepth = FilterDepth::Machine;
 
     fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         Ok(Self {
@@ -224,13 +254,14 @@ impl HistoryRow for EstimateRow {
             },
             measured: row.get("measured")?,
             outlier: row.count("outlier")? != 0,
+            machine: row.text_if_present("machine")?,
         })
     }
 }
 
 impl HistoryRow for RiskRow {
     const TABLE: &str = "risk_log";
-    const BY_ESTIMATE: bool = false;
+    const DEPTH: FilterDepth = FilterDepth::Line;
 
     fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         Ok(Self {
@@ -249,7 +280,7 @@ impl HistoryRow for RiskRow {
 
 impl HistoryRow for DriftRow {
     const TABLE: &str = "drift_log";
-    const BY_ESTIMATE: bool = true;
+    const DEPTH: FilterDepth = FilterDepth::TypeAndStage;
 
     fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         let spread = |mean: &str, sd: &str| -> Result<Spread, StoreError> {
@@ -271,7 +302,7 @@ impl HistoryRow for DriftRow {
 
 impl HistoryRow for ClosedBatchRow {
     const TABLE: &str = "batch_log";
-    const BY_ESTIMATE: bool = false;
+    const DEPTH: FilterDepth = FilterDepth::Line;
 
     fn read(HistoryFields(row): &HistoryFields) -> Result<Self, StoreError> {
         let unscored: Option<String> = row.get("unscored")?;

@@ -20,7 +20,7 @@ mod writing;
 pub use claim::{ClaimKind, CommitExtras, LineWriter};
 pub use error::{StoreError, UnreadableRow};
 pub use history::{
-    ClosedBatchRow, Cursor, DriftRow, EstimateRow, Filter, HistoryRow, Page, RiskRow,
+    ClosedBatchRow, Cursor, DriftRow, EstimateRow, Filter, FilterDepth, HistoryRow, Page, RiskRow,
 };
 pub use leases::{LEASE, Peer};
 pub use location::Location;

@@ -14,11 +14,20 @@ use super::error::StoreError;
 use super::location::Location;
 
 /// Each is the SQLite and the Postgres text of one version. A released one is never edited.
-const MIGRATIONS: [(&str, &str, &str); 1] = [(
-    "initial",
-    include_str!("../../migrations/sqlite/0001_initial.sql"),
-    include_str!("../../migrations/postgres/0001_initial.sql"),
-)];
+const MIGRATIONS: [(&str, &str, &str); 2] = [
+    (
+        "initial",
+        include_str!("../../migrations/sqlite/0001_initial.sql"),
+        include_str!("../../migrations/postgres/0001_initial.sql"),
+    ),
+    (
+        "machines",
+        include_str!("../../migrations/sqlite/0002_machines.sql"),
+        include_str!("../../migrations/postgres/0002_machines.sql"),
+    ),
+];
+/// The first version in which measurements record their machine.
+const VERSION_WITH_MACHINES: i64 = 2;
 
 /// The time limit on each statement of a commit.
 pub(super) const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -163,12 +172,13 @@ impl Store {
                      knows {known}) and is left untouched. Upgrade betaflow, or restore a backup"
                 )));
             }
-            Ok(_) if self.0.access == Access::Read => {
-                let reason = format!(
-                    "{location} has no betaflow tables of this release yet; `betaflow run` makes them"
-                );
+            Ok(0) if self.0.access == Access::Read => {
+                let reason =
+                    format!("{location} has no betaflow tables yet; `betaflow run` makes them");
                 return Err(StoreError::Unusable(reason));
             }
+            // The history of an earlier release is read as it is, since that release may still run.
+            Ok(_) if self.0.access == Access::Read => return Ok(()),
             Ok(_) => {}
             Err(StoreError::NotADatabase) => {
                 return Err(StoreError::Unusable(format!(
@@ -196,6 +206,11 @@ impl Store {
         within(MIGRATION_TIMEOUT, migrating).await?;
         close(raw).await;
         Ok(())
+    }
+
+    /// False only for a database of an earlier release that was opened for reading.
+    pub(super) async fn records_machines(&self) -> Result<bool, StoreError> {
+        Ok(self.0.access != Access::Read || self.stored_version().await? >= VERSION_WITH_MACHINES)
     }
 
     async fn stored_version(&self) -> Result<i64, StoreError> {

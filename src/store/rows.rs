@@ -67,6 +67,18 @@ impl DbRow {
         })
     }
 
+    /// For a column that the database of an earlier release lacks.
+    pub fn text_if_present(&self, column: &str) -> Result<Option<String>, StoreError> {
+        let text = match self {
+            Self::Sqlite(row) => row.try_get(column),
+            Self::Postgres(row) => row.try_get(column),
+        };
+        match text {
+            Err(sqlx::Error::ColumnNotFound(_)) => Ok(None),
+            text => Ok(text?),
+        }
+    }
+
     pub fn count(&self, column: &str) -> Result<u64, StoreError> {
         self.get(column).map(i64::cast_unsigned)
     }

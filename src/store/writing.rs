@@ -1,10 +1,11 @@
 //! A line's changes as rows of each table.
 
-use super::connection::InsertTarget;
+use super::connection::{Connection, InsertTarget};
 use super::error::StoreError;
 use super::rows::{Value, values};
 use crate::shop::{
     BatchRecord, Changes, DriftRecord, EstimateRecord, EventRecord, RiskRecord, Unscored,
+    WithdrawnMeasurement,
 };
 
 const EVENTS: InsertTarget = log("events", "line, key, digest, received_at, body");
@@ -20,7 +21,7 @@ const TYPES: InsertTarget = InsertTarget {
 };
 const ESTIMATES: InsertTarget = log(
     "estimate_log",
-    "line, at, type, stage, measured, outlier, count, mean, variance, sd, p50, p90, p99",
+    "line, at, type, stage, measured, outlier, count, mean, variance, sd, p50, p90, p99, machine",
 );
 const RISKS: InsertTarget = log(
     "risk_log",
@@ -35,6 +36,10 @@ const BATCHES: InsertTarget = log(
     "line, at, batch, opened_at, jobs, flow_time, flow_time_limit, outcome, forecast_at, \
      forecast_risk, forecast_mean, forecast_p90, unscored",
 );
+
+const WITHDRAW: &str = "DELETE FROM estimate_log WHERE id = (SELECT id FROM estimate_log \
+    WHERE type = $1 AND at = $2 AND line = $3 AND stage = $4 \
+    ORDER BY abs(measured - $5), id DESC LIMIT 1)";
 
 type TableRows = Vec<Vec<Value>>;
 
@@ -97,6 +102,23 @@ pub(super) fn rows(
     ])
 }
 
+/// Deletes the measurement's row. Several jobs of a type can finish at one moment, and the settings
+/// that gave the time per unit may have changed since, so the row with the nearest value is taken.
+pub(super) async fn withdraw(
+    connection: &mut Connection,
+    line: &str,
+    measurement: &WithdrawnMeasurement,
+) -> Result<(), StoreError> {
+    let values = values![
+        measurement.job_type.as_str(),
+        measurement.at,
+        line,
+        measurement.stage.as_str(),
+        measurement.measured,
+    ];
+    connection.fetch(WITHDRAW, values).await.map(drop)
+}
+
 fn event(line: &str, event: &EventRecord) -> Vec<Value> {
     values![
         line,
@@ -123,6 +145,7 @@ fn estimate(line: &str, record: &EstimateRecord) -> Vec<Value> {
         estimate.p50,
         estimate.p90,
         estimate.p99,
+        record.machine.as_deref(),
     ]
 }
 
