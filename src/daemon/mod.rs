@@ -10,9 +10,10 @@ mod supervision;
 mod workers;
 
 pub use intake::durable_line::DurableLine;
+pub use intake::memory::Remembering;
 pub use intake::report::{Posted, Rejected};
 pub use intake::undo::ReceivedEvent;
-pub use outgoing::{Outgoing, for_drift, for_plan, for_signals};
+pub use outgoing::{Outgoing, for_drift, for_plan, for_signals, for_standing_signals};
 pub use shared::line_handle::{LineHandle, LiveState, PostError, RecentRejection};
 pub use shared::state::DaemonState;
 pub use shared::views::ViewError;

@@ -1,10 +1,13 @@
 //! What goes out on which topic.
 
+use std::borrow::Cow;
+
+use itertools::Itertools;
 use serde::Serialize;
 
 use crate::config::Topics;
 use crate::daemon::intake::report::Rejected;
-use crate::shop::{Alert, AlertKind, DriftRecord, Next, Plan};
+use crate::shop::{Alert, AlertKind, DriftRecord, Line, MachineNext, Next, Plan, Publication};
 
 const JOBS_ON_MQTT: usize = 200;
 
@@ -24,32 +27,69 @@ fn outgoing(topic: String, payload: &impl Serialize, retain: bool) -> Outgoing {
     }
 }
 
-/// The list of jobs is shortened until the payload fits in `room` bytes.
+/// The list of jobs and the machines' queues are shortened until the payload fits in `room` bytes.
+/// A queue keeps its first job. If that is still too much, the machines are left out.
 pub fn for_plan(topics: &Topics, plan: &Plan, room: usize) -> Outgoing {
-    let mut plan = std::borrow::Cow::Borrowed(plan);
-    let mut most = JOBS_ON_MQTT;
+    let mut plan = Cow::Borrowed(plan);
+    if plan.jobs.len() > JOBS_ON_MQTT {
+        plan.to_mut().jobs.truncate(JOBS_ON_MQTT);
+    }
+    let mut most = plan.jobs.len();
     loop {
-        if plan.jobs.len() > most {
-            plan.to_mut().jobs.truncate(most);
-        }
         let message = outgoing(topics.of("plan"), &plan, true);
-        if message.payload.len() <= room || plan.jobs.is_empty() {
+        if message.payload.len() <= room {
             return message;
         }
-        most = plan.jobs.len() / 2;
+        let plan = plan.to_mut();
+        if plan.jobs.is_empty() {
+            plan.machines.clear();
+            return outgoing(message.topic, plan, true);
+        }
+        plan.jobs.truncate(most);
+        for machine in &mut plan.machines {
+            machine.queue.truncate(most.max(1));
+        }
+        most /= 2;
     }
 }
 
-pub fn for_signals(
+/// The messages that go with a plan: each `next` that has changed, and the alerts.
+pub fn for_signals(topics: &Topics, publication: &Publication) -> Vec<Outgoing> {
+    let Publication {
+        next,
+        machine_next,
+        alerts,
+        ..
+    } = publication;
+    signals(topics, next.as_ref(), machine_next, alerts)
+}
+
+/// The last of each such message, as far as it still holds.
+pub fn for_standing_signals(topics: &Topics, line: &Line) -> Vec<Outgoing> {
+    signals(
+        topics,
+        line.last_next(),
+        &line.last_machine_next(),
+        &line.last_alerts(),
+    )
+}
+
+fn signals(
     topics: &Topics,
     next: Option<&Next>,
+    machine_next: &[(String, MachineNext)],
     alerts: &[(AlertKind, Alert)],
 ) -> Vec<Outgoing> {
     let next = next.map(|next| outgoing(topics.of("next"), next, true));
+    // A machine that is left with no job hears so before another is given the job that it had.
+    let machines = machine_next
+        .iter()
+        .sorted_by_key(|(_, next)| next.job.is_some())
+        .map(|(machine, next)| outgoing(topics.of(&format!("next/{machine}")), next, true));
     let alerts = alerts
         .iter()
         .map(|(kind, alert)| outgoing(topics.alert(*kind), alert, true));
-    next.into_iter().chain(alerts).collect()
+    next.into_iter().chain(machines).chain(alerts).collect()
 }
 
 pub fn for_drift(topics: &Topics, drift: &DriftRecord) -> Outgoing {

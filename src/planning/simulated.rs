@@ -8,8 +8,8 @@ use chrono::TimeDelta;
 
 use super::actions::{Action, AnswerKind, Now, PlanningEvent};
 use super::policy::{Policy, just_after};
-use crate::schedule::Stop;
-use crate::shop::{Draft, Line, Publication, REFRESH, Time};
+use crate::schedule::{Dispatch, Stop};
+use crate::shop::{Draft, Line, Plan, Publication, REFRESH, Time};
 
 /// However long a pause is, it gets about this many refreshes, which keeps a replay quick.
 const REFRESHES_PER_PAUSE: i64 = 6;
@@ -22,14 +22,14 @@ pub struct SimulatedPlanner {
     origin: Time,
     clock: Time,
     latest: Option<Publication>,
-    /// The order of the last final plan.
-    order: Vec<String>,
+    /// The order of the last final plan, and then each queue that it ordered.
+    orders: Vec<Vec<String>>,
 }
 
 #[derive(Debug)]
 pub struct SimulatedOutput {
     pub publication: Publication,
-    /// False for a refresh that leaves the order as it was.
+    /// False for a refresh that leaves the order and the planned queues as they were.
     pub is_new_plan: bool,
 }
 
@@ -40,7 +40,7 @@ impl SimulatedPlanner {
             origin: start,
             clock: start,
             latest: None,
-            order: Vec::new(),
+            orders: Vec::new(),
         }
     }
 
@@ -50,6 +50,12 @@ impl SimulatedPlanner {
 
     pub fn has_planned(&self) -> bool {
         self.latest.is_some()
+    }
+
+    /// The last plan, if it was made at the present time.
+    pub fn current_plan(&self) -> Option<&Plan> {
+        let latest = self.latest.as_ref().map(|it| &*it.plan);
+        latest.filter(|plan| plan.at == self.clock)
     }
 
     /// Answers a change with exactly one searched plan.
@@ -131,7 +137,7 @@ impl SimulatedPlanner {
                     PlanningEvent::Searched(Some(snapshot.search(&snapshot.options(), effort)))
                 }
                 Action::Publish(publication) => {
-                    outputs.push(self.output(publication));
+                    outputs.push(self.output(publication, line.rules().dispatch));
                     continue;
                 }
                 Action::ShortenSearch
@@ -144,11 +150,14 @@ impl SimulatedPlanner {
         outputs
     }
 
-    fn output(&mut self, publication: Publication) -> SimulatedOutput {
+    fn output(&mut self, publication: Publication, dispatch: Dispatch) -> SimulatedOutput {
         let plan = &publication.plan;
-        let is_new_plan = plan.cause != REFRESH || (plan.search.done && plan.order != self.order);
+        let planned = plan.machines.iter().filter(|_| dispatch == Dispatch::All);
+        let orders = std::iter::once(&plan.order).chain(planned.map(|machine| &machine.queue));
+        let is_new_plan =
+            plan.cause != REFRESH || (plan.search.done && orders.clone().ne(&self.orders));
         if is_new_plan {
-            self.order.clone_from(&plan.order);
+            self.orders = orders.cloned().collect();
         }
         self.latest = Some(publication.clone());
         SimulatedOutput {

@@ -1,19 +1,24 @@
 //! `betaflow replay`
 
+mod follower;
 mod player;
+mod unheard;
 
-use std::io::Write;
+use std::fs::File;
+use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use anyhow::bail;
-use chrono::{TimeZone, Utc};
+use chrono::Utc;
 
-use self::player::{Player, ReplayOptions};
-use super::common::{BadInput, SettingsFile, read_input};
-use crate::config::Settings;
-use crate::daemon::{DurableLine, instance_name};
-use crate::export::{parse_moment, printable};
-use crate::store::{Access, ClaimKind, Store, StoreError};
+use self::follower::Follower;
+use self::player::{Player, ReplayOptions, ReplayPlanning};
+use self::unheard::UnheardMessages;
+use super::common::{BadInput, SettingsFile, is_standard_input, read_input};
+use crate::config::{LineSettings, Settings};
+use crate::daemon::instance_name;
+use crate::export::parse_moment;
+use crate::store::{Access, Store, StoreError};
 use crate::wire::read_recording;
 
 const EXAMPLES: &str = "\
@@ -22,7 +27,8 @@ Each line of the file is an event, an array of events, or a captured {topic, pay
 Examples:
   betaflow replay events.jsonl --last --until 2026-03-02T08:16:40Z
   mosquitto_sub -t '#' -F %j -W 60 > capture.jsonl
-  betaflow replay capture.jsonl --config plant.toml --explain --last";
+  betaflow replay capture.jsonl --config plant.toml --explain --last
+  betaflow replay - --follow --config shop.toml";
 
 /// Run recorded events on their own clock, and print what would be published
 #[derive(clap::Args)]
@@ -44,6 +50,9 @@ pub struct ReplayCommand {
     /// Compute no plan but the last
     #[arg(long)]
     last: bool,
+    /// Answer each line of the input as it comes, ending with exactly one plan
+    #[arg(long)]
+    follow: bool,
     /// Say on standard error what each message became, or why it became nothing
     #[arg(long)]
     explain: bool,
@@ -56,83 +65,101 @@ impl ReplayCommand {
             Some(name) => vec![settings.line(Some(name))?],
             None => settings.lines.values().collect(),
         };
+        let store = match self.follow {
+            true => self.follow(&settings, &lines).await?,
+            false => self.play_all(&settings, &lines).await?,
+        };
+        if let Some(store) = store {
+            store.close().await;
+        }
+        Ok(())
+    }
+
+    async fn open_store(&self, settings: &Settings) -> Result<Option<Store>, StoreError> {
+        if self.database.is_none() {
+            return Ok(None);
+        }
+        let store = Store::open(&settings.database, Access::Write, &instance_name()).await;
+        store.map(Some)
+    }
+
+    async fn follow(
+        &self,
+        settings: &Settings,
+        lines: &[&Arc<LineSettings>],
+    ) -> anyhow::Result<Option<Store>> {
+        let conflict = match (self.last, &self.until) {
+            (true, _) => Some(
+                "--last gives one plan in all, and --follow one for each line of input; leave one of them out",
+            ),
+            (_, Some(_)) => Some(
+                "--until cannot be used with --follow, which answers every line; end the input at that time instead",
+            ),
+            _ => None,
+        };
+        if let Some(reason) = conflict {
+            return Err(BadInput(reason.to_owned()).into());
+        }
+        let unreadable = |cause| BadInput::in_file(&self.file, cause);
+        let mut input: Box<dyn BufRead> = match is_standard_input(&self.file) {
+            true => Box::new(std::io::stdin().lock()),
+            false => Box::new(BufReader::new(File::open(&self.file).map_err(unreadable)?)),
+        };
+        let store = self.open_store(settings).await?;
+        let mut follower = Follower::open(lines, store.as_ref(), self.explain).await?;
+        while let Some(text) = follower::read_line(&mut input).map_err(unreadable)? {
+            follower.answer(&text).await?;
+        }
+        follower.finish().await?;
+        Ok(store)
+    }
+
+    async fn play_all(
+        &self,
+        settings: &Settings,
+        lines: &[&Arc<LineSettings>],
+    ) -> anyhow::Result<Option<Store>> {
         let zone = lines.iter().find_map(|line| line.dialect.timezone);
         let until = self
             .until
             .as_ref()
             .map(|text| parse_moment(text, zone, Utc::now()))
             .transpose();
-        let until = until.map_err(|why| BadInput(format!("--until: {why}")))?;
+        let options = ReplayOptions {
+            until: until.map_err(|why| BadInput(format!("--until: {why}")))?,
+            planning: match self.last {
+                true => ReplayPlanning::AtEnd,
+                false => ReplayPlanning::Throughout,
+            },
+            explains: self.explain,
+        };
         let recording = read_recording(&read_input(&self.file)?, zone);
         let recording = recording.map_err(|error| BadInput::in_file(&self.file, error))?;
         if recording.iter().any(|message| message.topic.is_none()) {
             settings.line(self.line.as_deref())?;
         }
-        let store = match self.database {
-            Some(_) => {
-                Some(Store::open(&settings.database, Access::Write, &instance_name()).await?)
-            }
-            None => None,
-        };
-
+        let store = self.open_store(settings).await?;
         let mut players = Vec::new();
-        for &line in &lines {
-            let durable = match &store {
-                None => DurableLine::in_memory(line.clone()),
-                Some(store) => {
-                    match DurableLine::claim(store, line.clone(), ClaimKind::Command).await {
-                        Err(StoreError::NotOwner) => bail!(
-                            "a daemon is running on this database; stop it, or pass another --database"
-                        ),
-                        claimed => claimed?,
-                    }
-                }
-            };
-            // A fixed time, so that a file with none still gives the same output on every run.
-            let timeless = Utc
-                .with_ymd_and_hms(2000, 1, 1, 0, 0, 0)
-                .single()
-                .unwrap_or_default();
-            let first = player::first_time(line, &recording).or(durable.line().last_receipt());
-            let start = first.into_iter().chain(until).min();
-            let options = ReplayOptions {
-                until,
-                only_last: self.last,
-                explains: self.explain,
-            };
-            players.push(Player::new(durable, start.unwrap_or(timeless), options));
+        for line in lines {
+            let first_time = player::first_time(line, &recording);
+            players.push(Player::open(line, store.as_ref(), first_time, options).await?);
         }
 
-        let mut unheard = Vec::new();
+        let mut unheard = UnheardMessages::new(self.explain);
         for message in &recording {
             let mut is_heard = false;
-            for player in players
-                .iter_mut()
-                .filter(|player| player.listens_to(message))
-            {
+            for player in players.iter_mut().filter(|it| it.listens_to(message)) {
                 is_heard = true;
                 player.play(message).await?;
             }
             if !is_heard {
-                unheard.push(message);
-                if self.explain {
-                    player::explain(message, &["no line listens on this topic".to_owned()])?;
-                }
+                unheard.add(message)?;
             }
         }
         for player in &mut players {
             player.finish().await?;
         }
-        if let Some(store) = store {
-            store.close().await;
-        }
-        if let Some(topic) = unheard.first().and_then(|message| message.topic.as_deref()) {
-            let (count, topic) = (unheard.len(), printable(topic));
-            writeln!(
-                std::io::stderr(),
-                "{count} messages were on topics that no line listens on, such as {topic}"
-            )?;
-        }
-        Ok(())
+        unheard.report()?;
+        Ok(store)
     }
 }

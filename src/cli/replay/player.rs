@@ -1,23 +1,42 @@
 //! Plays a recording to one line, on the recording's own clock.
 
 use std::io::{self, Write};
+use std::sync::Arc;
+
+use anyhow::bail;
+use chrono::DateTime;
 
 use crate::config::LineSettings;
 use crate::daemon::{
-    DurableLine, Outgoing, ReceivedEvent, Rejected, for_drift, for_plan, for_signals,
+    DurableLine, Outgoing, ReceivedEvent, Rejected, Remembering, for_drift, for_plan, for_signals,
+    for_standing_signals,
 };
 use crate::export::printable;
 use crate::planning::{SimulatedOutput, SimulatedPlanner};
-use crate::shop::{Delivery, Event, Publication, REFRESH, Receipt, Time};
+use crate::shop::{Delivery, Event, REFRESH, Receipt, Time};
+use crate::store::{ClaimKind, Store, StoreError};
 use crate::wire::{DecoderState, Message, Recorded};
 
-const MESSAGES_PER_COMMIT: usize = 500;
+pub const MESSAGES_PER_COMMIT: usize = 500;
+/// The start of the year 2000. It is fixed, so that input with no time gives the same output on
+/// every run.
+const TIMELESS_START: Time = DateTime::from_timestamp_nanos(946_684_800_000_000_000);
 
 #[derive(Debug, Clone, Copy)]
 pub struct ReplayOptions {
     pub until: Option<Time>,
-    pub only_last: bool,
+    pub planning: ReplayPlanning,
     pub explains: bool,
+}
+
+/// When a player plans.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ReplayPlanning {
+    /// After each change, and in the pauses between messages.
+    Throughout,
+    AtEnd,
+    /// Only in [`Player::update_plan`].
+    OnRequest,
 }
 
 pub struct Player {
@@ -25,6 +44,7 @@ pub struct Player {
     options: ReplayOptions,
     filters: Vec<String>,
     planner: SimulatedPlanner,
+    is_muted: bool,
     /// Set once a message is later than `until`. Undated messages after it are then left out too.
     is_past_end: bool,
     /// The name of the last event, if no plan includes it yet.
@@ -73,29 +93,84 @@ pub fn explain(message: &Recorded, notes: &[String]) -> io::Result<()> {
 
 fn print(messages: impl IntoIterator<Item = Outgoing>) -> io::Result<()> {
     let mut out = io::stdout().lock();
-    messages
-        .into_iter()
-        .try_for_each(|Outgoing { topic, payload, .. }| {
-            let (topic, payload) = (
-                serde_json::Value::from(topic),
-                String::from_utf8_lossy(&payload),
-            );
-            writeln!(out, r#"{{"topic":{topic},"payload":{payload}}}"#)
-        })
+    for Outgoing { topic, payload, .. } in messages {
+        let topic = serde_json::Value::from(topic);
+        let payload = String::from_utf8_lossy(&payload);
+        writeln!(out, r#"{{"topic":{topic},"payload":{payload}}}"#)?;
+    }
+    out.flush()
 }
 
 impl Player {
-    pub fn new(durable: DurableLine, start: Time, options: ReplayOptions) -> Self {
-        Self {
-            filters: durable.settings.decoder.filters(),
+    /// The clock starts at `first_time`, or else where the stored line left off.
+    pub async fn open(
+        line: &Arc<LineSettings>,
+        store: Option<&Store>,
+        first_time: Option<Time>,
+        options: ReplayOptions,
+    ) -> anyhow::Result<Self> {
+        let remembering = match options.planning {
+            ReplayPlanning::OnRequest => Remembering::Latest,
+            _ => Remembering::Everything,
+        };
+        let durable = match store {
+            None => DurableLine::in_memory(line.clone(), remembering),
+            Some(store) => {
+                match DurableLine::claim(store, line.clone(), ClaimKind::Command).await {
+                    Err(StoreError::NotOwner) => {
+                        bail!(
+                            "a daemon is running on this database; stop it, or pass another --database"
+                        )
+                    }
+                    claimed => claimed?,
+                }
+            }
+        };
+        let first_time = first_time.or(durable.line().last_receipt());
+        let start = first_time.into_iter().chain(options.until).min();
+        Ok(Self {
+            filters: line.decoder.filters(),
             durable,
             options,
-            planner: SimulatedPlanner::new(start),
+            planner: SimulatedPlanner::new(start.unwrap_or(TIMELESS_START)),
+            is_muted: false,
             is_past_end: false,
             unanswered: None,
             uncommitted: 0,
             drifts_printed: 0,
+        })
+    }
+
+    pub fn clock(&self) -> Time {
+        self.planner.clock()
+    }
+
+    /// For messages that have been answered before.
+    pub fn mute(&mut self) {
+        self.is_muted = true;
+    }
+
+    /// Prints each `next` and alert as it stands, as the daemon does after a restart.
+    pub fn unmute(&mut self) -> io::Result<()> {
+        self.is_muted = false;
+        print(for_standing_signals(
+            &self.durable.settings.topics,
+            self.durable.line(),
+        ))
+    }
+
+    fn print(&self, messages: impl IntoIterator<Item = Outgoing>) -> io::Result<()> {
+        if self.is_muted {
+            Ok(())
+        } else {
+            print(messages)
         }
+    }
+
+    /// Answers input that is no message to this line, or to any other.
+    pub fn reject(&self, reason: String, input: &[u8]) -> io::Result<()> {
+        let topics = &self.durable.settings.topics;
+        self.print([Rejected::whole(reason, &topics.events(), input).message(topics)])
     }
 
     pub fn listens_to(&self, message: &Recorded) -> bool {
@@ -114,9 +189,8 @@ impl Player {
         let topics = self.durable.settings.topics.clone();
         let events_topic = topics.events();
         let message = as_message(recorded, &events_topic);
-        let (decoded, mut notes) = self
-            .durable
-            .decode_explained(&message, self.options.explains);
+        let explains = self.options.explains && !self.is_muted;
+        let (decoded, mut notes) = self.durable.decode_explained(&message, explains);
         self.durable.note_gaps(&decoded, self.planner.clock());
         for item in &decoded.events {
             let outcome = match &item.event {
@@ -126,7 +200,7 @@ impl Player {
             let verdict = outcome
                 .clone()
                 .map_or_else(|why| format!("rejected: {why}"), str::to_owned);
-            if self.options.explains {
+            if explains {
                 let event = item
                     .event
                     .as_ref()
@@ -137,34 +211,39 @@ impl Player {
                     event.unwrap_or_else(|| item.excerpt())
                 ));
             }
-            print(
+            self.print(
                 outcome
                     .err()
                     .map(|why| Rejected::new(why, message.topic, item).message(&topics)),
             )?;
         }
-        if self.options.explains {
+        if explains {
             if notes.is_empty() {
                 notes.push("it holds no event".to_owned());
             }
             explain(recorded, &notes)?;
         }
         let drifts = self.durable.line().uncommitted_drifts();
-        print(
+        self.print(
             drifts[self.drifts_printed..]
                 .iter()
                 .map(|drift| for_drift(&topics, drift)),
         )?;
         self.drifts_printed = drifts.len();
-        if let Some(cause) = self.unanswered.take_if(|_| !self.options.only_last) {
+        let plans_now = self.options.planning == ReplayPlanning::Throughout;
+        if let Some(cause) = self.unanswered.take_if(|_| plans_now) {
             self.plan(cause)?;
         }
         self.uncommitted += 1;
         if self.uncommitted == MESSAGES_PER_COMMIT {
-            (self.uncommitted, self.drifts_printed) = (0, 0);
-            self.durable.commit().await.1?;
+            self.commit().await?;
         }
         Ok(())
+    }
+
+    pub async fn commit(&mut self) -> Result<(), StoreError> {
+        (self.uncommitted, self.drifts_printed) = (0, 0);
+        self.durable.commit().await.1
     }
 
     /// Returns what became of the event, as `--explain` words it.
@@ -199,7 +278,7 @@ impl Player {
     }
 
     /// Returns false if that time is past the end.
-    fn move_clock(&mut self, to: Option<Time>) -> io::Result<bool> {
+    pub fn move_clock(&mut self, to: Option<Time>) -> io::Result<bool> {
         let Some(to) = to else {
             return Ok(!self.is_past_end);
         };
@@ -208,7 +287,9 @@ impl Player {
             return Ok(false);
         }
         // The line is borrowed for planning only once there is a plan, which keeps `--last` quick.
-        if self.planner.has_planned() && self.unanswered.is_none() && to > self.planner.clock() {
+        let plans_pauses =
+            self.options.planning == ReplayPlanning::Throughout && self.planner.has_planned();
+        if plans_pauses && self.unanswered.is_none() && to > self.planner.clock() {
             let outputs = self.planner.wait_until(self.durable.line_mut(), to);
             self.print_outputs(outputs)?;
         }
@@ -221,17 +302,29 @@ impl Player {
         self.print_outputs(outputs)
     }
 
+    /// Searches, unless neither the line nor the time has changed since the last plan. What goes
+    /// with the plan is printed, but the plan itself is not.
+    pub fn update_plan(&mut self) -> io::Result<()> {
+        match self.unanswered.take() {
+            None if self.planner.current_plan().is_some() => Ok(()),
+            cause => self.plan(cause.unwrap_or(REFRESH)),
+        }
+    }
+
+    /// Call [`Self::update_plan`] first.
+    pub fn print_plan(&self) -> io::Result<()> {
+        let (topics, plan) = (&self.durable.settings.topics, self.planner.current_plan());
+        self.print(plan.map(|plan| for_plan(topics, plan, usize::MAX)))
+    }
+
     fn print_outputs(&self, outputs: Vec<SimulatedOutput>) -> io::Result<()> {
         let topics = &self.durable.settings.topics;
         for output in outputs {
-            let Publication { plan, next, alerts } = output.publication;
             // The plan comes last, so that the output ends with one.
-            print(for_signals(topics, next.as_ref(), &alerts))?;
-            print(
-                output
-                    .is_new_plan
-                    .then(|| for_plan(topics, &plan, usize::MAX)),
-            )?;
+            self.print(for_signals(topics, &output.publication))?;
+            if output.is_new_plan && self.options.planning != ReplayPlanning::OnRequest {
+                self.print([for_plan(topics, &output.publication.plan, usize::MAX)])?;
+            }
         }
         Ok(())
     }
@@ -242,6 +335,6 @@ impl Player {
             let cause = self.unanswered.take().unwrap_or(REFRESH);
             self.plan(cause)?;
         }
-        Ok(self.durable.commit().await.1?)
+        Ok(self.commit().await?)
     }
 }

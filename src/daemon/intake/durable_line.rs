@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::decoder::GuardedDecoder;
-use super::memory::MemoryStore;
+use super::memory::{MemoryStore, Remembering};
 use super::undo::{Checkpoint, LoggedChange, ReceivedEvent, UndoLog};
 use crate::config::LineSettings;
 use crate::shop::{Accepted, Fingerprinted, History, Incident, Line, Receipt, Rejection, Time};
@@ -35,7 +35,7 @@ enum Storage {
 }
 
 impl DurableLine {
-    pub fn in_memory(settings: Arc<LineSettings>) -> Self {
+    pub fn in_memory(settings: Arc<LineSettings>, remembering: Remembering) -> Self {
         Self {
             line: Line::new(settings.rules.clone()),
             settings,
@@ -43,7 +43,7 @@ impl DurableLine {
             session: None,
             last_commit: 0,
             undo: UndoLog::default(),
-            storage: Storage::Memory(MemoryStore::default()),
+            storage: Storage::Memory(MemoryStore::new(remembering)),
             decoder: GuardedDecoder::new(DecoderState::default()),
             apply_fn: Line::apply,
         }

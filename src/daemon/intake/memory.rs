@@ -9,28 +9,62 @@ use crate::shop::{
     Changes, Delivery, Fingerprinted, History, Line, StoredJobs, StoredRows, StoredType,
 };
 
-#[derive(Default)]
+/// How many of the latest rows a bounded store is sure to keep. It holds at most twice as many.
+const EVENTS_KEPT: usize = 50_000;
+const JOBS_KEPT: usize = 5_000;
+const TYPES_KEPT: usize = 10_000;
+
+/// How much of its past a line with no database remembers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Remembering {
+    Everything,
+    /// Only the latest events, departed jobs and idle types, for input that may never end.
+    Latest,
+}
+
 pub(super) struct MemoryStore {
-    digests: HashMap<String, Vec<i64>>,
-    jobs: HashMap<String, StoredJobs>,
-    types: HashMap<String, StoredType>,
+    digests: MemoryTable<Vec<i64>>,
+    jobs: MemoryTable<StoredJobs>,
+    types: MemoryTable<StoredType>,
+}
+
+/// When `newer` is full it becomes `older`, and the rows that were there are forgotten.
+struct MemoryTable<T> {
+    newer: HashMap<String, T>,
+    older: HashMap<String, T>,
+    capacity: usize,
 }
 
 impl MemoryStore {
+    pub fn new(remembering: Remembering) -> Self {
+        let capacity = |bound| match remembering {
+            Remembering::Everything => usize::MAX,
+            Remembering::Latest => bound,
+        };
+        Self {
+            digests: MemoryTable::new(capacity(EVENTS_KEPT)),
+            jobs: MemoryTable::new(capacity(JOBS_KEPT)),
+            types: MemoryTable::new(capacity(TYPES_KEPT)),
+        }
+    }
+
     pub fn commit(&mut self, changes: Changes) -> History {
         for event in &changes.history.events {
-            let digests = self.digests.entry(event.key.clone()).or_default();
+            let mut digests = self.digests.remove(&event.key).unwrap_or_default();
             if !digests.contains(&event.digest) {
                 digests.push(event.digest);
             }
+            self.digests.insert(event.key.clone(), digests);
         }
         for (name, jobs) in changes.jobs {
             match jobs {
                 Some(jobs) => self.jobs.insert(name, jobs),
-                None => self.jobs.remove(&name),
-            };
+                None => drop(self.jobs.remove(&name)),
+            }
         }
-        self.types.extend(changes.types);
+        for (name, estimates) in changes.types {
+            self.types.insert(name, estimates);
+        }
         changes.history
     }
 
@@ -42,19 +76,60 @@ impl MemoryStore {
             let digests = self.digests.get(&key).into_iter().flatten();
             rows.keys.extend(digests.map(|&it| (key.clone(), it)));
         }
-        rows.jobs = select(&self.jobs, line.names_to_load(contents()));
+        rows.jobs = self.jobs.select(line.names_to_load(contents()));
         line.load(rows);
         line.load(StoredRows {
-            types: select(&self.types, line.types_to_load(contents())),
+            types: self.types.select(line.types_to_load(contents())),
             ..StoredRows::default()
         });
     }
 }
 
-fn select<T: Clone>(
-    table: &HashMap<String, T>,
-    names: impl IntoIterator<Item = String>,
-) -> Vec<(String, T)> {
-    let row = |name: String| table.get(&name).map(|row| (name, row.clone()));
-    names.into_iter().filter_map(row).collect()
+impl<T: Clone> MemoryTable<T> {
+    fn new(capacity: usize) -> Self {
+        Self {
+            newer: HashMap::new(),
+            older: HashMap::new(),
+            capacity,
+        }
+    }
+
+    fn get(&self, name: &str) -> Option<&T> {
+        self.newer.get(name).or_else(|| self.older.get(name))
+    }
+
+    fn select(&self, names: impl IntoIterator<Item = String>) -> Vec<(String, T)> {
+        let row = |name: String| self.get(&name).map(|row| (name, row.clone()));
+        names.into_iter().filter_map(row).collect()
+    }
+
+    fn insert(&mut self, name: String, row: T) {
+        self.older.remove(&name);
+        self.newer.insert(name, row);
+        if self.newer.len() >= self.capacity {
+            self.older = std::mem::take(&mut self.newer);
+        }
+    }
+
+    fn remove(&mut self, name: &str) -> Option<T> {
+        self.newer.remove(name).or_else(|| self.older.remove(name))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::MemoryTable;
+
+    #[test]
+    fn a_bounded_table_keeps_the_latest_rows_and_those_written_again() {
+        let mut table = MemoryTable::new(10);
+        for number in 0..1_000 {
+            table.insert(number.to_string(), number);
+            table.insert("often".to_owned(), number);
+            assert!(table.newer.len() + table.older.len() <= 20);
+            assert!((number.max(8) - 8..=number).all(|it| table.get(&it.to_string()) == Some(&it)));
+        }
+        assert_eq!((table.get("0"), table.remove("often")), (None, Some(999)));
+        assert_eq!(table.get("often"), None);
+    }
 }

@@ -2,7 +2,7 @@
 
 mod decoder;
 pub(super) mod durable_line;
-mod memory;
+pub(super) mod memory;
 mod messages;
 pub(super) mod report;
 #[cfg(test)]

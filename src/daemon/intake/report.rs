@@ -46,18 +46,23 @@ impl Rejected {
             excerpt: item.excerpt(),
         }
     }
-}
 
-impl IntakeReport {
-    /// Rejects a whole message.
-    pub fn refusal(reason: String, topic: &str, payload: &[u8]) -> Self {
+    /// For a message that is rejected as a whole.
+    pub fn whole(reason: String, topic: &str, payload: &[u8]) -> Self {
         let rejection = Rejection::new(reason);
         let item = DecodedEvent {
             event: Err(rejection.clone()),
             text: String::from_utf8_lossy(payload).into_owned(),
         };
+        Self::new(rejection, topic, &item)
+    }
+}
+
+impl IntakeReport {
+    /// Rejects a whole message.
+    pub fn refusal(reason: String, topic: &str, payload: &[u8]) -> Self {
         let mut report = Self::default();
-        report.events.rejected = vec![Rejected::new(rejection, topic, &item)];
+        report.events.rejected = vec![Rejected::whole(reason, topic, payload)];
         report
     }
 

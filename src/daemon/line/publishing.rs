@@ -6,7 +6,7 @@ use super::planner::PlanningResult;
 use super::task::LineTask;
 use crate::daemon::clock::now;
 use crate::daemon::intake::report::IntakeReport;
-use crate::daemon::outgoing::{Outgoing, for_drift, for_plan, for_signals};
+use crate::daemon::outgoing::{Outgoing, for_drift, for_plan, for_signals, for_standing_signals};
 use crate::shop::{History, Plan};
 use crate::store::StoreError;
 
@@ -36,8 +36,7 @@ impl LineTask {
             }
         });
         self.send_plan(&publication.plan);
-        let (topics, next) = (&self.durable.settings.topics, publication.next.as_ref());
-        self.send(for_signals(topics, next, &publication.alerts));
+        self.send(for_signals(&self.durable.settings.topics, &publication));
         for (kind, alert) in &publication.alerts {
             tracing::info!(line = self.name, alert = kind.name(), state = ?alert.state, summary = alert.summary);
         }
@@ -64,10 +63,10 @@ impl LineTask {
         }
     }
 
-    /// Sends the stored `next` and alerts again, which a crash or the broker may have lost.
+    /// Sends each stored `next` and the alerts again, which a crash or the broker may have lost.
     pub(super) fn show_signals(&self) {
         let (line, topics) = (self.durable.line(), &self.durable.settings.topics);
-        self.send(for_signals(topics, line.last_next(), &line.last_alerts()));
+        self.send(for_standing_signals(topics, line));
     }
 
     pub(super) fn send_plan(&self, plan: &Plan) {
