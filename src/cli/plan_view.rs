@@ -1,10 +1,53 @@
 //! A plan for people to read.
 
-use crate::export::{TextTable, percent, printable};
-use crate::shop::{JobState, Plan, PlannedJob, Time, TimeUnit};
+use itertools::Itertools;
 
-/// Lists at most `most` jobs. Their finishes are counted from the plan's own time.
-pub fn render(plan: &Plan, unit: TimeUnit, most: usize) -> String {
+use crate::export::{TextTable, percent, printable};
+use crate::schedule::Objective;
+use crate::shop::{
+    JobState, MachineState, Plan, PlannedJob, PlannedMachine, Rules, Time, TimeUnit,
+};
+
+/// The most jobs that are named in a machine's queue.
+const QUEUE_SHOWN: usize = 8;
+
+/// What is shown of a plan.
+#[derive(Debug, Clone, Copy)]
+pub struct PlanStyle {
+    pub unit: TimeUnit,
+    pub most_jobs: usize,
+    pub objective: Objective,
+    /// None for a plain flow line, where the order says what every machine does.
+    pub machines: Option<MachineColumns>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum MachineColumns {
+    /// Its state, its job and its queue.
+    Present,
+    /// All the jobs that it is to take, in order.
+    Sequence,
+}
+
+impl PlanStyle {
+    /// For a batch that has not begun, whose machines are all idle.
+    pub fn for_batch(rules: &Rules) -> Self {
+        Self {
+            unit: rules.time_unit,
+            most_jobs: usize::MAX,
+            objective: rules.objective,
+            machines: (!rules.is_flow_line()).then_some(MachineColumns::Sequence),
+        }
+    }
+}
+
+/// The jobs' finishes are counted from the plan's own time.
+pub fn render(plan: &Plan, style: PlanStyle) -> String {
+    let PlanStyle {
+        unit,
+        most_jobs: most,
+        ..
+    } = style;
     let mut text = String::new();
     if plan.jobs.is_empty() {
         text += "No job is on the line.\n";
@@ -13,8 +56,18 @@ pub fn render(plan: &Plan, unit: TimeUnit, most: usize) -> String {
         if plan.jobs.len() > most {
             text += &format!("and {} more\n", plan.jobs.len() - most);
         }
+    }
+    if let Some(columns) = style.machines.filter(|_| !plan.machines.is_empty()) {
+        let rows = match columns {
+            MachineColumns::Present => machine_rows(plan),
+            MachineColumns::Sequence => sequence_rows(plan),
+        };
         text += "\n";
-        text += &TextTable::default().render(&figures(plan, unit));
+        text += &TextTable::default().render(&rows);
+    }
+    if !plan.jobs.is_empty() {
+        text += "\n";
+        text += &TextTable::default().render(&figures(plan, style));
     }
     for warning in &plan.warnings {
         text += &format!("Warning: {}\n", printable(&warning.message));
@@ -58,8 +111,47 @@ fn job_rows(plan: &Plan, unit: TimeUnit, most: usize) -> Vec<Vec<String>> {
     rows.map(kept).collect()
 }
 
-fn figures(plan: &Plan, unit: TimeUnit) -> Vec<Vec<String>> {
-    let mut rows = Vec::new();
+fn machine_rows(plan: &Plan) -> Vec<Vec<String>> {
+    let row = |machine: &PlannedMachine| {
+        let state = match machine.state {
+            MachineState::Idle => "idle",
+            MachineState::Busy => "busy",
+            MachineState::Down => "down",
+        };
+        let queue = machine.queue.iter().take(QUEUE_SHOWN).join(", ");
+        vec![
+            machine.machine.clone(),
+            machine.stage.clone(),
+            state.to_owned(),
+            machine.job.clone().unwrap_or_else(|| "-".to_owned()),
+            match machine.queue.len() {
+                0 => "-".to_owned(),
+                1..=QUEUE_SHOWN => queue,
+                length => format!("{queue} and {} more", length - QUEUE_SHOWN),
+            },
+        ]
+    };
+    let header = ["machine", "stage", "state", "job", "queue"].map(str::to_owned);
+    std::iter::once(header.to_vec())
+        .chain(plan.machines.iter().map(row))
+        .collect()
+}
+
+fn sequence_rows(plan: &Plan) -> Vec<Vec<String>> {
+    let sequences = plan.machine_sequences();
+    let row = |machine: &PlannedMachine| {
+        let jobs = sequences.get(machine.machine.as_str());
+        let sequence = jobs.map_or("-".to_owned(), |jobs| jobs.join(", "));
+        vec![machine.machine.clone(), machine.stage.clone(), sequence]
+    };
+    let header = ["machine", "stage", "sequence"].map(str::to_owned);
+    std::iter::once(header.to_vec())
+        .chain(plan.machines.iter().map(row))
+        .collect()
+}
+
+fn figures(plan: &Plan, style: PlanStyle) -> Vec<Vec<String>> {
+    let (unit, mut rows) = (style.unit, Vec::new());
     let mut add = |name: &str, value: String| rows.push(vec![name.to_owned(), value]);
     add(
         "Risk",
@@ -78,6 +170,18 @@ fn figures(plan: &Plan, unit: TimeUnit) -> Vec<Vec<String>> {
         add(
             "Total flow time",
             format!("mean {mean}, sd {sd}, p90 {p90}"),
+        );
+    }
+    let has_dues = plan.jobs.iter().any(|job| job.due.is_some());
+    let is_wanted = style.machines.is_some() || style.objective != Objective::Risk;
+    if let Some((tardiness, late)) = plan.expected_tardiness.zip(plan.expected_late_jobs())
+        && has_dues
+        && is_wanted
+    {
+        let tardiness = unit.show(tardiness);
+        add(
+            "Tardiness",
+            format!("mean {tardiness} in total, with {late:.1} jobs late"),
         );
     }
     if let Some(first_come) = plan.arrival_order {

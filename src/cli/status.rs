@@ -8,7 +8,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::de::DeserializeOwned;
 
 use super::common::BadInput;
-use super::plan_view;
+use super::plan_view::{self, MachineColumns, PlanStyle};
 use crate::config::HttpSettings;
 use crate::export::printable;
 use crate::http::LineSummary;
@@ -81,11 +81,13 @@ impl StatusCommand {
             };
             let at = plan.at.format("%F %T UTC");
             writeln!(out, "{gap}Line {} at {at}{state}", printable(&line.line))?;
-            write!(
-                out,
-                "{}",
-                plan_view::render(&plan, line.time_unit, JOBS_SHOWN)
-            )?;
+            let style = PlanStyle {
+                unit: line.time_unit,
+                most_jobs: JOBS_SHOWN,
+                objective: line.objective,
+                machines: line.shop.then_some(MachineColumns::Present),
+            };
+            write!(out, "{}", plan_view::render(&plan, style))?;
         }
         if unavailable > 0 {
             bail!("{} could not give the plan of every line", api.root);

@@ -15,7 +15,11 @@ use serde::{Deserialize, Serialize};
 use super::error::ApiError;
 use super::query::{LARGEST_PAGE, checked_name, link_to_next, page_size};
 use crate::daemon::{DaemonState, LineHandle, PostError, Posted, RecentRejection};
+use crate::schedule::{Dispatch, Objective, StageId};
 use crate::shop::{Alert, Estimate, Plan, Time, TimeUnit, limits};
+
+/// The page asks for the summaries every second, and a catalog may route a great many types.
+const ROUTES_LISTED: usize = 1_000;
 
 /// The line that a path names.
 pub(super) struct RequestedLine {
@@ -28,6 +32,23 @@ pub(super) struct RequestedLine {
 pub struct LineSummary {
     pub line: String,
     pub stages: Vec<String>,
+    /// The names of each stage's machines. An unlimited stage has none.
+    #[serde(default)]
+    pub machines: BTreeMap<String, Vec<String>>,
+    /// The routes of the first 1,000 types that have one. Other types pass every stage in order.
+    #[serde(default)]
+    pub routes: BTreeMap<String, Vec<String>>,
+    /// How many types have a route.
+    #[serde(default)]
+    pub route_count: usize,
+    #[serde(default)]
+    pub dispatch: Dispatch,
+    #[serde(default)]
+    pub objective: Objective,
+    /// False for a plain flow line: one machine a stage, one route, no changeovers, and an order
+    /// that is chosen at the entry.
+    #[serde(default)]
+    pub shop: bool,
     pub time_unit: TimeUnit,
     /// The topic that takes its events.
     pub events_topic: String,
@@ -101,13 +122,30 @@ fn summary(handle: &LineHandle) -> LineSummary {
     let (settings, live) = (handle.settings(), handle.live());
     let plan = live.as_ref().and_then(|live| live.plan.as_deref());
     let alerts = live.iter().flat_map(|live| &live.alerts);
+    let rules = &settings.rules;
+    let stage_name = |stage: &StageId| rules.stage(*stage).name.clone();
+    let machines = |stage: StageId| {
+        let names = rules
+            .machines_of(stage)
+            .map(|it| rules.machine(it).name.clone());
+        (stage_name(&stage), names.collect())
+    };
+    let route = |(job_type, route): (&String, &Vec<StageId>)| {
+        (job_type.clone(), route.iter().map(stage_name).collect())
+    };
     LineSummary {
-        line: settings.rules.name.clone(),
-        stages: settings.rules.stage_names(),
-        time_unit: settings.rules.time_unit,
+        line: rules.name.clone(),
+        stages: rules.stage_names(),
+        machines: rules.stage_ids().map(machines).collect(),
+        routes: rules.routes.iter().take(ROUTES_LISTED).map(route).collect(),
+        route_count: rules.routes.len(),
+        dispatch: rules.dispatch,
+        objective: rules.objective,
+        shop: !rules.is_flow_line(),
+        time_unit: rules.time_unit,
         events_topic: settings.topics.events(),
-        refresh: settings.rules.refresh.as_secs_f64(),
-        alert_above: settings.rules.alert.above,
+        refresh: rules.refresh.as_secs_f64(),
+        alert_above: rules.alert.above,
         owned: live.is_some(),
         connected: live.as_ref().is_some_and(|live| live.connected),
         stopped: handle.stop_reason(),

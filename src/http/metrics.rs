@@ -13,7 +13,7 @@ use prometheus::{Registry, Result, TextEncoder};
 
 use super::error::ApiError;
 use crate::daemon::{DaemonState, LineHandle, LiveState};
-use crate::shop::{AlertKind, AlertState, Estimate, Plan};
+use crate::shop::{AlertKind, AlertState, Estimate, MachineState, Plan};
 
 #[derive(Default)]
 struct Scrape {
@@ -162,6 +162,47 @@ impl Scrape {
         }
         if let Some(plan) = &live.plan {
             self.add_plan(plan);
+            self.add_stages(plan);
+        }
+    }
+
+    fn add_stages(&mut self, plan: &Plan) {
+        for load in &plan.stage_loads {
+            let [line, stage] = [("line", plan.line.as_str()), ("stage", &load.stage)];
+            let help = "The jobs that wait at the stage now.";
+            self.set(
+                "stage_queue_jobs",
+                help,
+                &[line, stage],
+                load.waiting as f64,
+            );
+            // An unlimited stage has no machines to count, or to share its work between.
+            if load.machines == 0 {
+                continue;
+            }
+            if plan.flow_time.is_some() {
+                let help =
+                    "The expected work that unfinished jobs still need at the stage, per machine.";
+                let each = load.work / load.machines as f64;
+                self.set("stage_load_seconds", help, &[line, stage], each);
+            }
+            for (name, state) in [
+                ("idle", MachineState::Idle),
+                ("busy", MachineState::Busy),
+                ("down", MachineState::Down),
+            ] {
+                let machines = plan.machines.iter();
+                let count = machines
+                    .filter(|it| it.state == state && it.stage == load.stage)
+                    .count();
+                let labels = [line, stage, ("state", name)];
+                self.set(
+                    "stage_machines",
+                    "The stage's machines.",
+                    &labels,
+                    count as f64,
+                );
+            }
         }
     }
 
@@ -193,6 +234,11 @@ impl Scrape {
                 "expected_late_jobs",
                 "How many unfinished jobs are expected to miss their due date.",
                 plan.expected_late_jobs(),
+            ),
+            (
+                "expected_tardiness_seconds",
+                "The expected sum of the unfinished jobs' times past due.",
+                plan.expected_tardiness,
             ),
             (
                 "plan_timestamp_seconds",

@@ -39,6 +39,7 @@ const ASSETS: &[(&str, &str)] = embed![
     "views/drift.js",
     "views/first-event.js",
     "views/headline.js",
+    "views/machines.js",
     "views/measurements.js",
     "views/now.js",
     "views/order.js",

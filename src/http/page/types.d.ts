@@ -5,6 +5,10 @@ type Unit = "ms" | "s" | "min" | "h";
 interface Line {
   line: string;
   stages: string[];
+  /** By stage. An unlimited stage has none. */
+  machines: Record<string, string[]>;
+  /** False for a plain flow line. */
+  shop: boolean;
   time_unit: Unit;
   events_topic: string;
   refresh: number;
@@ -24,7 +28,15 @@ interface Job {
   state: "waiting" | "in_progress" | "held";
   finish: { p50: string; p90: string } | null;
   on_time: number | null;
-  stages: { stage: string; start: string; end: string }[];
+  stages: { stage: string; machine: string | null; start: string; end: string }[];
+}
+
+interface Machine {
+  machine: string;
+  stage: string;
+  state: "idle" | "busy" | "down";
+  job: string | null;
+  queue: string[];
 }
 
 interface Plan {
@@ -35,6 +47,7 @@ interface Plan {
   order: string[];
   in_progress: string[];
   held: string[];
+  machines: Machine[];
   batch: { id: number; counted: number; finished: number };
   limit: number | null;
   risk: number | null;

@@ -1,5 +1,7 @@
 //! The plan as it is published. Durations are in seconds.
 
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -208,6 +210,22 @@ pub struct MachineNext {
 }
 
 impl Plan {
+    /// By machine, the jobs of all its remaining operations in order. It lists no unused machine.
+    pub fn machine_sequences(&self) -> BTreeMap<&str, Vec<&str>> {
+        let mut visits = Vec::new();
+        for job in &self.jobs {
+            visits.extend(job.stages.iter().map(|visit| (visit, job.job.as_str())));
+        }
+        visits.sort_by_key(|(visit, _)| (visit.start, visit.end));
+        let mut sequences: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
+        for (visit, job) in visits {
+            if let Some(machine) = &visit.machine {
+                sequences.entry(machine).or_default().push(job);
+            }
+        }
+        sequences
+    }
+
     /// The expected number of jobs that miss their due date; unknown while there is no forecast.
     pub fn expected_late_jobs(&self) -> Option<f64> {
         let chances = self.jobs.iter().filter_map(|job| job.on_time);

@@ -6,6 +6,7 @@ import { bottomAxis, fitted, legend, roundTicks, scale, widthOf } from "./axes.j
 
 const STAGE_COLOURS = 6;
 const TALLEST_ROW = 40;
+const OPERATIONS_TOLD = 6;
 
 /** @typedef {{ job: Job, place: string }} Row `place` is in the order, or else empty */
 
@@ -107,10 +108,11 @@ export function standing({ job, place }) {
  * @param {number} height
  */
 function operations({ stages, finish }, line, at, height) {
-  const bars = stages.map(({ stage, start, end }) => {
+  const bars = stages.map(({ stage, machine, start, end }) => {
     const index = line.stages.indexOf(stage);
     const [x, width] = [at(start), Math.max(1.5, at(end) - at(start) - 1)];
-    const label = [stage, String(index + 1)].find((text) => widthOf(text) + 3 < width);
+    const labels = [machine ?? stage, shortName(stage, machine, index), String(index + 1)];
+    const label = labels.find((text) => widthOf(text) + 3 < width);
     return svg(
       "g",
       { class: `operation stage-${index % STAGE_COLOURS}` },
@@ -128,16 +130,30 @@ function operations({ stages, finish }, line, at, height) {
 }
 
 /**
+ * For a narrow bar: the stage's number and what ends the machine's name, as "2·b" for "lathe-b".
+ * @param {string} stage
+ * @param {string | null} machine
+ * @param {number} index of the stage
+ */
+function shortName(stage, machine, index) {
+  const ending = machine === stage ? undefined : machine?.match(/[-_ .]([^-_ .]+)$/)?.[1];
+  return ending ? `${index + 1}·${ending}` : String(index + 1);
+}
+
+/**
  * @param {Row} row
  * @param {Unit} unit
  */
 function describe(row, unit) {
   const { job, type, stages, finish, on_time } = row.job;
   const lines = [`${isolated(job)} · ${isolated(type)}`, standing(row)];
-  for (const { stage, start, end } of stages.slice(0, 6)) {
+  for (const { stage, machine, start, end } of stages.slice(0, OPERATIONS_TOLD)) {
     const length = duration((Date.parse(end) - Date.parse(start)) / 1000, unit);
-    lines.push(`${isolated(stage)}: from ${moment(start)}, ${length}`);
+    const on = machine !== null && machine !== stage ? ` on ${isolated(machine)}` : "";
+    lines.push(`${isolated(stage)}${on}: from ${moment(start)}, ${length}`);
   }
+  const untold = stages.length - OPERATIONS_TOLD;
+  if (untold > 0) lines.push(`and ${counted(untold, "further operation")}`);
   if (finish) lines.push(`Ends about ${moment(finish.p50)}; 9 in 10 by ${moment(finish.p90)}`);
   if (on_time !== null) lines.push(`${percent(on_time)} chance to meet its due date`);
   return lines;

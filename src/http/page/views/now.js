@@ -9,6 +9,7 @@ import { card, figures, meter, note } from "../parts.js";
 import { linkTo } from "../route.js";
 import { firstEvent } from "./first-event.js";
 import { attentionCard, nextCard, riskCard } from "./headline.js";
+import { machinesCard } from "./machines.js";
 import { orderCard } from "./order.js";
 import { riskHistoryCard } from "./risk-history.js";
 
@@ -18,6 +19,7 @@ import { riskHistoryCard } from "./risk-history.js";
  */
 export function nowView(context) {
   const headline = html("div", { class: "headline" });
+  const machines = machinesCard(context);
   const cards = [orderCard, flowTimeCard, riskHistoryCard, driversCard].map((it) => it(context));
   const details = html(
     "div",
@@ -29,11 +31,12 @@ export function nowView(context) {
     if (!plan) return show(headline, note("Loading…"));
     const isNew = plan.batch.id === 0 && plan.jobs.length === 0;
     details.hidden = isNew;
+    machines.draw();
     if (isNew) return show(headline, firstEvent(line, plan));
     show(headline, riskCard(plan, line), nextCard(plan), attentionCard(plan, line));
     cards.forEach((card) => card.draw());
   };
-  return { element: html("div", { class: "stack" }, headline, details), draw };
+  return { element: html("div", { class: "stack" }, headline, machines.element, details), draw };
 }
 
 /**

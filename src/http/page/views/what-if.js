@@ -125,9 +125,27 @@ function rushJob(context, types) {
 function stageDown(line) {
   const stage = html("select", { name: "stage" }, options(line.stages.map((it) => [it, it])));
   const length = amount("length");
-  const fields = [field("Stage", stage), field(`For about (${line.time_unit})`, length)];
+  const machine = html("select", { name: "machine" });
+  const machineField = field("Machine", machine);
+  const listMachines = () => {
+    const names = line.machines[stage.value] ?? [];
+    machineField.hidden = names.length < 2;
+    machine.replaceChildren(...options([["", "All"]]), ...options(names.map((it) => [it, it])));
+  };
+  stage.addEventListener("change", listMachines);
+  listMachines();
+  const fields = [
+    field("Stage", stage),
+    field(`For about (${line.time_unit})`, length),
+    machineField,
+  ];
   return change({ name: "down", title: "A stage goes down", needs: length }, fields, () => [
-    { event: "stage_down", stage: stage.value, expected: length.valueAsNumber },
+    {
+      event: "stage_down",
+      stage: stage.value,
+      machine: machine.value || undefined,
+      expected: length.valueAsNumber,
+    },
   ]);
 }
 
