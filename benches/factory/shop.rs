@@ -23,13 +23,8 @@ pub fn random_shop(seed: u64, types: usize, arrivals: Arrivals) -> Blueprint {
             luck.random_range(0.1..0.4),
         )
     };
-    Blueprint {
-        stages: Rules::DEFAULT_STAGES.map(str::to_owned).to_vec(),
-        products: (0..types).map(product).collect(),
-        arrivals,
-        slowdowns: Vec::new(),
-        breakdowns: None,
-    }
+    let rules = Rules::new("bench", &Rules::DEFAULT_STAGES);
+    Blueprint::new(&rules, (0..types).map(product).collect(), arrivals)
 }
 
 pub fn new_factory(blueprint: &Blueprint, seed: u64) -> Factory {

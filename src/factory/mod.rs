@@ -1,7 +1,13 @@
 //! The simulated factory, for the demo, tests and benchmarks.
 
 mod blueprint;
+mod chance;
+mod floor;
+mod sequences;
 mod simulation;
+#[cfg(test)]
+mod tests;
 
-pub use blueprint::{Arrivals, Blueprint, Breakdowns, Product, Slowdown};
+pub use blueprint::{Arrivals, Blueprint, Breakdowns, Disruptions, Product, Slowdown};
+pub use sequences::MachineSequences;
 pub use simulation::Factory;

@@ -1,75 +1,53 @@
 //! Plays a factory forward, one transition at a time, and reports it as events.
 
-use std::collections::VecDeque;
-
 use chrono::TimeDelta;
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
-use rand_distr::{Exp1, StandardNormal};
 
 use super::blueprint::{Arrivals, Blueprint};
-use crate::estimate::Moments;
+use super::chance::Chance;
+use super::floor::{Disruption, MachineWork, SimulatedJob, SimulatedMachine, SimulatedStep};
+use crate::schedule::Dispatch;
 use crate::shop::{Event, Fact, Time};
 
-/// Jobs and stops are drawn independently of the order of work, so that two ways of ordering can be
-/// compared on the very same month.
 #[derive(Debug, Clone)]
 pub struct Factory {
     blueprint: Blueprint,
     began: Time,
     clock: f64,
-    job_luck: Xoshiro256PlusPlus,
-    stop_luck: Xoshiro256PlusPlus,
+    chance: Chance,
     machines: Vec<SimulatedMachine>,
+    /// The jobs that are on no machine, in the order in which they reached their stages.
+    queued: Vec<SimulatedJob>,
     next_arrival: f64,
     jobs_made: u64,
     events_sent: u64,
     flow_times: Vec<f64>,
 }
 
-#[derive(Debug, Clone)]
-struct SimulatedJob {
-    name: String,
-    product: usize,
-    arrived: f64,
-    durations: Vec<f64>,
-}
-
-#[derive(Debug, Clone)]
-struct SimulatedMachine {
-    queue: VecDeque<SimulatedJob>,
-    /// The job, and when it will be done.
-    working: Option<(SimulatedJob, f64)>,
-    is_down: bool,
-    /// When it next stops, or runs again.
-    switch_at: f64,
-}
-
+/// All but an arrival name a machine.
 #[derive(Debug, Clone, Copy)]
 enum Transition {
     Arrival,
+    Disrupt(usize),
     Finish(usize),
     Switch(usize),
 }
 
 impl Factory {
     pub fn new(blueprint: Blueprint, seed: u64, began: Time) -> Self {
-        let mut stop_luck = Xoshiro256PlusPlus::seed_from_u64(!seed);
-        let machine = |_| SimulatedMachine {
-            queue: VecDeque::new(),
-            working: None,
-            is_down: false,
-            switch_at: blueprint
-                .breakdowns
-                .map_or(f64::INFINITY, |stops| gap(&mut stop_luck, stops.mean_gap)),
-        };
+        let (mut chance, mut machines) = (Chance::new(seed), Vec::new());
+        for (stage, names) in blueprint.machines.iter().enumerate() {
+            for name in names {
+                let uptime = chance.uptime(blueprint.breakdowns);
+                machines.push(SimulatedMachine::new(Some(name.clone()), stage, uptime));
+            }
+        }
         Self {
-            machines: blueprint.stages.iter().map(machine).collect(),
             blueprint,
             began,
             clock: 0.0,
-            job_luck: Xoshiro256PlusPlus::seed_from_u64(seed),
-            stop_luck,
+            chance,
+            machines,
+            queued: Vec::new(),
             next_arrival: 0.0,
             jobs_made: 0,
             events_sent: 0,
@@ -86,21 +64,29 @@ impl Factory {
         &self.flow_times
     }
 
-    /// The names and types of the jobs before the first stage, oldest first.
+    /// The names and products of the jobs that have not started, oldest first.
     pub fn waiting(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.machines[0]
-            .queue
-            .iter()
-            .map(|job| (job.name.as_str(), job.product))
+        let unstarted = self.queued.iter().filter(|job| !job.has_started);
+        unstarted.map(|job| (job.name.as_str(), job.product))
     }
 
     pub fn is_empty(&self) -> bool {
         self.jobs_made == self.flow_times.len() as u64
     }
 
-    /// Whether the first stage is waiting to be told which job to [`Self::start`].
+    /// Whether no job is being worked on, although one waits at a machine that could take it.
+    pub fn is_needlessly_idle(&self) -> bool {
+        let is_working = |machine: &SimulatedMachine| machine.work.is_some() && !machine.is_down;
+        !self.machines.iter().any(is_working)
+            && self
+                .queued
+                .iter()
+                .any(|job| self.free_machine(job).is_some())
+    }
+
+    /// Whether a machine is waiting to be told which job to [`Self::start`].
     pub fn wants_order(&self) -> bool {
-        self.can_start(0)
+        self.startable().next().is_some()
     }
 
     /// When [`Self::step`] would next have something to report, if ever.
@@ -109,25 +95,39 @@ impl Factory {
         at.is_finite().then(|| self.time(at))
     }
 
-    /// Lets time pass without a transition, as when the first stage waits for its order.
+    /// Lets time pass without a transition, as when a machine waits to be told its job.
     pub fn idle_until(&mut self, time: Time) {
         let wanted = (time - self.began).as_seconds_f64();
         self.clock = wanted.clamp(self.clock, self.next_transition().0.max(self.clock));
     }
 
-    /// Starts the first waiting job that the order names, or else the oldest.
+    /// Of the jobs that have not started and could, starts the first that the order names, or else
+    /// the oldest.
     pub fn start(&mut self, order: &[String]) -> Vec<Event> {
-        if !self.wants_order() {
-            return Vec::new();
-        }
-        let queue = &self.machines[0].queue;
-        let named = order
-            .iter()
-            .find_map(|name| queue.iter().position(|job| job.name == *name));
-        self.begin(0, named.unwrap_or(0)).into_iter().collect()
+        let named = |name: &String| {
+            self.startable()
+                .find(|&(_, place)| self.queued[place].name == *name)
+        };
+        let chosen = self
+            .startable()
+            .next()
+            .map(|oldest| order.iter().find_map(named).unwrap_or(oldest));
+        Vec::from_iter(chosen.map(|(machine, place)| self.begin(machine, place)))
     }
 
-    /// Moves to the next transition. Later stages take their jobs first come, first served.
+    /// Does nothing unless the machine is free and the job waits at its stage.
+    pub fn start_on(&mut self, machine: &str, job: &str) -> Option<Event> {
+        let is_it = |it: &SimulatedMachine| it.name.as_deref() == Some(machine) && it.is_free();
+        let machine = self.machines.iter().position(is_it)?;
+        let stage = self.machines[machine].stage;
+        let place = self
+            .queued
+            .iter()
+            .position(|it| it.name == job && it.stage() == stage)?;
+        Some(self.begin(machine, place))
+    }
+
+    /// Moves to the next transition, and starts the jobs that need no telling.
     pub fn step(&mut self) -> Vec<Event> {
         let (at, transition) = self.next_transition();
         if !at.is_finite() {
@@ -136,27 +136,55 @@ impl Factory {
         self.clock = at;
         let mut events = match transition {
             Transition::Arrival => self.arrive(),
-            Transition::Finish(stage) => self.finish(stage).into_iter().collect(),
-            Transition::Switch(stage) => vec![self.switch(stage)],
+            Transition::Disrupt(machine) => Vec::from_iter(self.disrupt(machine)),
+            Transition::Finish(machine) => Vec::from_iter(self.finish(machine)),
+            Transition::Switch(machine) => vec![self.switch(machine)],
         };
-        for stage in 1..self.machines.len() {
-            if self.can_start(stage) {
-                events.extend(self.begin(stage, 0));
-            }
+        while let Some((machine, place)) = self.next_own_start() {
+            events.push(self.begin(machine, place));
         }
         events
     }
 
+    /// The total flow time that the jobs of a new batch would have if each operation took its
+    /// present mean, they entered shortest first, and nothing went wrong.
+    pub fn standard_flow_time(&self) -> f64 {
+        let mut ideal = self.clone();
+        ideal.blueprint.slowdowns.clear();
+        ideal.blueprint.dispatch = Dispatch::Entry;
+        ideal.flow_times.clear();
+        ideal.next_arrival = f64::INFINITY;
+        for machine in &mut ideal.machines {
+            (machine.is_down, machine.switch_at) = (false, f64::INFINITY);
+        }
+        for job in &mut ideal.queued {
+            for step in &mut job.steps {
+                let mean = self.blueprint.products[job.product].times[step.stage].mean;
+                step.per_unit = mean * self.blueprint.slowdown(job.product, step.stage, self.clock);
+                step.disruption = None;
+            }
+        }
+        let length = |job: &SimulatedJob| job.steps.iter().map(|step| step.per_unit).sum::<f64>();
+        ideal.queued.sort_by(|a, b| length(a).total_cmp(&length(b)));
+        let unfinished = self.jobs_made as usize - self.flow_times.len();
+        while ideal.flow_times.len() < unfinished {
+            if ideal.start(&[]).is_empty() {
+                ideal.step();
+            }
+        }
+        ideal.flow_times.iter().sum()
+    }
+
     fn next_transition(&self) -> (f64, Transition) {
         let mut next = (self.next_arrival, Transition::Arrival);
-        for (stage, machine) in self.machines.iter().enumerate() {
-            let finish = machine
-                .working
-                .as_ref()
-                .map(|(_, end)| (*end, Transition::Finish(stage)));
-            for candidate in [(machine.switch_at, Transition::Switch(stage))]
+        for (index, machine) in self.machines.iter().enumerate() {
+            let of_work = machine.work.as_ref().map(|work| match work.disrupted_at {
+                Some(at) => (at, Transition::Disrupt(index)),
+                None => (work.ends_at, Transition::Finish(index)),
+            });
+            for candidate in [(machine.switch_at, Transition::Switch(index))]
                 .into_iter()
-                .chain(finish)
+                .chain(of_work)
             {
                 if candidate.0 < next.0 {
                     next = candidate;
@@ -166,15 +194,51 @@ impl Factory {
         next
     }
 
-    fn can_start(&self, stage: usize) -> bool {
-        let machine = &self.machines[stage];
-        machine.working.is_none() && !machine.is_down && !machine.queue.is_empty()
+    fn free_machine(&self, job: &SimulatedJob) -> Option<usize> {
+        self.machines
+            .iter()
+            .position(|it| it.stage == job.stage() && it.is_free())
+    }
+
+    /// The jobs that have not started and could now, each as a machine and a place in `queued`.
+    fn startable(&self) -> impl Iterator<Item = (usize, usize)> {
+        let unstarted = self
+            .queued
+            .iter()
+            .enumerate()
+            .filter(|(_, job)| !job.has_started);
+        unstarted.filter_map(|(place, job)| Some((self.free_machine(job)?, place)))
+    }
+
+    /// Jobs never wait at an unlimited stage. Where only the entry is ordered, started jobs go
+    /// first come, first served.
+    fn next_own_start(&mut self) -> Option<(usize, usize)> {
+        let is_unlimited = |job: &SimulatedJob| self.blueprint.machines[job.stage()].is_empty();
+        if let Some(place) = self.queued.iter().position(is_unlimited) {
+            let job = &self.queued[place];
+            let machine = self.free_machine(job).unwrap_or(self.machines.len());
+            if machine == self.machines.len() {
+                self.machines
+                    .push(SimulatedMachine::new(None, job.stage(), f64::INFINITY));
+            }
+            return Some((machine, place));
+        }
+        let goes_on =
+            |job: &SimulatedJob| job.has_started && self.blueprint.dispatch == Dispatch::Entry;
+        let started = self
+            .queued
+            .iter()
+            .enumerate()
+            .filter(|(_, job)| goes_on(job));
+        started
+            .filter_map(|(place, job)| Some((self.free_machine(job)?, place)))
+            .min()
     }
 
     fn arrive(&mut self) -> Vec<Event> {
         let (jobs, next) = match self.blueprint.arrivals {
             Arrivals::Batches { jobs, .. } => (jobs, f64::INFINITY),
-            Arrivals::Steady { mean_gap } => (1, self.clock + gap(&mut self.job_luck, mean_gap)),
+            Arrivals::Steady { mean_gap } => (1, self.clock + self.chance.arrival_gap(mean_gap)),
         };
         self.next_arrival = next;
         (0..jobs).map(|_| self.make_job()).collect()
@@ -182,54 +246,111 @@ impl Factory {
 
     fn make_job(&mut self) -> Event {
         self.jobs_made += 1;
-        let product = self.job_luck.random_range(0..self.blueprint.products.len());
-        let made = &self.blueprint.products[product];
-        let job = SimulatedJob {
-            name: format!("WO-{}", self.jobs_made),
+        let (product, steps) = self.chance.job(&self.blueprint);
+        let (name, quantity) = (format!("WO-{}", self.jobs_made), self.blueprint.quantity);
+        self.queued.push(SimulatedJob {
+            name: name.clone(),
             product,
             arrived: self.clock,
-            durations: made
-                .times
-                .iter()
-                .map(|&time| lognormal(&mut self.job_luck, time))
-                .collect(),
-        };
-        let fact = Fact::JobArrived {
-            job: job.name.clone(),
-            job_type: made.name.clone(),
-            quantity: None,
+            quantity,
+            has_started: false,
+            steps,
+        });
+        self.report(Fact::JobArrived {
+            job: name,
+            job_type: self.blueprint.products[product].name.clone(),
+            quantity: (quantity != 1).then_some(quantity.into()),
             due: None,
             estimates: Default::default(),
-        };
-        self.machines[0].queue.push_back(job);
-        self.report(fact)
+            route: None,
+            not_before: None,
+        })
     }
 
-    fn begin(&mut self, stage: usize, place: usize) -> Option<Event> {
-        let job = self.machines[stage].queue.remove(place)?;
-        let slowdowns = self.blueprint.slowdowns.iter();
-        let felt = slowdowns.filter(|slow| {
-            (slow.product, slow.stage) == (job.product, stage) && slow.after <= self.clock
+    fn begin(&mut self, index: usize, place: usize) -> Event {
+        let mut job = self.queued.remove(place);
+        job.has_started = true;
+        let (name, step, machine) = (job.name.clone(), job.steps[0], &mut self.machines[index]);
+        let last_product = machine.last_product.replace(job.product);
+        let changes_over =
+            machine.name.is_some() && last_product.is_some_and(|it| it != job.product);
+        let changeover = if changes_over {
+            self.blueprint.changeovers[step.stage]
+        } else {
+            0.0
+        };
+        let slowdown = self.blueprint.slowdown(job.product, step.stage, self.clock);
+        let (from, length) = (
+            self.clock + changeover,
+            step.per_unit * f64::from(job.quantity) * slowdown,
+        );
+        let comes_halfway = step.disruption.is_some_and(|it| it != Disruption::Scrap);
+        machine.work = Some(MachineWork {
+            job,
+            disrupted_at: comes_halfway.then_some(from + length / 2.0),
+            ends_at: from + length,
         });
-        let end = self.clock + job.durations[stage] * felt.map(|slow| slow.factor).product::<f64>();
-        let fact = Fact::StageStarted {
-            job: job.name.clone(),
-            stage: self.blueprint.stages[stage].clone(),
-        };
-        self.machines[stage].working = Some((job, end));
-        Some(self.report(fact))
+        let (stage, machine) = self.place_of(index);
+        self.report(Fact::StageStarted {
+            job: name,
+            stage,
+            machine,
+        })
     }
 
-    fn finish(&mut self, stage: usize) -> Option<Event> {
-        let (job, _) = self.machines[stage].working.take()?;
+    fn disrupt(&mut self, index: usize) -> Option<Event> {
+        let (stage, _) = self.place_of(index);
+        let work = self.machines[index].work.as_mut()?;
+        work.disrupted_at = None;
+        let (job, steps) = (work.job.name.clone(), &mut work.job.steps);
+        let Some(Disruption::Rework { per_unit }) = steps[0].disruption.take() else {
+            steps[0].per_unit /= 2.0;
+            self.queued.push(self.machines[index].work.take()?.job);
+            return Some(self.report(Fact::StagePaused {
+                job,
+                stage,
+                quantity: None,
+            }));
+        };
+        steps.insert(
+            1,
+            SimulatedStep {
+                per_unit,
+                ..steps[0]
+            },
+        );
+        let route = steps
+            .iter()
+            .skip(1)
+            .map(|step| self.blueprint.stages[step.stage].clone());
+        let route = Some(route.collect());
+        Some(self.report(Fact::JobChanged {
+            job,
+            job_type: None,
+            quantity: None,
+            due: None,
+            route,
+            not_before: None,
+        }))
+    }
+
+    fn finish(&mut self, index: usize) -> Option<Event> {
+        let mut job = self.machines[index].work.take()?.job;
+        let has_scrap =
+            job.steps.pop_front()?.disruption == Some(Disruption::Scrap) && job.quantity > 1;
+        job.quantity -= u32::from(has_scrap);
+        let (stage, machine) = self.place_of(index);
         let fact = Fact::StageFinished {
             job: job.name.clone(),
-            stage: self.blueprint.stages[stage].clone(),
+            stage,
             duration: None,
+            machine,
+            quantity: has_scrap.then_some(job.quantity.into()),
+            scrap: has_scrap.then_some(1.0),
         };
-        match self.machines.get_mut(stage + 1) {
-            Some(next) => next.queue.push_back(job),
-            None => self.flow_times.push(self.clock - job.arrived),
+        match job.steps.is_empty() {
+            true => self.flow_times.push(self.clock - job.arrived),
+            false => self.queued.push(job),
         }
         if let (Arrivals::Batches { pause, .. }, true) = (self.blueprint.arrivals, self.is_empty())
         {
@@ -239,50 +360,40 @@ impl Factory {
     }
 
     fn switch(&mut self, index: usize) -> Event {
-        let stage = self.blueprint.stages[index].clone();
-        let machine = &mut self.machines[index];
-        let (mean_gap, mean) = self
-            .blueprint
-            .breakdowns
-            .map_or((0.0, 0.0), |stops| (stops.mean_gap, stops.mean_length));
-        machine.is_down = !machine.is_down;
-        if !machine.is_down {
-            machine.switch_at += gap(&mut self.stop_luck, mean_gap);
-            return self.report(Fact::StageUp { stage });
+        let (stage, machine) = self.place_of(index);
+        let (state, breakdowns) = (&mut self.machines[index], self.blueprint.breakdowns);
+        if state.is_down {
+            state.is_down = false;
+            state.switch_at += self.chance.uptime(breakdowns);
+            return self.report(Fact::StageUp { stage, machine });
         }
-        let variance = (mean / 2.0).powi(2);
-        let length = lognormal(&mut self.stop_luck, Moments { mean, variance });
-        machine.switch_at += length;
-        if let Some((_, end)) = &mut machine.working {
-            *end += length;
-        }
+        state.stop_for(self.chance.downtime(breakdowns));
         self.report(Fact::StageDown {
             stage,
             expected: None,
+            machine,
         })
+    }
+
+    /// The names of a machine's stage and of itself. A machine named as its stage goes unnamed.
+    fn place_of(&self, machine: usize) -> (String, Option<String>) {
+        let SimulatedMachine { name, stage, .. } = &self.machines[machine];
+        let stage = &self.blueprint.stages[*stage];
+        (stage.clone(), name.clone().filter(|name| name != stage))
     }
 
     fn report(&mut self, fact: Fact) -> Event {
         self.events_sent += 1;
         Event {
-            fact,
             id: Some(self.events_sent.to_string()),
             source: Some("factory".to_owned()),
             seq: Some(self.events_sent),
             at: Some(self.now()),
+            ..Event::bare(fact)
         }
     }
 
     fn time(&self, seconds: f64) -> Time {
         self.began + TimeDelta::milliseconds((seconds * 1e3).round() as i64)
     }
-}
-
-fn gap(luck: &mut Xoshiro256PlusPlus, mean: f64) -> f64 {
-    mean * luck.sample::<f64, _>(Exp1)
-}
-
-fn lognormal(luck: &mut Xoshiro256PlusPlus, Moments { mean, variance }: Moments) -> f64 {
-    let log_variance = (variance / (mean * mean)).ln_1p();
-    mean * (log_variance.sqrt() * luck.sample::<f64, _>(StandardNormal) - log_variance / 2.0).exp()
 }

@@ -1,5 +1,6 @@
 //! A simulated line's end of the MQTT link.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::Utc;
@@ -8,15 +9,18 @@ use super::commentary::Commentary;
 use super::simulation::BatchSimulation;
 use crate::config::LineSettings;
 use crate::mqtt::{Endpoint, Inbound, Session, SessionEvent, SessionSettings};
-use crate::shop::{AlertKind, Event, Fact, Limit, Plan};
+use crate::schedule::Dispatch;
+use crate::shop::{AlertKind, Event, Fact, Limit, MachineNext, Plan};
 
 pub struct LiveLine {
     simulation: BatchSimulation,
     session: Session,
     line: Arc<LineSettings>,
-    /// The factory starts a job only once a searched plan has seen all its events.
+    /// A flow line starts a job only once a searched plan has seen all its events.
     events_sent: u64,
     plan: Option<Plan>,
+    /// What `next/<machine>` says to each machine of a shop.
+    next_jobs: BTreeMap<String, Option<String>>,
     pub commentary: Option<Commentary>,
 }
 
@@ -34,6 +38,7 @@ impl LiveLine {
             status_topic: format!("factory/{name}/status"),
             filters: vec![
                 topics.of("plan"),
+                topics.of("next/+"),
                 topics.of("drift"),
                 topics.alert(AlertKind::RiskHigh),
             ],
@@ -47,6 +52,7 @@ impl LiveLine {
             line,
             events_sent: events,
             plan: None,
+            next_jobs: BTreeMap::new(),
             commentary: None,
         }
     }
@@ -74,20 +80,31 @@ impl LiveLine {
                     }
                 }
             }
-            let current = self
-                .plan
-                .as_ref()
-                .filter(|plan| plan.events >= self.events_sent);
-            let factory = &mut self.simulation.factory;
-            if let (Some(plan), true) = (current, factory.wants_order()) {
-                factory.idle_until(Utc::now());
-                let events = factory.start(&plan.order);
-                self.send(events)?;
-            }
+            let events = self.start_jobs();
+            self.send(events)?;
         }
     }
 
+    fn start_jobs(&mut self) -> Vec<Event> {
+        let factory = &mut self.simulation.factory;
+        factory.idle_until(Utc::now());
+        if self.line.rules.dispatch == Dispatch::All {
+            let start = |(machine, job): (&String, &Option<String>)| {
+                factory.start_on(machine, job.as_ref()?)
+            };
+            return self.next_jobs.iter().filter_map(start).collect();
+        }
+        let current = self
+            .plan
+            .as_ref()
+            .filter(|plan| plan.events >= self.events_sent);
+        current.map_or_else(Vec::new, |plan| factory.start(&plan.order))
+    }
+
     fn send(&mut self, mut events: Vec<Event>) -> serde_json::Result<()> {
+        if events.is_empty() {
+            return Ok(());
+        }
         for event in &mut events {
             // In a message, a bare number is in the line's unit.
             if let Fact::LimitSet(Limit::Total(limit)) = &mut event.fact {
@@ -105,6 +122,12 @@ impl LiveLine {
 
     /// The broker is open to anyone on this machine, so what cannot be read is passed over.
     fn read(&mut self, message: &Inbound) -> std::io::Result<()> {
+        if let Some(machine) = message.topic.strip_prefix(&self.line.topics.of("next/")) {
+            if let Ok(next) = serde_json::from_slice::<MachineNext>(&message.payload) {
+                self.next_jobs.insert(machine.to_owned(), next.job);
+            }
+            return Ok(());
+        }
         match serde_json::from_slice::<Plan>(&message.payload) {
             Ok(plan) if plan.search.done => {
                 if let Some(commentary) = &mut self.commentary {

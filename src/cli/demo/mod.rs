@@ -52,19 +52,22 @@ impl DemoCommand {
         store.close().await;
 
         let topics = settings.line(Some(shops::SHOWN))?.topics.of("#");
+        let machines = settings.line(Some(shops::SHOP))?.topics.of("next/+");
         let database = settings.database.to_string();
         let service = Service::open(settings).await?;
         let (address, broker) = (service.address, service.daemon.broker());
         writeln!(stdout(), "{}\n", shops::STORY)?;
         writeln!(stdout(), "  Live page  http://{address}/")?;
         writeln!(stdout(), "  Metrics    http://{address}/metrics")?;
-        writeln!(stdout(), "  Broker     {broker}, topics {topics}")?;
+        writeln!(
+            stdout(),
+            "  Broker     {broker}, topics {topics} and {machines}"
+        )?;
         writeln!(stdout(), "  Database   {database}\n")?;
         writeln!(stdout(), "Press Ctrl-C to stop.\n\n{}", Commentary::HEADING)?;
 
         let live_lines = lines.into_iter().map(|(shop, line, events)| {
-            let mut blueprint = shop.blueprint(line.rules.stage_names(), 0.0);
-            blueprint.slowdowns.extend(shop.new_change);
+            let blueprint = shop.live_blueprint(&line.rules);
             let simulation = BatchSimulation::new(blueprint, shop.allowance, shop.seed, now());
             let mut live = LiveLine::new(line, simulation, broker.clone(), events);
             live.commentary = (shop.line == shops::SHOWN).then(Commentary::default);

@@ -8,6 +8,8 @@ use super::shops::DemoLine;
 use super::simulation::BatchSimulation;
 use crate::config::LineSettings;
 use crate::daemon::{DurableLine, ReceivedEvent};
+use crate::factory::MachineSequences;
+use crate::schedule::Dispatch;
 use crate::shop::{Delivery, Event, Receipt, Time};
 use crate::store::{ClaimKind, Store};
 
@@ -28,27 +30,35 @@ pub async fn store_past(
     let ago = |batches: f64| now - TimeDelta::seconds((batches * shop.batch_length()) as i64);
     let began = ago(shop.past_batches.into());
     let halfway = (now - began).as_seconds_f64() / 2.0;
-    let blueprint = shop.blueprint(line.rules.stage_names(), halfway);
+    let blueprint = shop.past_blueprint(&line.rules, halfway);
+    let orders_entry = blueprint.dispatch == Dispatch::Entry;
     let mut simulation = BatchSimulation::new(blueprint, shop.allowance, !shop.seed, began);
     let mut durable = DurableLine::claim(store, line, ClaimKind::Command).await?;
     let (mut order, mut entries) = (Vec::new(), Vec::new());
+    // A shop follows the first plan of each batch, since a plan for every start would take too long.
+    let mut sequences = MachineSequences::default();
     while !simulation.factory.is_empty() || simulation.factory.now() < ago(GAP_BEFORE_NOW) {
         let opens_batch = simulation.factory.is_empty();
         let finished = simulation.factory.flow_times().len();
-        let events = match simulation.factory.wants_order() {
+        let mut events = match orders_entry {
             true => simulation.factory.start(&order),
-            false => simulation.step(),
+            false => sequences.start_due(&mut simulation.factory),
         };
+        if events.is_empty() {
+            events = simulation.step();
+        }
         let at = simulation.factory.now();
         let cause = events.last().map_or("", |event| event.fact.name());
         entries.extend(events.into_iter().map(|event| entry(event, at)));
         let has_left = simulation.factory.flow_times().len() > finished;
         let is_draining = has_left && simulation.factory.waiting().next().is_none();
-        let is_worth_planning =
-            (simulation.factory.wants_order() || is_draining) && at > ago(BATCHES_IN_DETAIL);
+        let is_worth_planning = orders_entry
+            && (simulation.factory.wants_order() || is_draining)
+            && at > ago(BATCHES_IN_DETAIL);
         if opens_batch || is_worth_planning || simulation.factory.is_empty() {
             durable.apply(&std::mem::take(&mut entries)).await?;
-            order.clone_from(&durable.line_mut().replan(at, cause, EFFORT).plan.order);
+            let plan = durable.line_mut().replan(at, cause, EFFORT).plan;
+            (order, sequences) = (plan.order.clone(), MachineSequences::of(&plan));
         }
     }
     durable.commit().await.1?;

@@ -20,19 +20,15 @@ struct Story {
 }
 
 fn story(seed: u64) -> Story {
-    let blueprint = Blueprint {
-        stages: STAGES.map(str::to_owned).to_vec(),
-        products: vec![
-            Product::new("t10", &[10.0; 3], 0.3),
-            Product::new("new", &[25.0, 5.0, 18.0], 0.5),
-        ],
-        arrivals: Arrivals::Batches {
-            jobs: 6,
-            pause: 5.0,
-        },
-        slowdowns: Vec::new(),
-        breakdowns: None,
+    let products = vec![
+        Product::new("t10", &[10.0; 3], 0.3),
+        Product::new("new", &[25.0, 5.0, 18.0], 0.5),
+    ];
+    let arrivals = Arrivals::Batches {
+        jobs: 6,
+        pause: 5.0,
     };
+    let blueprint = Blueprint::new(&rules(&STAGES), products, arrivals);
     let mut factory = Factory::new(blueprint, seed, time(0.0));
     let mut events = Vec::new();
     while factory.flow_times().len() < JOBS {
