@@ -13,6 +13,7 @@ mod page;
 mod page_demo;
 mod released;
 mod security;
+mod shop;
 mod sources;
 mod structure;
 pub mod support;

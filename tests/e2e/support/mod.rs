@@ -3,6 +3,7 @@
 mod browser;
 mod client;
 mod daemon;
+mod follower;
 mod mosquitto;
 mod postgres;
 mod process;
@@ -16,6 +17,7 @@ mod traffic;
 pub use browser::Browser;
 pub use client::Client;
 pub use daemon::{Answer, Daemon};
+pub use follower::{FollowingReplay, Reply};
 pub use mosquitto::Mosquitto;
 pub use postgres::Postgres;
 pub use process::{Process, free_port, wait_for, wait_until};
