@@ -14,6 +14,7 @@ mod page_demo;
 mod released;
 mod security;
 mod shop;
+mod shop_inputs;
 mod sources;
 mod structure;
 pub mod support;
