@@ -1,7 +1,5 @@
 //! A plan for people to read.
 
-use itertools::Itertools;
-
 use crate::export::{TextTable, percent, printable};
 use crate::schedule::Objective;
 use crate::shop::{
@@ -118,7 +116,7 @@ fn machine_rows(plan: &Plan) -> Vec<Vec<String>> {
             MachineState::Busy => "busy",
             MachineState::Down => "down",
         };
-        let queue = machine.queue.iter().take(QUEUE_SHOWN).join(", ");
+        let queue = machine.queue[..machine.queue.len().min(QUEUE_SHOWN)].join(", ");
         vec![
             machine.machine.clone(),
             machine.stage.clone(),

@@ -12,7 +12,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::de::DeserializeOwned;
 
 use super::common::{BadInput, SettingsFile, progress_bar, read_input};
-use super::plan_view;
+use super::plan_view::{self, PlanStyle};
 use crate::config::{LineSettings, Settings, check_method};
 use crate::schedule::{Dispatch, Distribution, Method, Objective, Options, Stop};
 use crate::shop::{
@@ -122,13 +122,14 @@ impl SolveCommand {
         let now = Utc::now().trunc_subsecs(0);
         check_jobs_and_method(&table, &rules, now)
             .map_err(|why| BadInput(format!("the method {why}")))?;
+        let style = PlanStyle::for_batch(&rules);
         let snapshot = self.line(table, rules, now)?.snapshot(now, "solve");
         let mut plan = self.solve(&snapshot).plan;
         plan.warnings.extend(warnings);
         let mut out = std::io::stdout().lock();
         match self.json {
             true => writeln!(out, "{}", serde_json::to_string(&plan)?)?,
-            false => write!(out, "{}", plan_view::render(&plan, unit, usize::MAX))?,
+            false => write!(out, "{}", plan_view::render(&plan, style))?,
         }
         Ok(())
     }

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use itertools::Itertools;
 use serde::Serialize;
 
 use crate::config::Topics;
@@ -82,9 +81,10 @@ fn signals(
 ) -> Vec<Outgoing> {
     let next = next.map(|next| outgoing(topics.of("next"), next, true));
     // A machine that is left with no job hears so before another is given the job that it had.
+    let mut machine_next: Vec<_> = machine_next.iter().collect();
+    machine_next.sort_by_key(|(_, next)| next.job.is_some());
     let machines = machine_next
-        .iter()
-        .sorted_by_key(|(_, next)| next.job.is_some())
+        .into_iter()
         .map(|(machine, next)| outgoing(topics.of(&format!("next/{machine}")), next, true));
     let alerts = alerts
         .iter()

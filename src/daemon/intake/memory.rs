@@ -129,7 +129,7 @@ mod tests {
             assert!(table.newer.len() + table.older.len() <= 20);
             assert!((number.max(8) - 8..=number).all(|it| table.get(&it.to_string()) == Some(&it)));
         }
-        assert_eq!((table.get("0"), table.remove("often")), (None, Some(999)));
-        assert_eq!(table.get("often"), None);
+        assert_eq!(table.remove("often"), Some(999));
+        assert_eq!((table.get("0"), table.get("often")), (None, None));
     }
 }
