@@ -39,7 +39,7 @@ const BATCHES: InsertTarget = log(
 
 const WITHDRAW: &str = "DELETE FROM estimate_log WHERE id = (SELECT id FROM estimate_log \
     WHERE type = $1 AND at = $2 AND line = $3 AND stage = $4 \
-    ORDER BY abs(measured - $5), id DESC LIMIT 1)";
+    ORDER BY abs(measured - $5), coalesce(machine, '') <> coalesce($6, ''), id DESC LIMIT 1)";
 
 type TableRows = Vec<Vec<Value>>;
 
@@ -103,7 +103,8 @@ pub(super) fn rows(
 }
 
 /// Deletes the measurement's row. Several jobs of a type can finish at one moment, and the settings
-/// that gave the time per unit may have changed since, so the row with the nearest value is taken.
+/// that gave the time per unit may have changed since, so the row with the nearest value is taken,
+/// and of several the one of its machine.
 pub(super) async fn withdraw(
     connection: &mut Connection,
     line: &str,
@@ -115,6 +116,7 @@ pub(super) async fn withdraw(
         line,
         measurement.stage.as_str(),
         measurement.measured,
+        measurement.machine.as_deref(),
     ];
     connection.fetch(WITHDRAW, values).await.map(drop)
 }

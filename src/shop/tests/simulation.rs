@@ -19,7 +19,7 @@ struct Shift {
     flow_times: Vec<f64>,
 }
 
-fn story(seed: u64) -> Story {
+fn shift(seed: u64) -> Shift {
     let products = vec![
         Product::new("t10", &[10.0; 3], 0.3),
         Product::new("new", &[25.0, 5.0, 18.0], 0.5),
