@@ -10,8 +10,6 @@ mod origins;
 mod range;
 mod routes;
 mod services;
-#[cfg(test)]
-mod shop_tests;
 mod source;
 #[cfg(test)]
 mod tests;

@@ -1,3 +1,5 @@
+mod shop;
+
 use std::path::Path;
 
 use super::*;

@@ -114,7 +114,7 @@ fn arrival(event: &mut EventReader) -> Result<Fact, Rejection> {
 }
 
 fn pause(event: &mut EventReader) -> Result<Fact, Rejection> {
-    // No sender of this event is older than its fields, so none has another use for them.
+    // The first release had no such event, so no sender has a use of its own for these fields.
     event.strictness = Strictness::Reject;
     event.note_unused("scrap", "report it with `stage_finished`");
     event.note_unused("duration", "report the whole time with `stage_finished`");

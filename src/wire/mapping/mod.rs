@@ -7,6 +7,7 @@
 mod context;
 mod event_template;
 mod expression;
+mod field_template;
 mod mappings;
 mod messages;
 mod reading;

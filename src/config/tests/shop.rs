@@ -4,9 +4,9 @@ use std::fs;
 
 use tempfile::TempDir;
 
-use super::*;
+use crate::config::{Overrides, Settings, SettingsError};
 use crate::schedule::{Dispatch, Objective, StageId};
-use crate::shop::Rules;
+use crate::shop::{NamedMachine, Rules};
 
 /// Loads a line with these further settings, beside the given tables.
 fn load_in(
@@ -45,7 +45,7 @@ fn assert_refused(line: &str, tables: &[(&str, &str)], naming: &[&str]) {
 fn machines_are_named_counted_or_unlimited() {
     let names = |setting: &str| {
         let rules = load(&format!("machines = {setting}"), &[]).unwrap();
-        let name = |it: &crate::shop::NamedMachine| format!("{}:{}", it.stage.index(), it.name);
+        let name = |it: &NamedMachine| format!("{}:{}", it.stage.index(), it.name);
         Vec::from_iter(rules.machines.iter().map(name))
     };
     assert_eq!(
