@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::blueprint::Blueprint;
+
 #[derive(Debug, Clone)]
 pub(super) struct SimulatedJob {
     pub name: String,
@@ -55,6 +57,20 @@ impl SimulatedJob {
     pub fn stage(&self) -> usize {
         self.steps[0].stage
     }
+
+    /// Over all the steps that are not finished.
+    pub fn time_per_unit(&self) -> f64 {
+        self.steps.iter().map(|step| step.per_unit).sum()
+    }
+
+    /// Replaces what was drawn for it by the means at this time, with nothing going wrong.
+    pub fn take_mean_times(&mut self, blueprint: &Blueprint, clock: f64) {
+        for step in &mut self.steps {
+            let mean = blueprint.products[self.product].times[step.stage].mean;
+            step.per_unit = mean * blueprint.slowdown(self.product, step.stage, clock);
+            step.disruption = None;
+        }
+    }
 }
 
 impl SimulatedMachine {
@@ -71,6 +87,27 @@ impl SimulatedMachine {
 
     pub fn is_free(&self) -> bool {
         self.work.is_none() && !self.is_down
+    }
+
+    pub fn begin(&mut self, mut job: SimulatedJob, blueprint: &Blueprint, clock: f64) {
+        job.has_started = true;
+        let from = match self.last_product.replace(job.product) {
+            Some(last) if last != job.product && self.name.is_some() => {
+                clock + blueprint.changeovers[self.stage]
+            }
+            _ => clock,
+        };
+        let (step, slowdown) = (
+            job.steps[0],
+            blueprint.slowdown(job.product, self.stage, clock),
+        );
+        let length = step.per_unit * f64::from(job.quantity) * slowdown;
+        let comes_halfway = step.disruption.is_some_and(|it| it != Disruption::Scrap);
+        self.work = Some(MachineWork {
+            job,
+            disrupted_at: comes_halfway.then_some(from + length / 2.0),
+            ends_at: from + length,
+        });
     }
 
     pub fn stop_for(&mut self, seconds: f64) {

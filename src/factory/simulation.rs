@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 
 use super::blueprint::{Arrivals, Blueprint};
 use super::chance::Chance;
-use super::floor::{Disruption, MachineWork, SimulatedJob, SimulatedMachine, SimulatedStep};
+use super::floor::{Disruption, SimulatedJob, SimulatedMachine, SimulatedStep};
 use crate::schedule::Dispatch;
 use crate::shop::{Event, Fact, Time};
 
@@ -158,14 +158,9 @@ impl Factory {
             (machine.is_down, machine.switch_at) = (false, f64::INFINITY);
         }
         for job in &mut ideal.queued {
-            for step in &mut job.steps {
-                let mean = self.blueprint.products[job.product].times[step.stage].mean;
-                step.per_unit = mean * self.blueprint.slowdown(job.product, step.stage, self.clock);
-                step.disruption = None;
-            }
+            job.take_mean_times(&self.blueprint, self.clock);
         }
-        let length = |job: &SimulatedJob| job.steps.iter().map(|step| step.per_unit).sum::<f64>();
-        ideal.queued.sort_by(|a, b| length(a).total_cmp(&length(b)));
+        (ideal.queued).sort_by(|a, b| a.time_per_unit().total_cmp(&b.time_per_unit()));
         let unfinished = self.jobs_made as usize - self.flow_times.len();
         while ideal.flow_times.len() < unfinished {
             if ideal.start(&[]).is_empty() {
@@ -268,28 +263,9 @@ impl Factory {
     }
 
     fn begin(&mut self, index: usize, place: usize) -> Event {
-        let mut job = self.queued.remove(place);
-        job.has_started = true;
-        let (name, step, machine) = (job.name.clone(), job.steps[0], &mut self.machines[index]);
-        let last_product = machine.last_product.replace(job.product);
-        let changes_over =
-            machine.name.is_some() && last_product.is_some_and(|it| it != job.product);
-        let changeover = if changes_over {
-            self.blueprint.changeovers[step.stage]
-        } else {
-            0.0
-        };
-        let slowdown = self.blueprint.slowdown(job.product, step.stage, self.clock);
-        let (from, length) = (
-            self.clock + changeover,
-            step.per_unit * f64::from(job.quantity) * slowdown,
-        );
-        let comes_halfway = step.disruption.is_some_and(|it| it != Disruption::Scrap);
-        machine.work = Some(MachineWork {
-            job,
-            disrupted_at: comes_halfway.then_some(from + length / 2.0),
-            ends_at: from + length,
-        });
+        let job = self.queued.remove(place);
+        let name = job.name.clone();
+        self.machines[index].begin(job, &self.blueprint, self.clock);
         let (stage, machine) = self.place_of(index);
         self.report(Fact::StageStarted {
             job: name,
