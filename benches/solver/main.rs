@@ -48,10 +48,10 @@ fn main() -> Result<()> {
         ["scale"] => scale::run()?,
         ["scale", task, jobs, stages] => scale::measure(task, jobs.parse()?, stages.parse()?)?,
         ["shop-cpsat", ref cache @ ..] => {
-            shops::cpsat::compare(&shops::cpsat::LARGE, cache.first().map(Path::new))?
+            shops::cpsat::compare(&shops::cpsat::LARGE, 60.0, cache.first().map(Path::new))?
         }
         ["shop-exact", ref cache @ ..] => {
-            shops::cpsat::compare(&shops::cpsat::small(), cache.first().map(Path::new))?
+            shops::cpsat::compare(&shops::cpsat::small(), 10.0, cache.first().map(Path::new))?
         }
         ["shop-risk"] => shops::uncertain::risks(),
         ["shop-budget"] => shops::uncertain::budgets(),

@@ -92,6 +92,11 @@ impl<'a> WorkBudget<'a> {
         }
     }
 
+    /// A part that takes `share` of what is left.
+    pub fn share(&self, share: f64) -> WorkBudget<'_> {
+        self.part(share, f64::INFINITY, 1)
+    }
+
     /// How many ways to split the work. Under an effort, it must not depend on the threads.
     pub fn workers(&self, threads: usize) -> usize {
         match self.stop {

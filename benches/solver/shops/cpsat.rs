@@ -15,7 +15,6 @@ use super::generate::Routes::{Flow, Mixed, Skips};
 use super::generate::ShopKind;
 use crate::{largest, mean, seeded, solve_within};
 
-const CPSAT_SECONDS: f64 = 60.0;
 const SEEDS: u64 = 3;
 
 pub const LARGE: [ShopKind; 10] = [
@@ -50,7 +49,7 @@ struct CpsatPlan {
 }
 
 /// CP-SAT's plans are kept in `cache`, if given, and read from there the next time.
-pub fn compare(kinds: &[ShopKind], cache: Option<&Path>) -> Result<()> {
+pub fn compare(kinds: &[ShopKind], seconds: f64, cache: Option<&Path>) -> Result<()> {
     println!(
         "| Jobs × stages | Machines | Shortest first | CP-SAT | Proven | Search | Over CP-SAT, % | Worst seed, % | ms |"
     );
@@ -66,7 +65,7 @@ pub fn compare(kinds: &[ShopKind], cache: Option<&Path>) -> Result<()> {
             cache.map(|folder| folder.join(format!("{}x{}-{seed}.json", kind.jobs, kind.stages)));
         let answer = match file.as_ref().and_then(|file| std::fs::read(file).ok()) {
             Some(answer) => answer,
-            None => ask_cpsat(&problem, &hint)?,
+            None => ask_cpsat(&problem, &hint, seconds)?,
         };
         if let Some(file) = &file {
             std::fs::write(file, &answer).with_context(|| file.display().to_string())?;
@@ -111,7 +110,7 @@ pub fn compare(kinds: &[ShopKind], cache: Option<&Path>) -> Result<()> {
     Ok(())
 }
 
-fn ask_cpsat(problem: &Problem, hint: &[PlacedOperation]) -> Result<Vec<u8>> {
+fn ask_cpsat(problem: &Problem, hint: &[PlacedOperation], seconds: f64) -> Result<Vec<u8>> {
     let types: Vec<usize> = problem.jobs.iter().map(|job| job.job_type).collect();
     let names = 0..=types.iter().copied().max().unwrap_or(0);
     let route = |job: &Job| {
@@ -139,7 +138,7 @@ fn ask_cpsat(problem: &Problem, hint: &[PlacedOperation]) -> Result<Vec<u8>> {
         "machines": problem.machines.iter().map(|machine| machine.stage.index()).collect::<Vec<_>>(),
         "changeovers": problem.changeovers.iter().map(matrix).collect::<Vec<_>>(),
         "hint": hint,
-        "seconds": CPSAT_SECONDS,
+        "seconds": seconds,
     });
     let python = std::env::var("PYTHON").unwrap_or_else(|_| "python3".into());
     let mut child = Command::new(&python)

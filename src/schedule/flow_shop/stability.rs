@@ -70,11 +70,11 @@ impl<'a> KeptOrder<'a> {
         if !self.keeps_order() || self.new.is_empty() {
             return self.start();
         }
-        let budget = budget.part(share, f64::INFINITY, 1);
+        let budget = budget.share(share);
         let by_workload = self.restore(&self.model.shortest_first(self.start()));
         let mut starts = vec![by_workload, self.start()];
         if self.new.len() > self.kept.len() {
-            let afresh = search.first_order(&starts[0], &budget.part(0.3, f64::INFINITY, 1));
+            let afresh = search.first_order(&starts[0], &budget.share(0.3));
             starts.push(self.restore(&afresh));
         }
         self.break_ties_keeping_order(&search.place_new_jobs(starts, &self.is_new, &budget))

@@ -285,8 +285,6 @@ impl<'a> ModelBuilder<'a> {
             table,
             scale,
             means,
-            beta: super::tune("BETA", 4.0) as i64,
-            best_fit: super::tune("FIT", 0.0) > 0.0,
         }
     }
 }

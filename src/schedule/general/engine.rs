@@ -219,8 +219,8 @@ impl<'a> StablePlanner<'a> {
         } else {
             most
         };
-        let budget = budget.part(share, f64::INFINITY, 1);
-        let fresh = self.search.by_rules(&budget.part(0.15, f64::INFINITY, 1));
+        let budget = budget.share(share);
+        let fresh = self.search.by_rules(&budget.share(0.15));
         let starts = vec![appended, admissibility.enforce(kept.with_new_as_in(&fresh))];
         let plan = self.search.place_new(starts, &movable, &budget);
 

@@ -1,5 +1,6 @@
 //! Runs a plan's list on mean times, and chooses the machines that it leaves open.
 
+use super::changeover_times::ChangeoverTimes;
 use super::model::{ANY_MACHINE, Assignment, PendingOperation, ShopModel};
 use super::ticks::Ticks;
 
@@ -19,6 +20,12 @@ pub struct Placement {
     pub ready: Ticks,
     pub start: Ticks,
     pub end: Ticks,
+}
+
+/// What speaks against a machine of type `from`. A changeover both delays the job and uses up the
+/// machine, so it counts twice. The lowest bit prefers the same type to a free change.
+pub fn changeover_penalty(times: &ChangeoverTimes, from: u32, to: u32) -> Ticks {
+    2 * times.between(from, to) + Ticks::from(from != to)
 }
 
 impl ListRun {
@@ -51,40 +58,22 @@ impl ListRun {
         self.last_types.copy_from_slice(&other.last_types);
     }
 
-    /// The machine that suits the operation best if it goes next.
+    /// The machine that is free first, with a penalty for a changeover.
     #[inline(always)]
     pub fn best_machine(&self, model: &ShopModel, operation: &PendingOperation) -> u32 {
         let range = operation.machines.start as usize..operation.machines.end as usize;
         let free = &self.machines[range.clone()];
         let ready = self.jobs[operation.job as usize];
-        let (mut best, mut least) = (0, Ticks::MAX);
-        let mut consider = |index: usize, cost: Ticks| {
-            best = std::hint::select_unpredictable(cost < least, index, best);
-            least = least.min(cost);
+        let times = model.changeovers[operation.stage as usize].as_ref();
+        let cost = |(&free, &last): (&Ticks, &u32)| match times {
+            Some(times) => free.max(ready) + changeover_penalty(times, last, operation.job_type),
+            None => free,
         };
-        if let Some(times) = &model.changeovers[operation.stage as usize] {
-            for (index, (&free, &last)) in free.iter().zip(&self.last_types[range]).enumerate() {
-                // A changeover delays this job and also uses up the machine, so it counts twice.
-                let changeover = times.between(last, operation.job_type);
-                consider(
-                    index,
-                    free.max(ready)
-                        + model.beta * changeover / 2
-                        + Ticks::from(last != operation.job_type),
-                );
-            }
-        } else if model.best_fit {
-            for (index, &free) in free.iter().enumerate() {
-                consider(
-                    index,
-                    std::hint::select_unpredictable(free > ready, free, ready - free),
-                );
-            }
-        } else {
-            for (index, &free) in free.iter().enumerate() {
-                consider(index, free);
-            }
-        }
+        let costs = free.iter().zip(&self.last_types[range]).map(cost);
+        let best = costs
+            .enumerate()
+            .min_by_key(|&(_, cost)| cost)
+            .map_or(0, |(index, _)| index);
         operation.machines.start + best as u32
     }
 

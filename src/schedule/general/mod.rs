@@ -19,8 +19,3 @@ mod ticks;
 mod ties;
 
 pub use engine::{evaluate, first_come, repair, solve};
-
-pub fn tune(name: &str, default: f64) -> f64 {
-    let _ = name;
-    default
-}

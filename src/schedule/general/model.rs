@@ -117,8 +117,6 @@ pub struct ShopModel<'a> {
     pub scale: TickScale,
     /// Each node's mean duration.
     pub means: Vec<Ticks>,
-    pub beta: i64,
-    pub best_fit: bool,
 }
 
 impl ShopModel<'_> {

@@ -59,7 +59,7 @@ impl<'a> OrderSearch<'a> {
         } else {
             0.04 + 0.84 * predictability(self.model)
         };
-        let first = self.first_order(start, &budget.part(beam_share, f64::INFINITY, 1));
+        let first = self.first_order(start, &budget.share(beam_share));
         let share = if small { 0.25 } else { 0.95 };
         let mut finalists =
             self.anneal(&first, None, &budget.part(share, self.useful_work(free), 1));
@@ -68,7 +68,7 @@ impl<'a> OrderSearch<'a> {
             return (self.best_of(finalists, budget, 1.0), false);
         }
         let best = self.best_of(finalists, budget, 0.05);
-        let part = budget.part(0.92, f64::INFINITY, 1);
+        let part = budget.share(0.92);
         match exact::shortlist(self.model, &best, self.key(), self.threads, &part) {
             Some(shortlist) => (self.best_of(shortlist, budget, 1.0), true),
             None => (best, false),

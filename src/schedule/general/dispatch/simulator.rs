@@ -7,7 +7,7 @@ use crate::schedule::general::model::{Assignment, ShopModel};
 use crate::schedule::general::ticks::Ticks;
 
 /// The work of simulating one operation.
-pub const SIMULATION_WORK: u64 = 30;
+pub const SIMULATION_WORK: u64 = 45;
 const NO_MACHINE: u32 = u32::MAX;
 
 /// The machines of a stage that are free, longest idle first.

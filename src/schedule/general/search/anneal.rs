@@ -8,9 +8,12 @@ use super::plan_editor::PlanEditor;
 use super::random::RandomStream;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::general::admissible::{Admissibility, CHECK_WORK};
+use crate::schedule::general::model::Assignment;
 
 const WORK_BETWEEN_CHECKS: u64 = 40_000;
-const PROPOSAL_WORK: u64 = 150;
+/// The work of choosing a move, and of writing it into the trial.
+const CHOOSING_WORK: u64 = 120;
+const MOVING_WORK: u64 = 350;
 /// The temperature grows with the jobs that a move can delay. This keeps it above 0 at the end.
 const LEAST_DELAYED: f64 = 5.0;
 
@@ -26,6 +29,12 @@ pub trait TrialScorer {
     fn take_work(&mut self) -> u64;
 }
 
+/// A scorer whose scores are exact, so that the best plan it has seen is worth keeping.
+pub trait BestKeeper: TrialScorer {
+    /// That plan's score, and the plan.
+    fn best(&self) -> (f64, &[Assignment]);
+}
+
 pub enum Neighbourhood {
     Jobs,
     Operations(OperationMoves),
@@ -35,18 +44,19 @@ pub enum Neighbourhood {
 /// is in typical durations for each job that a move can delay.
 pub fn anneal(
     editor: &mut PlanEditor,
-    scorer: &mut impl TrialScorer,
+    scorer: &mut dyn TrialScorer,
     neighbourhood: &mut Neighbourhood,
     [hottest, coldest]: [f64; 2],
     random: &mut RandomStream,
     budget: &WorkBudget,
 ) {
     let model = editor.model;
-    let admissibility = Admissibility::new(model);
-    let mut violations = admissibility.violations(&editor.current);
+    let rules = Some(Admissibility::new(model)).filter(Admissibility::is_at_stake);
+    let mut violations = rules.map_or(0, |rules| rules.violations(&editor.current));
     let typical = model.typical_duration() * model.tick();
     let jobs_per_place = model.jobs.len() as f64 / editor.current.len() as f64;
     budget.spend(scorer.take_work() + 10 * editor.current.len() as u64);
+
     while !editor.candidates.is_empty() {
         let progress = budget.progress();
         if progress >= 1.0 {
@@ -58,18 +68,19 @@ pub fn anneal(
             WORK_BETWEEN_CHECKS.min(budget.allowance_left() as u64 / 8 + 1000),
         );
         while work < most {
-            work += PROPOSAL_WORK;
+            work += CHOOSING_WORK;
             let proposal = match neighbourhood {
                 Neighbourhood::Jobs => job_moves::propose(editor, random),
                 Neighbourhood::Operations(moves) => moves.propose(editor, random),
             };
             let Some(changed) = proposal else { continue };
+            work += MOVING_WORK;
             let delayed =
                 (editor.current.len() - changed.start) as f64 * jobs_per_place + LEAST_DELAYED;
             let tolerance = -f64::from(random.unit().ln()) * temperature * delayed;
             let mut is_accepted = scorer.accepts(editor, changed.clone(), tolerance);
-            if is_accepted && admissibility.is_at_stake() {
-                let count = admissibility.violations(&editor.trial);
+            if let Some(rules) = rules.filter(|_| is_accepted) {
+                let count = rules.violations(&editor.trial);
                 is_accepted = count <= violations;
                 violations = violations.min(count);
                 work += CHECK_WORK * editor.trial.len() as u64;

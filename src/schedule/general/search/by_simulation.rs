@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::anneal::TrialScorer;
+use super::anneal::{BestKeeper, TrialScorer};
 use super::plan_editor::PlanEditor;
 use crate::schedule::general::cost::CostFunction;
 use crate::schedule::general::dispatch::first_come::FirstCome;
@@ -25,7 +25,7 @@ pub struct SimulationScorer<'a> {
     scores: Vec<f64>,
     trial_scores: Vec<f64>,
     first_scenario: usize,
-    pub best: Vec<Assignment>,
+    best: Vec<Assignment>,
     least_score: f64,
     work: u64,
 }
@@ -83,6 +83,12 @@ impl<'a> SimulationScorer<'a> {
             first_scenario: 0,
             best: editor.current.clone(),
         }
+    }
+}
+
+impl BestKeeper for SimulationScorer<'_> {
+    fn best(&self) -> (f64, &[Assignment]) {
+        (self.least_score, &self.best)
     }
 }
 

@@ -13,6 +13,7 @@ use crate::schedule::general::graph::PlanGraph;
 use crate::schedule::general::list_run::placements;
 use crate::schedule::general::model::ShopModel;
 use crate::schedule::judging::score::{PairedChanges, Scorer};
+use crate::schedule::problem::Dispatch;
 use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock};
 use crate::schedule::sampling::vector::{Block, Floats, LANES, dispatch};
 
@@ -33,7 +34,8 @@ pub struct ScenarioScorer<'a> {
     /// The block on which the next trial runs first. It varies, so that one unlucky block cannot
     /// keep rejecting a good move.
     first_block: usize,
-    /// How many more moves are accepted before the list is sorted by start; `None` if it never is.
+    /// How many more moves are accepted before the list is sorted by start; `None` under a plan
+    /// of the entry, which lists whole jobs.
     moves_until_sort: Option<usize>,
     work: u64,
 }
@@ -44,14 +46,7 @@ impl<'a> ScenarioScorer<'a> {
         model.nodes() as u64 * (DRAW_WORK + 24) + 500
     }
 
-    /// With `sorts`, it keeps the list in order of start, as moves of operations need.
-    pub fn new(
-        editor: &PlanEditor<'a>,
-        cost: &'a CostFunction,
-        key: u64,
-        blocks: usize,
-        sorts: bool,
-    ) -> Self {
+    pub fn new(editor: &PlanEditor<'a>, cost: &'a CostFunction, key: u64, blocks: usize) -> Self {
         let model = editor.model;
         let sampler = Sampler::new(&model.table, key, blocks);
         let mut graph = PlanGraph::default();
@@ -92,7 +87,7 @@ impl<'a> ScenarioScorer<'a> {
             blocks: sampled,
             graph,
             first_block: 0,
-            moves_until_sort: sorts.then_some(0),
+            moves_until_sort: (model.dispatch == Dispatch::All).then_some(0),
             work,
         }
     }
@@ -114,7 +109,7 @@ impl<'a> ScenarioScorer<'a> {
             );
             let score = score(&self.scorer, total);
             block.trial_score = score.block();
-            self.work += (2 * self.graph.links.len() + self.graph.finishes.len() + 20) as u64;
+            self.work += (3 * self.graph.links.len() + self.graph.finishes.len() + 40) as u64;
             let change = score - Floats::load(simd, &block.score);
             changes.add(
                 LANES,
@@ -166,7 +161,7 @@ impl TrialScorer for ScenarioScorer<'_> {
             changed.start,
             self.model.nodes() as u32,
         );
-        self.work += (editor.trial.len() + 2 * self.graph.links.len()) as u64;
+        self.work += (2 * editor.trial.len() + 3 * self.graph.links.len()) as u64;
         dispatch!(|simd| self.race(simd, tolerance))
     }
 

@@ -14,6 +14,8 @@ pub struct PlanEditor<'a> {
     pub placements: Vec<Placement>,
     /// By operation, whether a move may change its machine or its order among the others.
     pub is_movable: &'a [bool],
+    /// Whether some operations that are not locked may not move either.
+    pub is_restricted: bool,
     /// The movable operations that a move can begin from.
     pub candidates: Vec<u32>,
 }
@@ -31,6 +33,8 @@ impl<'a> PlanEditor<'a> {
             current: plan.clone(),
             trial: plan,
             is_movable,
+            is_restricted: is_movable.iter().filter(|&&movable| movable).count()
+                < model.free_operations(),
         };
         editor.accept(0..editor.trial.len());
         editor
