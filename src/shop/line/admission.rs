@@ -39,7 +39,60 @@ pub fn admit<'a>(
     rules: &Rules,
 ) -> Result<Admitted<'a>, Rejection> {
     let is_distinct = stamp.is_dated() || event.id.is_some();
-    let (job, kind) = match &event.fact {
+    if let Some((job, kind)) = report(&event.fact, is_distinct, rules)? {
+        check_job(job, &kind, stamp, floor, rules)?;
+        return Ok(Admitted::Report { job, kind });
+    }
+    match &event.fact {
+        Fact::DurationMeasured {
+            job_type,
+            stage,
+            duration,
+            quantity,
+        } => {
+            let stage = stage_id("stage", stage, rules)?;
+            match rules.stage(stage).per_unit(*duration, *quantity) {
+                seconds if seconds <= limits::DURATION_SECONDS => Ok(Admitted::Measurement {
+                    job_type,
+                    stage,
+                    seconds,
+                }),
+                _ => Err(too_long("the time per unit")),
+            }
+        }
+        Fact::StageDown {
+            stage,
+            expected,
+            machine,
+        } => {
+            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
+            Ok(Admitted::Down {
+                stage,
+                machine,
+                expected: *expected,
+            })
+        }
+        Fact::StageUp { stage, machine } => {
+            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
+            Ok(Admitted::Up { stage, machine })
+        }
+        Fact::LimitSet(Limit::Total(_)) if rules.scope == Scope::Open => {
+            let reason = "a line with scope = \"open\" takes its limit as `per_job`";
+            Err(Rejection::of("total", reason))
+        }
+        Fact::LimitSet(limit) => Ok(Admitted::Limit(*limit)),
+        Fact::BatchClosed => Ok(Admitted::BatchClosed),
+        _ => unreachable!("the other events are about a job"),
+    }
+}
+
+/// The job that a fact is about and what it reports of it, unless it is about no job.
+fn report<'a>(
+    fact: &'a Fact,
+    is_distinct: bool,
+    rules: &Rules,
+) -> Result<Option<(&'a str, ReportKind)>, Rejection> {
+    let (job, kind) = match fact {
         Fact::JobArrived {
             job,
             job_type,
@@ -141,47 +194,9 @@ pub fn admit<'a>(
         Fact::JobHeld { job } => (job, ReportKind::Held),
         Fact::JobReleased { job } => (job, ReportKind::Released),
         Fact::JobExpedited { job } => (job, ReportKind::Expedited),
-        Fact::DurationMeasured {
-            job_type,
-            stage,
-            duration,
-            quantity,
-        } => {
-            let stage = stage_id("stage", stage, rules)?;
-            return match rules.stage(stage).per_unit(*duration, *quantity) {
-                seconds if seconds <= limits::DURATION_SECONDS => Ok(Admitted::Measurement {
-                    job_type,
-                    stage,
-                    seconds,
-                }),
-                _ => Err(too_long("the time per unit")),
-            };
-        }
-        Fact::StageDown {
-            stage,
-            expected,
-            machine,
-        } => {
-            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
-            return Ok(Admitted::Down {
-                stage,
-                machine,
-                expected: *expected,
-            });
-        }
-        Fact::StageUp { stage, machine } => {
-            let (stage, machine) = place(stage, machine.as_deref(), rules)?;
-            return Ok(Admitted::Up { stage, machine });
-        }
-        Fact::LimitSet(Limit::Total(_)) if rules.scope == Scope::Open => {
-            let reason = "a line with scope = \"open\" takes its limit as `per_job`";
-            return Err(Rejection::of("total", reason));
-        }
-        Fact::LimitSet(limit) => return Ok(Admitted::Limit(*limit)),
-        Fact::BatchClosed => return Ok(Admitted::BatchClosed),
+        _ => return Ok(None),
     };
-    check_job(job, &kind, stamp, floor, rules)?;
-    Ok(Admitted::Report { job, kind })
+    Ok(Some((job, kind)))
 }
 
 fn check_job(

@@ -133,16 +133,7 @@ impl Snapshot {
             warnings: self.warnings.clone(),
             stage_loads: self.loads.clone(),
         };
-        let steps = |operations: &Vec<OperationRef>| {
-            operations
-                .iter()
-                .map(|it| self.jobs[it.job].step(it.operation))
-                .collect()
-        };
-        let sequences = match (&solution, self.problem.dispatch) {
-            (Some(solution), Dispatch::All) => solution.sequences.iter().map(steps).collect(),
-            _ => vec![Vec::new(); self.machines.len()],
-        };
+        let sequences = self.sequences(solution.as_ref());
         if let Some(solution) = solution {
             self.add_figures(&mut plan, solution, options);
         }
@@ -165,6 +156,17 @@ impl Snapshot {
                 Dispatch::All => self.jobs.len() > 1,
             },
             is_searched: false,
+        }
+    }
+
+    /// Only a plan for every queue has sequences worth keeping.
+    fn sequences(&self, solution: Option<&Solution>) -> Vec<Vec<JobStep>> {
+        let step = |it: &OperationRef| self.jobs[it.job].step(it.operation);
+        match solution.filter(|_| self.problem.dispatch == Dispatch::All) {
+            Some(solution) => (solution.sequences.iter())
+                .map(|it| it.iter().map(step).collect())
+                .collect(),
+            None => vec![Vec::new(); self.machines.len()],
         }
     }
 
