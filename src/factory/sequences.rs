@@ -3,22 +3,24 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::simulation::Factory;
-use crate::shop::{Event, Plan};
+use crate::shop::{Event, Plan, PlannedMachine};
 
 /// The jobs that each machine has yet to start, in order.
 #[derive(Debug, Clone, Default)]
 pub struct MachineSequences(BTreeMap<String, VecDeque<String>>);
 
 impl MachineSequences {
-    /// For a plan in which no job has started.
+    /// For a plan in which no job is running. One with no forecast gives only the present queues.
     pub fn of(plan: &Plan) -> Self {
-        let sequence = |(machine, jobs): (&str, Vec<&str>)| {
-            (
-                machine.to_owned(),
-                jobs.into_iter().map(str::to_owned).collect(),
-            )
+        let mut planned = plan.machine_sequences();
+        let sequence = |machine: &PlannedMachine| {
+            let jobs = match planned.remove(machine.machine.as_str()) {
+                Some(jobs) => jobs.into_iter().map(str::to_owned).collect(),
+                None => machine.queue.iter().cloned().collect(),
+            };
+            (machine.machine.clone(), jobs)
         };
-        Self(plan.machine_sequences().into_iter().map(sequence).collect())
+        Self(plan.machines.iter().map(sequence).collect())
     }
 
     /// Starts each free machine whose next job has reached it.

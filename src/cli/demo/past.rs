@@ -10,7 +10,7 @@ use crate::config::LineSettings;
 use crate::daemon::{DurableLine, ReceivedEvent};
 use crate::factory::MachineSequences;
 use crate::schedule::Dispatch;
-use crate::shop::{Delivery, Event, Receipt, Time};
+use crate::shop::{Delivery, Event, REFRESH, Receipt, Time};
 use crate::store::{ClaimKind, Store};
 
 /// The past needs many plans, not the best ones.
@@ -48,14 +48,16 @@ pub async fn store_past(
             events = simulation.step();
         }
         let at = simulation.factory.now();
-        let cause = events.last().map_or("", |event| event.fact.name());
+        let cause = events.last().map_or(REFRESH, |event| event.fact.name());
         entries.extend(events.into_iter().map(|event| entry(event, at)));
         let has_left = simulation.factory.flow_times().len() > finished;
         let is_draining = has_left && simulation.factory.waiting().next().is_none();
         let is_worth_planning = orders_entry
             && (simulation.factory.wants_order() || is_draining)
             && at > ago(BATCHES_IN_DETAIL);
-        if opens_batch || is_worth_planning || simulation.factory.is_empty() {
+        // Until every stage has been measured, a plan gives only the present queues.
+        let has_run_out = cause == REFRESH && !orders_entry;
+        if opens_batch || has_run_out || is_worth_planning || simulation.factory.is_empty() {
             durable.apply(&std::mem::take(&mut entries)).await?;
             let plan = durable.line_mut().replan(at, cause, EFFORT).plan;
             (order, sequences) = (plan.order.clone(), MachineSequences::of(&plan));
