@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::schema::{Amount, Figure, LimitFields, Moment, Name, Span};
+use super::schema::{Amount, Figure, LimitFields, Moment, Name, Span, stage_or_machine};
 use crate::estimate::Moments;
 use crate::shop::time::Time;
 
@@ -62,6 +62,7 @@ pub enum Fact {
         #[schemars(with = "Option<Moment>")]
         not_before: Option<Time>,
     },
+    #[schemars(extend("anyOf" = stage_or_machine()))]
     StageStarted {
         #[schemars(with = "Name")]
         job: String,
@@ -72,16 +73,19 @@ pub enum Fact {
         #[schemars(with = "Option<Name>")]
         machine: Option<String>,
     },
+    #[schemars(extend("anyOf" = stage_or_machine()))]
     StagePaused {
         #[schemars(with = "Name")]
         job: String,
-        #[schemars(with = "Name")]
+        /// May be left out if `machine` is given.
+        #[schemars(with = "Option<Name>")]
         stage: String,
         /// The good units made since the last start.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         #[schemars(with = "Option<Amount>")]
         quantity: Option<f64>,
     },
+    #[schemars(extend("anyOf" = stage_or_machine()))]
     StageFinished {
         #[schemars(with = "Name")]
         job: String,
@@ -154,6 +158,7 @@ pub enum Fact {
         #[schemars(with = "Name")]
         job: String,
     },
+    #[schemars(extend("anyOf" = stage_or_machine()))]
     StageDown {
         /// May be left out if `machine` is given.
         #[schemars(with = "Option<Name>")]
@@ -165,6 +170,7 @@ pub enum Fact {
         #[schemars(with = "Option<Name>")]
         machine: Option<String>,
     },
+    #[schemars(extend("anyOf" = stage_or_machine()))]
     StageUp {
         /// May be left out if `machine` is given.
         #[schemars(with = "Option<Name>")]

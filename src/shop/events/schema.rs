@@ -52,3 +52,8 @@ pub enum LimitFields {
     Total { total: Span },
     PerJob { per_job: Span },
 }
+
+/// An event about work or a stop names at least one of the two.
+pub fn stage_or_machine() -> serde_json::Value {
+    serde_json::json!([{"required": ["stage"]}, {"required": ["machine"]}])
+}

@@ -118,6 +118,7 @@ fn a_hold_pauses_a_job_that_starts_again() {
         started(160.0, "x", "a"),
         finished(166.0, "x", "a"),
     ];
+    assert_eq!(Bench::with(three_stages(), events.clone()).line.events(), 6);
     assert_eq!(
         in_any_order(&three_stages(), &events).measurements(),
         [("a", 10.0)]

@@ -168,7 +168,7 @@ impl Interpreter<'_> {
 
     pub fn hold(&mut self, report: &Report, is_held: bool) -> bool {
         let job = &mut self.progress;
-        let is_news = job.is_held != is_held || job.last_hold.is_none();
+        let is_news = self.stated_hold.replace(is_held) != Some(is_held) || job.is_held != is_held;
         (job.is_held, job.last_hold) = (is_held, Some(report.stamp.at));
         if is_held {
             let runs = job

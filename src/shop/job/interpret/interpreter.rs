@@ -23,6 +23,8 @@ pub struct Interpreter<'a> {
     pub progress: Progress,
     /// The whole route as an arrival last stated it.
     pub stated_route: Option<Vec<StageId>>,
+    /// What the latest hold or release said. A start may have released the job since.
+    pub stated_hold: Option<bool>,
 }
 
 impl<'a> Interpreter<'a> {
@@ -35,6 +37,7 @@ impl<'a> Interpreter<'a> {
                 ..Progress::default()
             },
             stated_route: None,
+            stated_hold: None,
         };
         interpreter.progress.route = context.rules.stage_ids().collect();
         interpreter
