@@ -364,10 +364,12 @@ fn usages_on(job: &Job, stage: StageId, rules: &Rules) -> Vec<(Usage, bool)> {
                 went_on,
                 visit.left_behind,
             ];
+            // A hold that is a pause frees the machine for certain, unless a finish shows otherwise.
+            let is_paused = run.hold_is_pause && ends_visit.is_none();
             let paused = run
                 .held
                 .as_ref()
-                .filter(|_| run.hold_is_pause)
+                .filter(|_| is_paused)
                 .map(|stamp| stamp.at);
             let usage = Usage {
                 report: None,
@@ -375,9 +377,8 @@ fn usages_on(job: &Job, stage: StageId, rules: &Rules) -> Vec<(Usage, bool)> {
                 is_start: true,
                 job_type: None,
                 named_machine: run.named_machine,
-                until: run
-                    .closed
-                    .or(paused)
+                until: paused
+                    .or(run.closed)
                     .or(dropped.filter(|&at| at >= run.start.at)),
                 finish: ends_visit.map(|finish| finish.stamp.clone()),
                 idle_from: idle_from.into_iter().flatten().min(),

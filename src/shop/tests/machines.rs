@@ -250,6 +250,19 @@ fn a_job_held_in_mid_operation_frees_its_machine_and_queues_again_on_release() {
 }
 
 #[test]
+fn a_job_that_took_a_held_jobs_machine_stays_there_when_that_job_resumes() {
+    let mut bench = Bench::with(two_and_one(), arrivals(&[("x", "t100"), ("y", "t100")]));
+    bench.send_all([
+        started(0.0, "x", "a"),
+        job_was(4.0, "x", "held"),
+        started(5.0, "y", "a"),
+    ]);
+    assert_eq!(floor(&bench.plan(5.0))[..2], ["y/", "/"]);
+    bench.send(started(9.0, "x", "a")).unwrap();
+    assert_eq!(floor(&bench.plan(9.0))[..2], ["y/", "x/"]);
+}
+
+#[test]
 fn a_queue_keeps_its_order_for_a_small_gain_also_across_a_restart() {
     let order_after = |min_gain| {
         let rules = Rules {
