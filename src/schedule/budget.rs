@@ -92,9 +92,9 @@ impl<'a> WorkBudget<'a> {
         }
     }
 
-    /// A part that takes `share` of what is left.
+    /// A part that takes `share` of both the work and the time that are left.
     pub fn share(&self, share: f64) -> WorkBudget<'_> {
-        self.part(share, f64::INFINITY, 1)
+        self.part(share, self.allowance_left() * share, 1)
     }
 
     /// How many ways to split the work. Under an effort, it must not depend on the threads.
@@ -124,7 +124,7 @@ impl<'a> WorkBudget<'a> {
         }
     }
 
-    fn spent(&self) -> f64 {
+    pub fn spent(&self) -> f64 {
         self.spent.load(Relaxed) as f64
     }
 

@@ -22,7 +22,9 @@ class Request:
     routes: list[list[tuple[int, int]]]  # For each job, its stages and durations.
     types: list[int]
     machines: list[int]  # Each machine's stage.
-    changeovers: list[list[list[int]]]  # By stage, from and to; empty for a stage with none.
+    changeovers: list[
+        list[list[int]]
+    ]  # By stage, from and to; empty for a stage with none.
     hint: list[tuple[int, int, int]]
     seconds: float
 
@@ -51,7 +53,10 @@ class ShopModel:
         for stage in set(request.machines):
             self.add_stage(stage)
         self.model.minimize(
-            sum(self.end[job, len(route) - 1] for job, route in enumerate(request.routes))
+            sum(
+                self.end[job, len(route) - 1]
+                for job, route in enumerate(request.routes)
+            )
         )
 
     def variable(self, least: int, most: int, hint: int) -> cp_model.IntVar:
@@ -64,18 +69,25 @@ class ShopModel:
         """Return the time that an operation takes after another on its machine."""
         stage, time = self.request.routes[operation[0]][operation[1]]
         table, types = self.request.changeovers[stage], self.request.types
-        return time + (table[types[before[0]]][types[operation[0]]] if table and before else 0)
+        return time + (
+            table[types[before[0]]][types[operation[0]]] if table and before else 0
+        )
 
     def follow_hint(
         self,
-    ) -> tuple[dict[Operation, tuple[int, int]], set[tuple[Operation | None, Operation | None]]]:
+    ) -> tuple[
+        dict[Operation, tuple[int, int]], set[tuple[Operation | None, Operation | None]]
+    ]:
         """Return the hinted plan's starts and ends, and its pairs of neighbours on a machine."""
         times: dict[Operation, tuple[int, int]] = {}
         last: dict[int, Operation] = {}
         arcs: set[tuple[Operation | None, Operation | None]] = set()
         for job, step, machine in self.request.hint:
             before = last.get(machine)
-            start = max(times[job, step - 1][1] if step else 0, times[before][1] if before else 0)
+            start = max(
+                times[job, step - 1][1] if step else 0,
+                times[before][1] if before else 0,
+            )
             times[job, step] = (start, start + self.duration(before, (job, step)))
             arcs.add((before, (job, step)))
             last[machine] = (job, step)
@@ -83,13 +95,17 @@ class ShopModel:
 
     def operations(self, stage: int) -> list[Operation]:
         """Return the operations of a stage."""
-        return [op for op in self.start if self.request.routes[op[0]][op[1]][0] == stage]
+        return [
+            op for op in self.start if self.request.routes[op[0]][op[1]][0] == stage
+        ]
 
     def add_stage(self, stage: int) -> None:
         """Keep a stage's operations within its machines."""
         operations, count = self.operations(stage), self.request.machines.count(stage)
         intervals = [
-            self.model.new_interval_var(self.start[op], self.length[op], self.end[op], "")
+            self.model.new_interval_var(
+                self.start[op], self.length[op], self.end[op], ""
+            )
             for op in operations
         ]
         if count == 1:
@@ -99,18 +115,23 @@ class ShopModel:
         if not self.request.changeovers[stage] or not operations:
             return
         circuit = []
-        for (i, before), (j, after) in itertools.permutations(enumerate([None, *operations]), 2):
+        for (i, before), (j, after) in itertools.permutations(
+            enumerate([None, *operations]), 2
+        ):
             arc = self.arcs[before, after] = self.model.new_bool_var("")
             self.model.add_hint(arc, (before, after) in self.hinted_arcs)
             circuit.append((i, j, arc))
             if before and after:
-                self.model.add(self.start[after] >= self.end[before]).only_enforce_if(arc)
+                self.model.add(self.start[after] >= self.end[before]).only_enforce_if(
+                    arc
+                )
         self.model.add_multiple_circuit(circuit)
         self.model.add(sum(self.arcs[None, op] for op in operations) <= count)
         for op in operations:
             others = [other for other in [None, *operations] if other != op]
             self.model.add(
-                self.length[op] == sum(self.duration(o, op) * self.arcs[o, op] for o in others)
+                self.length[op]
+                == sum(self.duration(o, op) * self.arcs[o, op] for o in others)
             )
 
     def plan(self, solver: cp_model.CpSolver) -> list[tuple[int, int, int]]:
@@ -120,9 +141,15 @@ class ShopModel:
         machine_of: dict[Operation, int] = {}
         for op in sorted(self.start, key=lambda op: solver.value(self.start[op])):
             stage = self.request.routes[op[0]][op[1]][0]
-            machines = [m for m, own in enumerate(self.request.machines) if own == stage]
+            machines = [
+                m for m, own in enumerate(self.request.machines) if own == stage
+            ]
             previous = before.get(op)
-            machine_of[op] = machine_of[previous] if previous else min(machines, key=free.__getitem__)
+            machine_of[op] = (
+                machine_of[previous]
+                if previous
+                else min(machines, key=free.__getitem__)
+            )
             free[machine_of[op]] = solver.value(self.end[op])
         return [(job, step, machine) for (job, step), machine in machine_of.items()]
 

@@ -17,7 +17,7 @@ use crate::schedule::sampling::draw::mix;
 use crate::schedule::solution::{Forecast, Solution, StopReason, Summary};
 
 /// First come, first served is only a figure to compare with, and costly, so its sample is small.
-const FIRST_COME_WORK: u64 = 8_000_000;
+const FIRST_COME_WORK: u64 = 5_500_000;
 const MOST_FIRST_COME_BLOCKS: usize = 128;
 
 /// What to expect if every queue is served first come, first served.

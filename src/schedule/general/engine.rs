@@ -18,23 +18,18 @@ use crate::schedule::solution::{Solution, StopReason, Summary};
 
 /// The most work of a forecast, and of the one that answers a change at once.
 const FORECAST_WORK: u64 = 400_000_000;
-const REPAIR_FORECAST_WORK: u64 = 16_000_000;
+const REPAIR_FORECAST_WORK: u64 = 6_000_000;
+/// The most work of confirming that a new plan gains enough on the kept one.
+const CONFIRMING_WORK: u64 = 12_000_000;
 /// The search gets at least this share. If the rest is too short, the forecast takes fewer scenarios.
-const LEAST_SEARCH_SHARE: f64 = 0.5;
-/// The share of a time budget at which a forecast stops sampling. It is over 1, so that a clock
-/// that jumps to 1 ends only the search.
-const FORECAST_DEADLINE: f64 = 1.02;
+const LEAST_SEARCH_SHARE: f64 = 0.45;
 
 pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     let model = build::model(problem, problem.dispatch);
     let threads = parallel::threads(options.threads);
     let given_order = describe::first_come(&model, options, threads);
     let planner = StablePlanner::new(&model, options, threads);
-    let is_out_of_time = || matches!(stop, Stop::Budget(clock) if clock() > FORECAST_DEADLINE);
-    let size = ForecastSize {
-        is_out_of_time: &is_out_of_time,
-        ..ForecastSize::within(&model, options, FORECAST_WORK)
-    };
+    let size = ForecastSize::within(&model, options, FORECAST_WORK);
     let budget = WorkBudget::new(
         stop,
         size.work(&model) + planner.confirming_work(),
@@ -46,6 +41,17 @@ pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
         (planner.search(&budget), budget.stop_reason())
     };
     let plan = entering_by_start(&model, plan);
+    let used = || match stop {
+        Stop::Budget(clock) => clock(),
+        Stop::Effort { .. } => 0.0,
+    };
+    // Sampling stops in time to read the figures, but always gets a little time. The latest deadline
+    // is over 1, so that a clock which jumps to 1 ends only the search.
+    let deadline = (used() + 0.1).clamp(0.9, 1.02);
+    let size = ForecastSize {
+        is_out_of_time: &|| used() > deadline,
+        ..size
+    };
     Solution {
         stopped,
         ..describe(&model, &plan, given_order, size, options.seed, threads)
@@ -166,7 +172,7 @@ impl<'a> StablePlanner<'a> {
 
     fn confirming_work(&self) -> u64 {
         if self.is_binding() {
-            PlanEvaluator::new(self.model).confirming_work(self.options)
+            PlanEvaluator::new(self.model).confirming_work(self.options, CONFIRMING_WORK)
         } else {
             0
         }
@@ -191,11 +197,17 @@ impl<'a> StablePlanner<'a> {
             return stable;
         }
         let best = self.classes.sort(&found, &self.kept.seniority());
+        // After a search that was cut short, confirming must be short too.
+        let most_work = match budget.stop_reason() {
+            StopReason::Budget => CONFIRMING_WORK.min(budget.spent() as u64 / 4),
+            _ => CONFIRMING_WORK,
+        };
         let is_allowed = !self.is_binding()
             || self.kept.holds_in(&best)
             || PlanEvaluator::new(self.model).confirms_gain(
                 [&stable, &best],
                 self.options,
+                most_work,
                 self.threads,
             );
         if is_allowed { best } else { stable }

@@ -13,9 +13,7 @@ use crate::schedule::problem::Objective;
 use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock, mix};
 use crate::schedule::sampling::vector::LANES;
 
-/// The most work that goes into confirming a gain, unless that would leave too few blocks.
-const MOST_CONFIRMING_WORK: u64 = 12_000_000;
-const LEAST_CONFIRMING_BLOCKS: u64 = 4;
+const LEAST_CONFIRMING_BLOCKS: u64 = 2;
 
 pub struct PlanEvaluator<'a> {
     model: &'a ShopModel<'a>,
@@ -87,19 +85,18 @@ impl<'a> PlanEvaluator<'a> {
         (0..plans.len() * costs.len()).map(join).collect()
     }
 
-    fn blocks_to_confirm(&self, options: &Options) -> usize {
-        let affordable =
-            (MOST_CONFIRMING_WORK / self.work_per_block(2)).max(LEAST_CONFIRMING_BLOCKS);
+    fn blocks_to_confirm(&self, options: &Options, most_work: u64) -> usize {
+        let affordable = (most_work / self.work_per_block(2)).max(LEAST_CONFIRMING_BLOCKS);
         let usual = stability::blocks_to_confirm(self.model.jobs.len(), &self.model.table, options);
         usual.min(1 << affordable.ilog2())
     }
 
     /// The work that [`Self::confirms_gain`] takes.
-    pub fn confirming_work(&self, options: &Options) -> u64 {
+    pub fn confirming_work(&self, options: &Options, most_work: u64) -> u64 {
         if self.is_certain() {
             0
         } else {
-            self.blocks_to_confirm(options) as u64 * self.work_per_block(2)
+            self.blocks_to_confirm(options, most_work) as u64 * self.work_per_block(2)
         }
     }
 
@@ -108,9 +105,10 @@ impl<'a> PlanEvaluator<'a> {
         &self,
         plans: [&Vec<Assignment>; 2],
         options: &Options,
+        most_work: u64,
         threads: usize,
     ) -> bool {
-        let (model, blocks) = (self.model, self.blocks_to_confirm(options));
+        let (model, blocks) = (self.model, self.blocks_to_confirm(options, most_work));
         if model.problem.objective == Objective::Risk {
             return stability::confirms_gain(self, plans, options, blocks, threads);
         }

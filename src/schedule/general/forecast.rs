@@ -1,7 +1,6 @@
 //! What to expect of a plan, from scenarios that had no part in choosing it.
 
-use pulp::Simd;
-
+use super::forecast_sums::ShopSums;
 use super::graph::exact_times;
 use super::model::{Assignment, ShopModel};
 use super::runner::{BlockTimes, PlanRunner, run_work};
@@ -10,13 +9,13 @@ use crate::schedule::judging::statistics::{self, DETAILED_BLOCKS};
 use crate::schedule::options::Options;
 use crate::schedule::parallel::in_parallel;
 use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock, mix};
-use crate::schedule::sampling::vector::{Block, Floats, LANES, dispatch};
+use crate::schedule::sampling::vector::{LANES, dispatch};
 use crate::schedule::solution::{Forecast, JobForecast, Timing};
 
-/// No forecast is cut below 128 scenarios, unless the caller asks for fewer.
-const LEAST_BLOCKS: usize = 8;
-/// How many blocks in a hundred are kept job by job, if that is fewer than usual.
-const DETAILED_PERCENT: usize = 20;
+/// A forecast runs 32 scenarios even when it is out of time.
+const LEAST_BLOCKS: usize = 2;
+/// A large shop has fewer blocks than usual kept job by job, down to 16.
+const MOST_DETAILED_NODE_BLOCKS: usize = 64_000;
 
 /// How large a forecast is.
 #[derive(Clone, Copy)]
@@ -32,7 +31,7 @@ impl ForecastSize<'_> {
         let usual = statistics::forecast_blocks(model.jobs.len(), &model.table, options);
         let affordable = ((most_work / work_per_block(model)) as usize).max(LEAST_BLOCKS);
         // A multiple of a large power of two is stratified more finely.
-        let round = affordable & !((1 << (affordable.ilog2() - 2)) - 1);
+        let round = affordable & !((1 << affordable.ilog2().saturating_sub(2)) - 1);
         Self {
             blocks: usual.min(round),
             is_out_of_time: &|| false,
@@ -45,14 +44,10 @@ impl ForecastSize<'_> {
         }
         self.blocks as u64 * work_per_block(model)
     }
-
-    fn detailed_blocks(&self) -> usize {
-        (self.blocks * DETAILED_PERCENT / 100).clamp(32, DETAILED_BLOCKS)
-    }
 }
 
 fn work_per_block(model: &ShopModel) -> u64 {
-    model.nodes() as u64 * (DRAW_WORK + 3) + run_work(model) + model.jobs.len() as u64 * 25 + 400
+    model.nodes() as u64 * (2 * DRAW_WORK) + run_work(model) + model.jobs.len() as u64 * 25 + 400
 }
 
 /// `typical` is the plan as it runs on mean times.
@@ -72,14 +67,18 @@ pub fn forecast(
     let tasks = statistics::forecast_tasks(size.blocks, &model.table)
         .max(2)
         .min(size.blocks);
+    let detailed_blocks = (MOST_DETAILED_NODE_BLOCKS / model.nodes()).clamp(16, DETAILED_BLOCKS);
     let parts = in_parallel(threads, size.work(model), tasks, |task| {
+        if task >= LEAST_BLOCKS && (size.is_out_of_time)() {
+            return None;
+        }
         let (mut scenarios, mut times) = (ScenarioBlock::new(&model.table), BlockTimes::new(model));
         let (mut runner, mut sums) = (PlanRunner::new(model, plan), ShopSums::new(model));
         for block in (task..size.blocks).step_by(tasks) {
             if block >= LEAST_BLOCKS && (size.is_out_of_time)() {
                 break;
             }
-            let detailed = block < size.detailed_blocks();
+            let detailed = block < detailed_blocks;
             sampler.draw(block, &mut scenarios);
             runner.run(&scenarios.durations, detailed, &mut times);
             dispatch!(|simd| sums.add_finishes(simd, model, &times));
@@ -87,8 +86,9 @@ pub fn forecast(
                 dispatch!(|simd| sums.add_details(simd, model, &scenarios.durations, &times));
             }
         }
-        sums
+        Some(sums)
     });
+    let parts: Vec<ShopSums> = parts.into_iter().flatten().collect();
     let sum = |part: &dyn Fn(&ShopSums) -> f64| parts.iter().map(part).sum::<f64>();
     let totals: Vec<f64> = parts
         .iter()
@@ -181,100 +181,4 @@ fn timings(
         };
     }
     timings
-}
-
-/// What one task gathers from its share of the scenarios, in the duration table's unit.
-struct ShopSums {
-    totals: Vec<f64>,
-    /// For each job, how often it was late.
-    late: Vec<Block>,
-    /// The time past due that is still to come, summed over jobs and scenarios.
-    tardiness: f64,
-    /// How many blocks were detailed. The fields below cover only those.
-    detailed: usize,
-    /// For each block, each job's finish.
-    finishes: Vec<Block>,
-    /// For each node, the sums of its starts and of its ends.
-    times: Vec<[f64; 2]>,
-    /// For each estimate, then for the outages: how far its departures from their means moved the
-    /// total, squared and summed over the scenarios.
-    effects: Vec<f64>,
-    block_effects: Vec<Block>,
-}
-
-impl ShopSums {
-    fn new(model: &ShopModel) -> Self {
-        Self {
-            totals: Vec::new(),
-            late: vec![Block::ZERO; model.jobs.len()],
-            tardiness: 0.0,
-            detailed: 0,
-            finishes: Vec::new(),
-            times: vec![[0.0; 2]; model.nodes()],
-            effects: vec![0.0; model.table.estimates.len() + 1],
-            block_effects: vec![Block::ZERO; model.table.estimates.len() + 1],
-        }
-    }
-
-    #[inline(always)]
-    fn add_finishes<S: Simd>(&mut self, simd: S, model: &ShopModel, times: &BlockTimes) {
-        let mut totals = [0.0; LANES];
-        for ((job, given), late) in model
-            .jobs
-            .iter()
-            .zip(&model.problem.jobs)
-            .zip(&mut self.late)
-        {
-            let finish = &times.ends[job.finish as usize];
-            for (total, finish) in totals.iter_mut().zip(finish.0) {
-                *total += f64::from(finish);
-            }
-            if let Some(due) = given.due {
-                let (finish, due) = (Floats::load(simd, finish), (due / model.table.unit) as f32);
-                finish
-                    .all(due)
-                    .where_less(finish, finish.all(1.0))
-                    .add_to(late);
-                self.tardiness += f64::from(
-                    (finish - finish.all(due.max(0.0)))
-                        .max(finish.all(0.0))
-                        .sum(),
-                );
-            }
-        }
-        self.totals.extend(totals);
-    }
-
-    #[inline(always)]
-    fn add_details<S: Simd>(
-        &mut self,
-        simd: S,
-        model: &ShopModel,
-        durations: &[Block],
-        times: &BlockTimes,
-    ) {
-        let table = &model.table;
-        self.detailed += 1;
-        for job in &model.jobs {
-            self.finishes.push(times.ends[job.finish as usize]);
-        }
-        for (node, entry) in table.durations.iter().enumerate() {
-            self.times[node][0] += f64::from(times.starts[node].sum());
-            self.times[node][1] += f64::from(times.ends[node].sum());
-            if entry.is_random() {
-                let duration = Floats::load(simd, &durations[node]);
-                let departure =
-                    duration - duration.all((table.moments[node].mean / table.unit) as f32);
-                let estimate = entry
-                    .estimate
-                    .map_or(table.estimates.len(), |estimate| estimate as usize);
-                (departure * Floats::load(simd, &times.delayed[node]))
-                    .add_to(&mut self.block_effects[estimate]);
-            }
-        }
-        for (sum, effect) in self.effects.iter_mut().zip(&mut self.block_effects) {
-            let effect = Floats::load(simd, &std::mem::take(effect));
-            *sum += f64::from((effect * effect).min(effect.all(1e37)).sum());
-        }
-    }
 }

@@ -9,6 +9,7 @@ mod dispatch;
 mod engine;
 mod evaluator;
 mod forecast;
+mod forecast_sums;
 mod graph;
 mod kept;
 mod list_run;

@@ -241,7 +241,7 @@ impl SearchChain<'_> {
 }
 
 /// The first of the plans that cost least on mean times.
-fn least_costly(
+pub fn least_costly(
     model: &ShopModel,
     cost: &CostFunction,
     plans: impl IntoIterator<Item = Vec<Assignment>>,

@@ -5,6 +5,7 @@
 
 use std::hint::select_unpredictable;
 
+use crate::schedule::general::admissible::Admissibility;
 use crate::schedule::general::list_run::{ListRun, Placement, changeover_penalty};
 use crate::schedule::general::model::{ANY_MACHINE, Assignment, ShopModel};
 use crate::schedule::general::ticks::Ticks;
@@ -134,7 +135,12 @@ impl<const WIDTH: usize, const CHANGEOVERS: bool> PaddedKernel<WIDTH, CHANGEOVER
             });
         }
         let spread = model.typical_duration() * model.variation().min(1.0);
-        let tie_delay = spread as Ticks;
+        // The rules of admissibility are checked on plain mean times, which must give the same machines.
+        let tie_delay = if Admissibility::new(model).is_at_stake() {
+            0
+        } else {
+            spread as Ticks
+        };
         Self {
             tie_delay,
             operations,

@@ -6,7 +6,7 @@
 
 use std::cell::Cell;
 
-use super::chain::{SearchChain, move_work};
+use super::chain::{SearchChain, least_costly, move_work};
 use super::random::RandomStream;
 use super::rules;
 use crate::schedule::budget::WorkBudget;
@@ -14,7 +14,7 @@ use crate::schedule::general::cost::CostFunction;
 use crate::schedule::general::evaluator::PlanEvaluator;
 use crate::schedule::general::model::{Assignment, ShopModel};
 use crate::schedule::general::runner::run_work;
-use crate::schedule::judging::compare;
+use crate::schedule::judging::compare::{self, Evaluator};
 use crate::schedule::parallel::in_parallel;
 use crate::schedule::problem::Dispatch;
 use crate::schedule::sampling::draw::mix;
@@ -142,14 +142,14 @@ impl<'a> PlanSearch<'a> {
 
     /// Judges on as many fresh scenarios as `share` of the budget pays for. The first wins a tie.
     fn best_of(&self, plans: Vec<Steps>, budget: &WorkBudget, share: f64) -> Steps {
-        compare::best(
-            &PlanEvaluator::new(self.model),
-            plans,
-            self.key(),
-            self.threads,
-            budget,
-            share,
-        )
+        let (model, evaluator) = (self.model, PlanEvaluator::new(self.model));
+        if !model.has_fixed_sequences
+            && budget.left() < 2.0 * evaluator.work_per_block(plans.len()) as f64
+        {
+            // Not even the fewest simulated scenarios fit.
+            return least_costly(model, &CostFunction::exact(model), plans);
+        }
+        compare::best(&evaluator, plans, self.key(), self.threads, budget, share)
     }
 }
 

@@ -227,6 +227,20 @@ fn the_largest_shop_gets_a_sound_plan() {
 }
 
 #[test]
+fn a_search_improves_a_shop_of_any_width_and_any_number_of_types() {
+    for (machines, types) in [(1, 3), (4, 3), (7, 3), (12, 3), (3, 400)] {
+        let mut problem = idle_shop(types.max(40), &[machines, machines], 2, 0.0, 1);
+        problem.changeovers[0].insert(None, None, 9.0);
+        for (index, job) in problem.jobs.iter_mut().enumerate() {
+            job.job_type = index % types;
+        }
+        let solution = solved(&problem, 8);
+        assert_is_sound(&problem, &solution);
+        assert!(solution.forecast.mean < solved(&problem, 0).forecast.mean);
+    }
+}
+
+#[test]
 fn odd_input_gives_a_whole_plan_and_finite_figures() {
     let numbers = [
         0.0,

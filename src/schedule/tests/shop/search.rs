@@ -62,7 +62,13 @@ fn the_search_matches_enumeration_under_every_objective() {
                         .map(|value| (value * 1e6).round() as i64)
                         .collect::<Vec<_>>()
                 };
-                let solution = solved(&problem, 100);
+                // A clock that stands still leaves it to the search to end.
+                let stop = if seed % 2 == 0 {
+                    Stop::effort(100)
+                } else {
+                    Stop::Budget(&|| 0.0)
+                };
+                let solution = solve(&problem, &Options::default(), stop);
                 let found = plain::outcome(
                     &problem,
                     &plain::run_fixed(&problem, &plain::following(&problem, &solution)).unwrap(),
