@@ -141,7 +141,7 @@ pub fn all() -> [DemoLine; 3] {
             },
             old_change: change(0, 3, 1.5),
             new_change: None,
-            allowance: 0.98,
+            allowance: 1.02,
             past_batches: 20,
             seed: 13,
         },

@@ -31,7 +31,7 @@ pub struct DurableLine {
 
 enum Storage {
     Database(LineWriter),
-    Memory(MemoryStore),
+    Memory(Box<MemoryStore>),
 }
 
 impl DurableLine {
@@ -43,7 +43,7 @@ impl DurableLine {
             session: None,
             last_commit: 0,
             undo: UndoLog::default(),
-            storage: Storage::Memory(MemoryStore::new(remembering)),
+            storage: Storage::Memory(Box::new(MemoryStore::new(remembering))),
             decoder: GuardedDecoder::new(DecoderState::default()),
             apply_fn: Line::apply,
         }
