@@ -163,7 +163,7 @@ fn useful_work(model: &ShopModel, movable: &[bool]) -> f64 {
     let operations = movable.iter().filter(|&&movable| movable).count() as f64;
     let moves = match model.dispatch {
         Dispatch::Entry => 30.0 * moving * moving * jobs,
-        Dispatch::All => (20.0 + 3.0 * jobs) * operations * moving * jobs,
+        Dispatch::All => operations * (300.0 + moving * jobs * (jobs * jobs / 5.0).max(12.0)),
     };
     moves * move_work(model)
 }
