@@ -4,7 +4,7 @@ use super::admissible::Admissibility;
 use super::build;
 use super::describe::{self, describe, entering_by_start};
 use super::evaluator::PlanEvaluator;
-use super::forecast::ForecastSize;
+use super::forecast::{ForecastSize, LEAST_FORECAST_WORK};
 use super::kept::KeptPlan;
 use super::model::{Assignment, ShopModel};
 use super::search::phases::PlanSearch;
@@ -16,13 +16,14 @@ use crate::schedule::parallel;
 use crate::schedule::problem::{Dispatch, Problem};
 use crate::schedule::solution::{Solution, StopReason, Summary};
 
-/// The most work of a forecast, and of the one that answers a change at once.
+/// The most work of a forecast.
 const FORECAST_WORK: u64 = 400_000_000;
-const REPAIR_FORECAST_WORK: u64 = 6_000_000;
 /// The most work of confirming that a new plan gains enough on the kept one.
 const CONFIRMING_WORK: u64 = 12_000_000;
-/// The search gets at least this share. If the rest is too short, the forecast takes fewer scenarios.
-const LEAST_SEARCH_SHARE: f64 = 0.45;
+/// The search gets at least this share, and the forecast takes fewer scenarios if the rest is too
+/// short. It is less where each scenario must be simulated, since every one of those counts.
+const LEAST_SEARCH_SHARE: f64 = 0.5;
+const LEAST_SIMULATED_SEARCH_SHARE: f64 = 0.3;
 
 pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     let model = build::model(problem, problem.dispatch);
@@ -30,10 +31,15 @@ pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     let given_order = describe::first_come(&model, options, threads);
     let planner = StablePlanner::new(&model, options, threads);
     let size = ForecastSize::within(&model, options, FORECAST_WORK);
+    let least_share = if model.has_fixed_sequences {
+        LEAST_SEARCH_SHARE
+    } else {
+        LEAST_SIMULATED_SEARCH_SHARE
+    };
     let budget = WorkBudget::new(
         stop,
         size.work(&model) + planner.confirming_work(),
-        LEAST_SEARCH_SHARE,
+        least_share,
     );
     let (plan, stopped) = if planner.has_no_choice() {
         (planner.only_plan(), StopReason::NoChoice)
@@ -78,7 +84,7 @@ pub fn repair(problem: &Problem, options: &Options) -> Solution {
         if done {
             FORECAST_WORK
         } else {
-            REPAIR_FORECAST_WORK
+            LEAST_FORECAST_WORK
         },
     );
     let given_order = describe::first_come(&model, options, 1);

@@ -1,5 +1,7 @@
 //! What to expect of a plan, from scenarios that had no part in choosing it.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use super::forecast_sums::ShopSums;
 use super::graph::exact_times;
 use super::model::{Assignment, ShopModel};
@@ -12,7 +14,9 @@ use crate::schedule::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock, mix};
 use crate::schedule::sampling::vector::{LANES, dispatch};
 use crate::schedule::solution::{Forecast, JobForecast, Timing};
 
-/// A forecast runs 32 scenarios even when it is out of time.
+/// A forecast does this much work, a few milliseconds, even when it is out of time. Otherwise a
+/// short stall at the end of a search would leave a small shop with a poor forecast.
+pub const LEAST_FORECAST_WORK: u64 = 6_000_000;
 const LEAST_BLOCKS: usize = 2;
 /// A large shop has fewer blocks than usual kept job by job, down to 16.
 const MOST_DETAILED_NODE_BLOCKS: usize = 64_000;
@@ -67,17 +71,24 @@ pub fn forecast(
     let tasks = statistics::forecast_tasks(size.blocks, &model.table)
         .max(2)
         .min(size.blocks);
+    let least_blocks = ((LEAST_FORECAST_WORK / work_per_block(model)) as usize).max(LEAST_BLOCKS);
     let detailed_blocks = (MOST_DETAILED_NODE_BLOCKS / model.nodes()).clamp(16, DETAILED_BLOCKS);
+    let begun = AtomicUsize::new(0);
+    // The first block always runs, since the jobs' figures need a detailed one.
+    let skips =
+        |block: usize| block > 0 && begun.load(Relaxed) >= least_blocks && (size.is_out_of_time)();
     let parts = in_parallel(threads, size.work(model), tasks, |task| {
-        if task >= LEAST_BLOCKS && (size.is_out_of_time)() {
+        let blocks = task * size.blocks / tasks..(task + 1) * size.blocks / tasks;
+        if skips(blocks.start) {
             return None;
         }
         let (mut scenarios, mut times) = (ScenarioBlock::new(&model.table), BlockTimes::new(model));
         let (mut runner, mut sums) = (PlanRunner::new(model, plan), ShopSums::new(model));
-        for block in (task..size.blocks).step_by(tasks) {
-            if block >= LEAST_BLOCKS && (size.is_out_of_time)() {
+        for block in blocks.clone() {
+            if block > blocks.start && skips(block) {
                 break;
             }
+            begun.fetch_add(1, Relaxed);
             let detailed = block < detailed_blocks;
             sampler.draw(block, &mut scenarios);
             runner.run(&scenarios.durations, detailed, &mut times);

@@ -185,6 +185,11 @@ fn any_clock_ends_with_a_plan_better_than_first_come() {
     for clock in clocks {
         let solution = solve(&problem, &Options::default(), Stop::Budget(clock));
         assert!(solution.forecast.mean < solution.given_order.mean);
+        // Running out of time must not cost a small shop any of its forecast.
+        assert_eq!(
+            solution.forecast,
+            evaluate_with(&problem, &[], &after(&solution)).forecast
+        );
     }
 }
 
