@@ -11,7 +11,7 @@ use super::inbound::{Inbound, SessionEvent};
 use super::outbox::{Outbox, Phase};
 use super::state::{DEFAULT_MAX_PACKET, SessionState};
 
-struct Link<'a> {
+struct BrokerLink<'a> {
     shared: &'a SessionState,
     /// Our publishes that the broker has not answered yet.
     in_flight: AtomicUsize,
@@ -39,7 +39,7 @@ pub(super) async fn run(shared: &SessionState) -> Result<(), LinkError> {
         .store(largest.min(DEFAULT_MAX_PACKET), Relaxed);
     shared.session_was_lost.fetch_or(!resumed, Relaxed);
     shared.outbox().begin_connection();
-    let link = Link {
+    let link = BrokerLink {
         shared,
         in_flight: AtomicUsize::new(0),
         has_warned_of_refusal: AtomicBool::new(false),
@@ -58,7 +58,7 @@ async fn next(poller: &mut Poller) -> Result<Packet, LinkError> {
     packet.map_err(|_| LinkError::Stalled)?
 }
 
-impl Link<'_> {
+impl BrokerLink<'_> {
     async fn receive_loop(&self, poller: &mut Poller) -> Result<(), LinkError> {
         let mut unanswered = self.shared.settings.filters.iter();
         loop {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::decoder::GuardedDecoder;
 use super::memory::{MemoryStore, Remembering};
-use super::undo::{Checkpoint, LoggedChange, ReceivedEvent, UndoLog};
+use super::undo::{LoggedChange, ReceivedEvent, UndoLog, UndoPoint};
 use crate::config::LineSettings;
 use crate::shop::{Accepted, Fingerprinted, History, Incident, Line, Receipt, Rejection, Time};
 use crate::store::{ClaimKind, CommitExtras, LineWriter, Store, StoreError, StoredSession};
@@ -136,8 +136,8 @@ impl DurableLine {
             changes,
         } = std::mem::take(&mut self.undo);
         self.line = match (checkpoint, &self.storage) {
-            (Checkpoint::Copy(line), _) => *line,
-            (Checkpoint::LastCommit, Storage::Database(writer)) => {
+            (UndoPoint::Copy(line), _) => *line,
+            (UndoPoint::LastCommit, Storage::Database(writer)) => {
                 let mut stored = writer.store().view(&self.settings.rules).await?.line;
                 stored.continue_revisions_of(&self.line);
                 stored
@@ -191,10 +191,10 @@ impl DurableLine {
                     if let Err(error) = writer.commit(&changes, extras).await {
                         return (changes.history, Err(error));
                     }
-                    (history, self.undo.checkpoint) = (changes.history, Checkpoint::LastCommit);
+                    (history, self.undo.checkpoint) = (changes.history, UndoPoint::LastCommit);
                 }
                 Storage::Memory(memory) => {
-                    (history, self.undo.checkpoint) = (memory.commit(changes), Checkpoint::Missing);
+                    (history, self.undo.checkpoint) = (memory.commit(changes), UndoPoint::Missing);
                 }
             }
         }

@@ -28,12 +28,12 @@ impl ReceivedEvent {
 
 #[derive(Default)]
 pub(super) struct UndoLog {
-    pub checkpoint: Checkpoint,
+    pub checkpoint: UndoPoint,
     pub changes: Vec<LoggedChange>,
 }
 
 #[derive(Default)]
-pub(super) enum Checkpoint {
+pub(super) enum UndoPoint {
     /// The line was changed in a way that is not logged, so it must be copied before an event.
     #[default]
     Missing,
@@ -47,7 +47,7 @@ pub(super) enum LoggedChange {
 }
 
 impl UndoLog {
-    pub fn starting_at(checkpoint: Checkpoint) -> Self {
+    pub fn starting_at(checkpoint: UndoPoint) -> Self {
         let changes = Vec::new();
         Self {
             checkpoint,
@@ -56,8 +56,8 @@ impl UndoLog {
     }
 
     pub fn ensure_checkpoint(&mut self, line: &Line) {
-        if matches!(self.checkpoint, Checkpoint::Missing) {
-            *self = Self::starting_at(Checkpoint::Copy(Box::new(line.clone())));
+        if matches!(self.checkpoint, UndoPoint::Missing) {
+            *self = Self::starting_at(UndoPoint::Copy(Box::new(line.clone())));
         }
     }
 }
