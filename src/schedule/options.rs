@@ -54,7 +54,7 @@ impl Default for Options {
 #[derive(Clone, Copy)]
 pub enum Stop<'a> {
     /// A fixed amount of work, so the same seed gives the same answer on any number of threads.
-    /// One unit is about a millisecond on two cores. `report` is called with the progress, from 0 to 1.
+    /// One unit is about a millisecond on two cores. `report` gets the progress, from 0 to 1.
     Effort {
         units: u64,
         report: &'a (dyn Fn(f64) + Sync),

@@ -228,7 +228,7 @@ impl<'a> ModelBuilder<'a> {
             .iter()
             .map(|node| scale.ticks(node.mean))
             .collect();
-        // Every operation takes a tick at least, so that start times alone give the order on a machine.
+        // Every operation takes a tick at least, so that starts alone give a machine's order.
         means[..self.sources.len()]
             .iter_mut()
             .for_each(|mean| *mean = 1.max(*mean));

@@ -117,7 +117,8 @@ impl<'a> PlanEvaluator<'a> {
         let values = self.costs(&plans, &parts, mix(options.seed, 1), blocks, threads);
         let mean = |index: usize| values[index].iter().sum::<f64>() / values[index].len() as f64;
         let [flow, tardiness, late] = [0, 1, 2].map(|part| [mean(part), mean(parts.len() + part)]);
-        // A share of almost no tardiness is not worth a change, so the share is of one operation at least.
+        // A share of almost no tardiness is not worth a change, so the share is taken of one
+        // operation at least.
         let typical = model.typical_duration() * model.tick();
         let levels = [
             (late, options.min_gain),

@@ -1,4 +1,4 @@
-//! A free machine takes the most urgent operation, and of those the one with the lowest priority value.
+//! A free machine takes the most urgent operation, then the one with the lowest priority value.
 
 use std::collections::VecDeque;
 

@@ -135,7 +135,7 @@ impl<const WIDTH: usize, const CHANGEOVERS: bool> PaddedKernel<WIDTH, CHANGEOVER
             });
         }
         let spread = model.typical_duration() * model.variation().min(1.0);
-        // The rules of admissibility are checked on plain mean times, which must give the same machines.
+        // Admissibility is checked on plain mean times, which must choose the same machines.
         let tie_delay = if Admissibility::new(model).is_at_stake() {
             0
         } else {

@@ -20,7 +20,7 @@ const MOST_WIDTH: usize = 1 << 16;
 const MOST_HISTORY: usize = 3_000_000;
 /// Jobs tried at once, so that the CPU has something to do while each waits for its last stage.
 const INTERLEAVED: usize = 4;
-/// Only the shortest of the waiting jobs are tried next; fewer when even the narrowest beam costs too much.
+/// Only the shortest of the waiting jobs are tried next, and fewer if the budget is short.
 const MANY_CHOICES: usize = 256;
 const FEW_CHOICES: usize = 48;
 /// How much idle time weighs, and how much more on the first stage than on the middle one. No
