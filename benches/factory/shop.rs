@@ -60,7 +60,7 @@ impl Planner {
     }
 
     /// With few `scenarios` the figures are coarse, which does for a plan that only gives an order.
-    pub fn plan(&mut self, at: Time, effort: u64, scenarios: Option<usize>) -> Plan {
+    pub fn plan(&mut self, at: Time, effort: u64, scenarios: Option<usize>) -> Arc<Plan> {
         let snapshot = self.line.snapshot(at, "benchmark");
         let options = Options {
             scenarios,
@@ -69,6 +69,6 @@ impl Planner {
         };
         let draft = snapshot.search(&options, Stop::effort(effort));
         self.reorders += u64::from(self.line.adopt(&draft));
-        draft.plan
+        self.line.publish(draft, true).plan
     }
 }

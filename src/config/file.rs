@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::mqtt::Secret;
 use crate::schedule::{Dispatch, Distribution, Method, Objective};
-use crate::shop::{CalendarSettings, ClockRule, Scope, Starts, TimeUnit};
+use crate::shop::{Arrivals, CalendarSettings, ClockRule, Scope, Starts, TimeUnit};
 use crate::wire::MappingSettings;
 
 #[derive(Debug, Default, Deserialize)]
@@ -71,7 +71,7 @@ pub(super) struct LineSection {
     pub changeover: BTreeMap<String, DurationSetting>,
     pub dispatch: Option<Dispatch>,
     pub objective: Objective,
-    pub arrivals: Option<ArrivalsSetting>,
+    pub arrivals: Option<Arrivals>,
     pub time_unit: TimeUnit,
     pub limit: Option<LimitSection>,
     pub catalog: Option<String>,
@@ -119,13 +119,6 @@ pub(super) struct AlertSection {
     pub lasting: Option<DurationSetting>,
     pub rise: Option<f64>,
     pub within: Option<DurationSetting>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum ArrivalsSetting {
-    Learned,
-    Ignored,
 }
 
 /// A duration as it is written. A bare number is accepted here, so that validation can explain that

@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::changeovers::set_changeovers;
 use super::error::InvalidSetting;
-use super::file::{self, ArrivalsSetting, DurationSetting};
+use super::file::{self, DurationSetting};
 use super::machines::{check_topic_levels, set_machines};
 use super::names::{is_topic_level, stage_named};
 use super::range::{YEAR, duration_within, number};
@@ -159,7 +159,7 @@ fn set_shop(
     folder: &Path,
 ) -> Result<Vec<String>, InvalidSetting> {
     set_routes(rules, line, dialect)?;
-    let mut notices = match &line.catalog {
+    let notices = match &line.catalog {
         Some(path) => load_catalog(rules, &folder.join(path), dialect)?,
         None => Vec::new(),
     };
@@ -171,11 +171,7 @@ fn set_shop(
     });
     check_topic_levels(rules)?;
     check_method(rules).map_err(|reason| InvalidSetting::new("method", reason))?;
-    if line.arrivals == Some(ArrivalsSetting::Learned) {
-        let notice = "arrivals = \"learned\" has no effect: arrivals are not learned, and the \
-                      forecast assumes that no further job comes";
-        notices.push(notice.to_owned());
-    }
+    rules.arrivals = line.arrivals.unwrap_or_default();
     Ok(notices)
 }
 

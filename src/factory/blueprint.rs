@@ -20,6 +20,11 @@ pub struct Blueprint {
     pub arrivals: Arrivals,
     /// The units in each job.
     pub quantity: u32,
+    /// A job is due at a multiple of its mean work, drawn evenly from this range.
+    pub due_after: Option<(f64, f64)>,
+    /// The time between a machine's taking a job and its start, which no event reports.
+    pub handling: f64,
+    pub surges: Vec<Surge>,
     pub slowdowns: Vec<Slowdown>,
     pub breakdowns: Option<Breakdowns>,
     pub disruptions: Disruptions,
@@ -39,6 +44,14 @@ pub enum Arrivals {
     Batches { jobs: usize, pause: f64 },
     /// Jobs arrive one by one, at random times.
     Steady { mean_gap: f64 },
+}
+
+/// For a while, steady arrivals come `factor` times as fast.
+#[derive(Debug, Clone, Copy)]
+pub struct Surge {
+    pub from: f64,
+    pub until: f64,
+    pub factor: f64,
 }
 
 /// From some time on, one product gets slower or faster on one stage.
@@ -69,6 +82,11 @@ pub struct Disruptions {
 }
 
 impl Product {
+    /// The mean time per unit over its route.
+    pub fn work(&self) -> f64 {
+        self.route.iter().map(|&stage| self.times[stage].mean).sum()
+    }
+
     /// It passes every stage in order. `spread` is each time's standard deviation as a share of
     /// its mean.
     pub fn new(name: &str, means: &[f64], spread: f64) -> Self {
@@ -110,6 +128,9 @@ impl Blueprint {
             products,
             arrivals,
             quantity: 1,
+            due_after: None,
+            handling: 0.0,
+            surges: Vec::new(),
             slowdowns: Vec::new(),
             breakdowns: None,
             disruptions: Disruptions::default(),
@@ -125,6 +146,11 @@ impl Blueprint {
             (product.name.clone(), on_route.collect())
         };
         self.products.iter().map(entry).collect()
+    }
+
+    pub(super) fn surge(&self, clock: f64) -> f64 {
+        let felt = self.surges.iter().filter(|it| (it.from..it.until).contains(&clock));
+        felt.map(|surge| surge.factor).product()
     }
 
     /// The factor by which slowdowns have changed a product's time on a stage.

@@ -17,6 +17,7 @@ pub(super) struct Chance {
     jobs: Xoshiro256PlusPlus,
     stops: Xoshiro256PlusPlus,
     disruptions: Xoshiro256PlusPlus,
+    dues: Xoshiro256PlusPlus,
 }
 
 impl Chance {
@@ -25,11 +26,16 @@ impl Chance {
             jobs: Xoshiro256PlusPlus::seed_from_u64(seed),
             stops: Xoshiro256PlusPlus::seed_from_u64(!seed),
             disruptions: Xoshiro256PlusPlus::seed_from_u64(seed ^ (1 << 63)),
+            dues: Xoshiro256PlusPlus::seed_from_u64(seed ^ (1 << 62)),
         }
     }
 
     pub fn arrival_gap(&mut self, mean: f64) -> f64 {
         mean * self.jobs.sample::<f64, _>(Exp1)
+    }
+
+    pub fn due_factor(&mut self, (least, most): (f64, f64)) -> f64 {
+        self.dues.random_range(least..=most)
     }
 
     /// How long a machine works until its next stop.

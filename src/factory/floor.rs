@@ -5,18 +5,28 @@ use std::collections::VecDeque;
 use super::blueprint::Blueprint;
 
 #[derive(Debug, Clone)]
-pub(super) struct SimulatedJob {
+pub struct SimulatedJob {
     pub name: String,
     pub product: usize,
     pub arrived: f64,
+    pub due: Option<f64>,
     pub quantity: u32,
     pub has_started: bool,
     /// The steps that are not finished. There is always one.
     pub steps: VecDeque<SimulatedStep>,
 }
 
+/// A job that has left the factory.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Departure {
+    pub name: String,
+    pub arrived: f64,
+    pub due: Option<f64>,
+    pub left: f64,
+}
+
 #[derive(Debug, Clone, Copy)]
-pub(super) struct SimulatedStep {
+pub struct SimulatedStep {
     pub stage: usize,
     /// The time per unit that is still to be worked, before any slowdown.
     pub per_unit: f64,
@@ -24,7 +34,7 @@ pub(super) struct SimulatedStep {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Disruption {
+pub enum Disruption {
     Pause,
     Scrap,
     /// With the time per unit of the second go.
@@ -35,7 +45,7 @@ pub(super) enum Disruption {
 
 /// An unlimited stage gets one more, with no name, whenever all that it has are busy.
 #[derive(Debug, Clone)]
-pub(super) struct SimulatedMachine {
+pub struct SimulatedMachine {
     pub name: Option<String>,
     pub stage: usize,
     pub work: Option<MachineWork>,
@@ -46,8 +56,11 @@ pub(super) struct SimulatedMachine {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct MachineWork {
+pub struct MachineWork {
     pub job: SimulatedJob,
+    pub starts_at: f64,
+    /// False during handling.
+    pub is_reported: bool,
     /// When a pause or rework is to come.
     pub disrupted_at: Option<f64>,
     pub ends_at: f64,
@@ -91,6 +104,7 @@ impl SimulatedMachine {
 
     pub fn begin(&mut self, mut job: SimulatedJob, blueprint: &Blueprint, clock: f64) {
         job.has_started = true;
+        let clock = clock + blueprint.handling;
         let from = match self.last_product.replace(job.product) {
             Some(last) if last != job.product && self.name.is_some() => {
                 clock + blueprint.changeovers[self.stage]
@@ -105,6 +119,8 @@ impl SimulatedMachine {
         let comes_halfway = step.disruption.is_some_and(|it| it != Disruption::Scrap);
         self.work = Some(MachineWork {
             job,
+            starts_at: clock,
+            is_reported: false,
             disrupted_at: comes_halfway.then_some(from + length / 2.0),
             ends_at: from + length,
         });
@@ -114,6 +130,7 @@ impl SimulatedMachine {
         self.is_down = true;
         self.switch_at += seconds;
         if let Some(work) = &mut self.work {
+            work.starts_at += seconds;
             work.ends_at += seconds;
             work.disrupted_at = work.disrupted_at.map(|at| at + seconds);
         }

@@ -8,6 +8,7 @@ mod simulation;
 #[cfg(test)]
 mod tests;
 
-pub use blueprint::{Arrivals, Blueprint, Breakdowns, Disruptions, Product, Slowdown};
+pub use blueprint::{Arrivals, Blueprint, Breakdowns, Disruptions, Product, Slowdown, Surge};
+pub use floor::{Departure, SimulatedJob, SimulatedMachine};
 pub use sequences::MachineSequences;
 pub use simulation::Factory;

@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 
 use super::blueprint::{Arrivals, Blueprint};
 use super::chance::Chance;
-use super::floor::{Disruption, SimulatedJob, SimulatedMachine, SimulatedStep};
+use super::floor::{Departure, Disruption, SimulatedJob, SimulatedMachine, SimulatedStep};
 use crate::schedule::Dispatch;
 use crate::shop::{Event, Fact, Time};
 
@@ -20,13 +20,14 @@ pub struct Factory {
     next_arrival: f64,
     jobs_made: u64,
     events_sent: u64,
-    flow_times: Vec<f64>,
+    departures: Vec<Departure>,
 }
 
 /// All but an arrival name a machine.
 #[derive(Debug, Clone, Copy)]
 enum Transition {
     Arrival,
+    Start(usize),
     Disrupt(usize),
     Finish(usize),
     Switch(usize),
@@ -51,7 +52,7 @@ impl Factory {
             next_arrival: 0.0,
             jobs_made: 0,
             events_sent: 0,
-            flow_times: Vec::new(),
+            departures: Vec::new(),
         }
     }
 
@@ -60,8 +61,26 @@ impl Factory {
     }
 
     /// The flow times of the jobs that have left, in the order in which they left.
-    pub fn flow_times(&self) -> &[f64] {
-        &self.flow_times
+    pub fn flow_times(&self) -> Vec<f64> {
+        self.departures.iter().map(|it| it.left - it.arrived).collect()
+    }
+
+    pub fn departures(&self) -> &[Departure] {
+        &self.departures
+    }
+
+    /// The seconds since it began.
+    pub fn clock(&self) -> f64 {
+        self.clock
+    }
+
+    pub fn machines(&self) -> &[SimulatedMachine] {
+        &self.machines
+    }
+
+    /// The jobs that are on no machine, in the order in which they reached their stages.
+    pub fn queued(&self) -> &[SimulatedJob] {
+        &self.queued
     }
 
     /// The names and products of the jobs that have not started, oldest first.
@@ -71,7 +90,7 @@ impl Factory {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.jobs_made == self.flow_times.len() as u64
+        self.jobs_made == self.departures.len() as u64
     }
 
     /// Whether no job is being worked on, although one waits at a machine that could take it.
@@ -112,10 +131,11 @@ impl Factory {
             .startable()
             .next()
             .map(|oldest| order.iter().find_map(named).unwrap_or(oldest));
-        Vec::from_iter(chosen.map(|(machine, place)| self.begin(machine, place)))
+        Vec::from_iter(chosen.and_then(|(machine, place)| self.begin(machine, place)))
     }
 
-    /// Does nothing unless the machine is free and the job waits at its stage.
+    /// Does nothing unless the machine is free and the job waits at its stage. After handling, the
+    /// start is a transition of its own.
     pub fn start_on(&mut self, machine: &str, job: &str) -> Option<Event> {
         let is_it = |it: &SimulatedMachine| it.name.as_deref() == Some(machine) && it.is_free();
         let machine = self.machines.iter().position(is_it)?;
@@ -124,7 +144,7 @@ impl Factory {
             .queued
             .iter()
             .position(|it| it.name == job && it.stage() == stage)?;
-        Some(self.begin(machine, place))
+        self.begin(machine, place)
     }
 
     /// Moves to the next transition, and starts the jobs that need no telling.
@@ -136,12 +156,13 @@ impl Factory {
         self.clock = at;
         let mut events = match transition {
             Transition::Arrival => self.arrive(),
+            Transition::Start(machine) => Vec::from_iter(self.report_start(machine)),
             Transition::Disrupt(machine) => Vec::from_iter(self.disrupt(machine)),
             Transition::Finish(machine) => Vec::from_iter(self.finish(machine)),
             Transition::Switch(machine) => vec![self.switch(machine)],
         };
         while let Some((machine, place)) = self.next_own_start() {
-            events.push(self.begin(machine, place));
+            events.extend(self.begin(machine, place));
         }
         events
     }
@@ -152,7 +173,7 @@ impl Factory {
         let mut ideal = self.clone();
         ideal.blueprint.slowdowns.clear();
         ideal.blueprint.dispatch = Dispatch::Entry;
-        ideal.flow_times.clear();
+        ideal.departures.clear();
         ideal.next_arrival = f64::INFINITY;
         for machine in &mut ideal.machines {
             (machine.is_down, machine.switch_at) = (false, f64::INFINITY);
@@ -161,19 +182,20 @@ impl Factory {
             job.take_mean_times(&self.blueprint, self.clock);
         }
         (ideal.queued).sort_by(|a, b| a.time_per_unit().total_cmp(&b.time_per_unit()));
-        let unfinished = self.jobs_made as usize - self.flow_times.len();
-        while ideal.flow_times.len() < unfinished {
+        let unfinished = self.jobs_made as usize - self.departures.len();
+        while ideal.departures.len() < unfinished {
             if ideal.start(&[]).is_empty() {
                 ideal.step();
             }
         }
-        ideal.flow_times.iter().sum()
+        ideal.flow_times().iter().sum()
     }
 
     fn next_transition(&self) -> (f64, Transition) {
         let mut next = (self.next_arrival, Transition::Arrival);
         for (index, machine) in self.machines.iter().enumerate() {
             let of_work = machine.work.as_ref().map(|work| match work.disrupted_at {
+                _ if !work.is_reported => (work.starts_at, Transition::Start(index)),
                 Some(at) => (at, Transition::Disrupt(index)),
                 None => (work.ends_at, Transition::Finish(index)),
             });
@@ -233,7 +255,10 @@ impl Factory {
     fn arrive(&mut self) -> Vec<Event> {
         let (jobs, next) = match self.blueprint.arrivals {
             Arrivals::Batches { jobs, .. } => (jobs, f64::INFINITY),
-            Arrivals::Steady { mean_gap } => (1, self.clock + self.chance.arrival_gap(mean_gap)),
+            Arrivals::Steady { mean_gap } => {
+ let gap = self.chance.arrival_gap(mean_gap) / self.blueprint.surge(self.clock);
+ (1, self.clock + gap)
+}
         };
         self.next_arrival = next;
         (0..jobs).map(|_| self.make_job()).collect()
@@ -243,7 +268,10 @@ impl Factory {
         self.jobs_made += 1;
         let (product, steps) = self.chance.job(&self.blueprint);
         let (name, quantity) = (format!("WO-{}", self.jobs_made), self.blueprint.quantity);
+        let work = self.blueprint.products[product].work() * f64::from(quantity);
+        let due = (self.blueprint.due_after).map(|range| self.clock + work * self.chance.due_factor(range));
         self.queued.push(SimulatedJob {
+            due,
             name: name.clone(),
             product,
             arrived: self.clock,
@@ -255,23 +283,25 @@ impl Factory {
             job: name,
             job_type: self.blueprint.products[product].name.clone(),
             quantity: (quantity != 1).then_some(quantity.into()),
-            due: None,
+            due: due.map(|due| self.time(due)),
             estimates: Default::default(),
             route: None,
             not_before: None,
         })
     }
 
-    fn begin(&mut self, index: usize, place: usize) -> Event {
+    fn begin(&mut self, index: usize, place: usize) -> Option<Event> {
         let job = self.queued.remove(place);
-        let name = job.name.clone();
         self.machines[index].begin(job, &self.blueprint, self.clock);
+        (self.blueprint.handling == 0.0).then(|| self.report_start(index))?
+    }
+
+    fn report_start(&mut self, index: usize) -> Option<Event> {
         let (stage, machine) = self.place_of(index);
-        self.report(Fact::StageStarted {
-            job: name,
-            stage,
-            machine,
-        })
+        let work = self.machines[index].work.as_mut()?;
+        work.is_reported = true;
+        let job = work.job.name.clone();
+        Some(self.report(Fact::StageStarted { job, stage, machine }))
     }
 
     fn disrupt(&mut self, index: usize) -> Option<Event> {
@@ -325,7 +355,7 @@ impl Factory {
             scrap: has_scrap.then_some(1.0),
         };
         match job.steps.is_empty() {
-            true => self.flow_times.push(self.clock - job.arrived),
+            true => self.departures.push(Departure { name: job.name, arrived: job.arrived, due: job.due, left: self.clock }),
             false => self.queued.push(job),
         }
         if let (Arrivals::Batches { pause, .. }, true) = (self.blueprint.arrivals, self.is_empty())
@@ -369,7 +399,7 @@ impl Factory {
         }
     }
 
-    fn time(&self, seconds: f64) -> Time {
+    pub fn time(&self, seconds: f64) -> Time {
         self.began + TimeDelta::milliseconds((seconds * 1e3).round() as i64)
     }
 }

@@ -43,7 +43,7 @@ impl<'a> WorkBudget<'a> {
         let reserve = reserve as f64;
         let (allowance, began) = match stop {
             Stop::Effort { units, .. } => {
-                let work = units as f64 * WORK_PER_UNIT;
+                let work = Self::work_of(units);
                 ((work - reserve).max(work * least_share), 0.0)
             }
             Stop::Budget(clock) => (f64::INFINITY, clock()),
@@ -60,6 +60,11 @@ impl<'a> WorkBudget<'a> {
             least_share,
             reported: Mutex::new(0.0),
         }
+    }
+
+    /// The work that an effort of so many units stands for.
+    pub fn work_of(units: u64) -> f64 {
+        units as f64 * WORK_PER_UNIT
     }
 
     /// The fixed work of a repair.

@@ -2,11 +2,14 @@
 
 mod batch;
 mod budget;
+mod changeover_times;
 mod changeovers;
 mod flow_shop;
+mod future;
 mod general;
 mod ids;
 mod judging;
+pub mod lookahead;
 mod options;
 mod parallel;
 mod problem;
@@ -20,6 +23,7 @@ mod tests;
 pub use batch::{Batch, InputError, Outcome, Solver};
 pub use changeovers::Changeovers;
 pub use flow_shop::reference::KernelPair;
+pub use future::{ArrivalProcess, BatchClose, Future, RandomStops, StageLosses};
 pub use ids::{MachineId, StageId};
 pub use options::{Method, Options, Stop};
 pub use problem::{
@@ -28,4 +32,4 @@ pub use problem::{
 pub use solution::{
     Analytic, Driver, Forecast, JobForecast, Solution, StopReason, Summary, Timing,
 };
-pub use solve::{evaluate, evaluate_with, first_come, repair, solve};
+pub use solve::{Planning, evaluate, evaluate_with, first_come, repair, solve};

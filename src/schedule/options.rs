@@ -29,6 +29,9 @@ pub struct Options {
     /// Takes the place of `kept` under [`Dispatch::All`](super::problem::Dispatch::All): each
     /// machine's sequence in the last searched plan. Entries that no longer fit are skipped.
     pub kept_sequences: Vec<Vec<OperationRef>>,
+    /// Takes the place of `kept_sequences` on a running line: the jobs that still wait, of each
+    /// machine's queue in the last searched plan.
+    pub kept_queues: Vec<Vec<usize>>,
     /// The kept jobs keep their relative order unless another lowers the risk by this much.
     /// For late jobs it is a number of jobs, and for tardiness a share. 0 lets any gain reorder them.
     pub min_gain: f64,
@@ -45,6 +48,7 @@ impl Default for Options {
             threads: 0,
             kept: Vec::new(),
             kept_sequences: Vec::new(),
+            kept_queues: Vec::new(),
             min_gain: 0.01,
             scenarios: None,
         }

@@ -192,3 +192,10 @@ pub struct Outage {
     pub variance: f64,
     pub elapsed: f64,
 }
+
+impl Outage {
+    /// Whether it stops this machine of this stage. `None` stands for an unlimited stage.
+    pub(super) fn stops(&self, stage: usize, machine: Option<usize>) -> bool {
+        self.stage.index() == stage && self.machine.is_none_or(|it| Some(it.index()) == machine)
+    }
+}

@@ -5,6 +5,28 @@ use super::problem::Problem;
 use super::solution::{Solution, Summary};
 use super::{flow_shop, general};
 
+/// How much is done to the plan before it is forecast.
+#[derive(Clone, Copy)]
+pub enum Planning<'a> {
+    Search(Stop<'a>),
+    Repair,
+    /// The kept plan stays as it is, with any new jobs last.
+    Keep,
+}
+
+impl Planning<'_> {
+    pub fn apply(self, problem: &Problem, options: &Options) -> Solution {
+        match self {
+            Self::Search(stop) => solve(problem, options, stop),
+            Self::Repair => repair(problem, options),
+            Self::Keep => {
+                let order: Vec<usize> = (0..problem.pinned).chain(options.kept.iter().copied()).collect();
+                evaluate_with(problem, &order, options)
+            }
+        }
+    }
+}
+
 /// The best plan that can be found before `stop`. Returns early when nothing is left to gain.
 pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     let solution = if flow_shop::can_solve(problem) {

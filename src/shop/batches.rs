@@ -32,6 +32,8 @@ struct CurrentBatch {
     finished_flow_time: f64,
     shift_end: Option<Time>,
     forecast: Option<BatchForecast>,
+    /// Set if the forecast allows for jobs yet to arrive: the latest close that it covers.
+    forecast_holds_until: Option<Time>,
     unscored: Option<Unscored>,
 }
 
@@ -100,7 +102,7 @@ impl Batches {
     /// A job joins the open batch, or opens one.
     pub fn enter(&mut self, at: Time) {
         self.open(at);
-        self.discard_forecast();
+        self.note_changed_jobs();
     }
 
     /// Counts a job's exit. `before` is how it was counted earlier, if a late event corrects that.
@@ -142,12 +144,13 @@ impl Batches {
         self.current.unscored.get_or_insert(reason);
     }
 
-    /// Keeps the first forecast after the batch's last arrival, to be scored when it closes.
-    pub fn offer_forecast(&mut self, batch: u64, epoch: u64, forecast: BatchForecast) {
+    /// Keeps the first forecast after the batch's last arrival, to be scored when it closes. One
+    /// that allows for the arrivals up to `holds_until` is kept through them.
+    pub fn offer_forecast(&mut self, batch: u64, epoch: u64, forecast: BatchForecast, holds_until: Option<Time>) {
         let current = &mut self.current;
         let is_current = (batch, epoch) == (current.id, self.forecast_epoch);
         if is_current && current.opened.is_some() && current.forecast.is_none() {
-            current.forecast = Some(forecast);
+            (current.forecast, current.forecast_holds_until) = (Some(forecast), holds_until);
             self.unsaved = true;
         }
     }
@@ -162,7 +165,16 @@ impl Batches {
             id: self.current.id,
             ..CurrentBatch::default()
         };
-        let batch = std::mem::replace(&mut self.current, next);
+        let mut batch = std::mem::replace(&mut self.current, next);
+        // A forecast of the arrivals has allowed for the jobs carried in and out, up to its horizon.
+        let is_foreseen = batch.forecast_holds_until.is_some_and(|until| at <= until);
+        if is_foreseen && (!carries || batch.shift_end == Some(at)) {
+            batch.unscored.take_if(|reason| *reason == Unscored::Carried);
+        } else if carries {
+            batch.unscored.get_or_insert(Unscored::Carried);
+        } else if batch.forecast_holds_until.is_some() {
+            batch.forecast = None;
+        }
         if carries {
             self.open(at);
             self.mark_unscored(Unscored::Carried);
@@ -178,7 +190,6 @@ impl Batches {
             limit,
             forecast: batch.forecast,
             unscored: (batch.unscored)
-                .or(carries.then_some(Unscored::Carried))
                 .or(limit.is_none().then_some(Unscored::NoLimit))
                 .or(forecast_risk.is_none().then_some(Unscored::NoForecast)),
         })
@@ -195,10 +206,17 @@ impl Batches {
         }
     }
 
-    /// The jobs or the limit have changed, so the outcome will be compared with a later forecast.
-    pub fn discard_forecast(&mut self) {
+    /// A job has arrived or was changed.
+    pub fn note_changed_jobs(&mut self) {
+        if self.current.forecast_holds_until.is_none() {
+            self.discard_forecast();
+        }
+    }
+
+    /// The outcome will be compared with a later forecast.
+    fn discard_forecast(&mut self) {
         self.forecast_epoch += 1;
-        self.current.forecast = None;
+        (self.current.forecast, self.current.forecast_holds_until) = (None, None);
     }
 
     /// The settings may have changed since `stored` was written.
@@ -224,6 +242,7 @@ impl Batches {
                     p90,
                 },
             ),
+            forecast_holds_until: batch.forecast_holds_until.filter(|_| forecast.is_some()),
             unscored: batch.unscored,
             ..CurrentBatch::default()
         };
@@ -267,6 +286,7 @@ impl Batches {
                     p90,
                 },
             ),
+            forecast_holds_until: batch.forecast_holds_until,
             unscored: batch.unscored,
         };
         stored.forecast_epoch = self.forecast_epoch;

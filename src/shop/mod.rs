@@ -9,6 +9,7 @@ mod floor;
 mod job;
 pub mod limits;
 mod line;
+mod patterns;
 mod payloads;
 mod plan;
 mod records;
@@ -28,7 +29,7 @@ pub use events::{
 pub use line::{Accepted, Changes, Line, Publication, StageMismatch, StoredRows};
 pub use payloads::{
     Alert, AlertKind, AlertReason, AlertState, AnalyticFigures, ArrivalOrder, BatchSoFar, Finish,
-    FlowTime, JobState, MachineNext, MachineState, Next, Plan, PlannedJob, PlannedMachine,
+    FlowTime, JobState, MachineNext, MachineState, Next, Outlook, Plan, PlannedJob, PlannedMachine,
     PlannedVisit, RiskDriver, SearchReport, StageLoad, Warning,
 };
 pub use plan::{Draft, REFRESH, Snapshot};
@@ -36,7 +37,7 @@ pub use records::{
     BatchForecast, BatchRecord, DriftRecord, Estimate, EstimateRecord, EventRecord, History,
     RiskRecord, Spread, Unscored, WithdrawnMeasurement,
 };
-pub use rules::{AlertRules, NamedMachine, Rules, Scope, Stage, Starts};
+pub use rules::{AlertRules, Arrivals, NamedMachine, Rules, Scope, Stage, Starts};
 pub use stored::{FormatVersion, StoredJobs, StoredLine, StoredType};
 pub use time::{Time, TimeUnit};
 pub use warnings::Incident;

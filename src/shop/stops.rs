@@ -148,7 +148,7 @@ impl StopLog {
     }
 
     /// A stop ends with its `stage_up` or with the first start after it, whichever is earlier.
-    fn stoppages(&self) -> Vec<Stoppage> {
+    pub fn stoppages(&self) -> Vec<Stoppage> {
         let mut stoppages: Vec<Stoppage> = Vec::new();
         for &StopReport { at, signal } in &self.reports {
             match (
@@ -171,6 +171,12 @@ impl StopLog {
             }
         }
         stoppages
+    }
+
+    /// From when on it holds every stop, if the machine has been watched `since` then.
+    pub fn complete_from(&self, since: Time) -> Time {
+        let first = self.reports.first().map_or(since, |report| report.at);
+        if self.reports.len() < REPORTS_KEPT { first.min(since) } else { first }
     }
 
     /// The stop that is going on now.

@@ -125,13 +125,3 @@ fn the_objective_can_be_set_alone() {
         solve(&site, table, &format!("{flag} --method constraints")).failed(2, &["objective"]);
     }
 }
-
-#[test]
-fn asking_for_learned_arrivals_is_answered_by_check_and_in_the_log() {
-    let notice = "arrivals are not learned";
-    let site = Site::new(Database::Sqlite, "[lines.a]\narrivals = 'ignored'");
-    assert!(!site.run(&["check"]).succeeded().contains(notice));
-    site.write("betaflow.toml", "[lines.a]\narrivals = 'learned'");
-    assert!(site.run(&["check"]).succeeded().contains(notice));
-    Daemon::start(&site).process.wait_for_log(notice);
-}

@@ -21,7 +21,7 @@ use super::options::{Method, Options, Stop};
 use super::parallel;
 use super::problem::{Dispatch, Objective, OperationRef, Problem};
 use super::queues::queues;
-use super::solution::{Solution, StopReason};
+use super::solution::{Analytic, Solution, StopReason};
 
 /// The search gets at least this share, even if the forecast alone would need everything.
 const LEAST_SEARCH_SHARE: f64 = 0.2;
@@ -119,6 +119,12 @@ pub fn evaluate(problem: &Problem, order: &[usize], options: &Options) -> Soluti
         .filter(|&job| missing.get_mut(job).is_some_and(std::mem::take))
         .collect();
     describe(&model, order, options, parallel::threads(options.threads))
+}
+
+/// The paper's figures for an order, whichever engine chose it.
+pub fn analytic(problem: &Problem, order: &[usize]) -> Option<Analytic> {
+    let model = can_solve(problem).then(|| FlowModel::new(problem))?;
+    Some(AnalyticRun::through(&model, order).figures(&model))
 }
 
 fn is_provable(model: &FlowModel, options: &Options) -> bool {

@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::changeover_times::NO_TYPE;
+use crate::schedule::changeover_times::NO_TYPE;
 use super::model::{Assignment, Link, ShopModel};
 use crate::schedule::sampling::duration::bounded;
 use crate::schedule::sampling::vector::{Block, Floats};

@@ -1,6 +1,6 @@
 //! Runs a plan's list on mean times, and chooses the machines that it leaves open.
 
-use super::changeover_times::ChangeoverTimes;
+use crate::schedule::changeover_times::ChangeoverTimes;
 use super::model::{ANY_MACHINE, Assignment, PendingOperation, ShopModel};
 use super::ticks::Ticks;
 
@@ -24,7 +24,7 @@ pub struct Placement {
 
 /// What speaks against a machine of type `from`. A changeover both delays the job and uses up the
 /// machine, so it counts twice. The lowest bit prefers the same type to a free change.
-pub fn changeover_penalty(times: &ChangeoverTimes, from: u32, to: u32) -> Ticks {
+pub fn changeover_penalty(times: &ChangeoverTimes<Ticks>, from: u32, to: u32) -> Ticks {
     2 * times.between(from, to) + Ticks::from(from != to)
 }
 

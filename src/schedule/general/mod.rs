@@ -2,7 +2,6 @@
 
 mod admissible;
 mod build;
-mod changeover_times;
 mod cost;
 mod describe;
 mod dispatch;

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::changeover_times::ChangeoverTimes;
+use crate::schedule::changeover_times::ChangeoverTimes;
 use super::ticks::{TickScale, Ticks};
 use crate::schedule::ids::MachineId;
 use crate::schedule::problem::{Dispatch, OperationRef, Problem};
@@ -104,7 +104,7 @@ pub struct ShopModel<'a> {
     /// Stage by stage.
     pub machines: Vec<ShopMachine>,
     /// By stage.
-    pub changeovers: Vec<Option<ChangeoverTimes>>,
+    pub changeovers: Vec<Option<ChangeoverTimes<Ticks>>>,
     /// The problem's type for each type number.
     pub types: Vec<usize>,
     /// The nodes that describe the present, each after those it waits for.

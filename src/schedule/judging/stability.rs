@@ -9,7 +9,7 @@ use crate::schedule::solution::Summary;
 
 /// A forecast gives the risk to this margin, so risks this near to 0 or 1 cannot tell plans apart.
 const FORECAST_MARGIN: f64 = 0.01;
-const LEAST_MEAN_GAIN: f64 = 0.005;
+pub const LEAST_MEAN_GAIN: f64 = 0.005;
 /// The difference of two plans on the same scenarios has less noise than either plan's figure, so
 /// on a large problem a gain is confirmed on fewer scenarios than a forecast takes.
 const MOST_DURATION_BLOCKS: usize = 400_000;

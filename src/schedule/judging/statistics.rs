@@ -18,7 +18,7 @@ const HUGE_TABLE: usize = 65_536;
 /// Only this many blocks are kept job by job, for quantiles, timings and drivers.
 pub const DETAILED_BLOCKS: usize = 128;
 const MOST_TASKS: usize = 8;
-const DRIVERS: usize = 5;
+pub const DRIVERS: usize = 5;
 
 /// How many blocks of scenarios a forecast takes.
 pub fn forecast_blocks(jobs: usize, table: &DurationTable, options: &Options) -> usize {
@@ -44,8 +44,7 @@ pub fn of_totals(criterion: &Criterion, mut totals: Vec<f64>) -> Forecast {
     let count = totals.len() as f64;
     let in_seconds = |total: f64| criterion.accrued + total * criterion.unit;
     let squares: f64 = totals.iter().map(|&t| (in_seconds(t) - mean).powi(2)).sum();
-    // Totals are never negative, so sorting their bits gives the same order, and is faster.
-    totals.sort_unstable_by_key(|total| total.to_bits());
+    totals.sort_unstable_by(f64::total_cmp);
     let percentiles: Vec<f64> = (1..100)
         .map(|percent| in_seconds(totals[totals.len() * percent / 100]))
         .collect();

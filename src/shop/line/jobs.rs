@@ -3,6 +3,7 @@
 use super::state::Line;
 use crate::shop::events::Stamp;
 use crate::shop::job::{JobKey, ReportKind, Standing};
+use crate::shop::patterns::Patterns;
 use crate::shop::plan::first_in_queue;
 use crate::shop::records::Unscored;
 use crate::shop::time::Time;
@@ -18,10 +19,9 @@ impl Line {
         now: Time,
     ) -> bool {
         let changes_order = matches!(kind, ReportKind::Arrived(_) | ReportKind::Changed(_));
-        let doubt = self
-            .floor
-            .job_for(name, &kind, stamp)
-            .and_then(|job| Incident::odd_report(job, &kind, stamp, &self.rules));
+        let job = self.floor.job_for(name, &kind, stamp);
+        let doubt = job.and_then(|job| Incident::odd_report(job, &kind, stamp, &self.rules));
+        let work = Patterns::work_in(&kind, job);
         let (plans, rules) = (self.published.machines(), &self.rules);
         let planned = |serial, stage| plans.machine_for(serial, stage, rules);
         let changes = self.floor.apply(name, kind, stamp, now, &planned);
@@ -29,8 +29,11 @@ impl Line {
             self.count_in_batch(key, stamp.at);
         }
         self.floor.jobs.drop_old_jobs(name);
+        if changes.is_news {
+            self.patterns.note_report(work, stamp.at, &self.floor);
+        }
         if changes_order && changes.is_news {
-            self.batches.discard_forecast();
+            self.batches.note_changed_jobs();
         }
         if let Some(incident) = doubt.filter(|_| changes.is_news) {
             self.note(incident, now);
@@ -55,6 +58,7 @@ impl Line {
                 job.inherited = self.estimates.share_figures(job_type, own, self.events);
                 job.standing = Standing::Unfinished { former: None };
                 self.batches.enter(arrived);
+                self.patterns.note_arrival(job);
             }
             let end = job.end();
             job.standing = match (end, job.standing) {
@@ -72,6 +76,9 @@ impl Line {
                     } else {
                         None
                     };
+                    if end.is_finished && before.is_none() {
+                        self.patterns.note_finished_job();
+                    }
                     Standing::Left(self.batches.book_exit(end.at, flow_time, before))
                 }
             };

@@ -25,6 +25,7 @@ impl Line {
             rules: &self.rules,
             floor: &self.floor,
             estimates: &self.estimates,
+            patterns: &self.patterns,
             batches: &self.batches,
             published: &self.published,
             senders: &self.senders,
@@ -40,13 +41,14 @@ impl Line {
     pub fn adopt(&mut self, draft: &Draft) -> bool {
         let plan = &draft.plan;
         if let Some(total) = &plan.flow_time {
+            let (mean, p90) = (plan.outlook.as_ref()).map_or((total.mean, total.p90), |it| (it.flow_time, it.p90));
             let forecast = BatchForecast {
                 at: plan.at,
                 risk: plan.risk,
-                mean: total.mean,
-                p90: total.p90,
+                mean,
+                p90,
             };
-            (self.batches).offer_forecast(plan.batch.id, draft.forecast_epoch, forecast);
+            (self.batches).offer_forecast(plan.batch.id, draft.forecast_epoch, forecast, draft.outlook_until);
         }
         self.published.adopt(draft, &self.floor, &self.rules)
     }
@@ -59,6 +61,7 @@ impl Line {
             (self.published).update_machines(&draft, is_searched, &self.floor, &self.rules);
         let mut alerts = Vec::new();
         if is_searched {
+            self.patterns.note_plan(&draft.plan);
             (self.history.risks).extend(self.published.risk_record(&draft));
             let (rules, plan) = (&self.rules.alert, &draft.plan);
             alerts = (self.alerts).observe(rules, plan.at, plan.risk, &draft.explanation);

@@ -7,6 +7,7 @@ use crate::shop::batches::Batches;
 use crate::shop::estimates::Estimates;
 use crate::shop::events::{Fact, Repeats};
 use crate::shop::floor::Floor;
+use crate::shop::patterns::Patterns;
 use crate::shop::payloads::{Alert, AlertKind, MachineNext, Next};
 use crate::shop::plan::Published;
 use crate::shop::records::{DriftRecord, Estimate, History};
@@ -21,6 +22,7 @@ pub struct Line {
     pub(super) rules: Arc<Rules>,
     pub(super) floor: Floor,
     pub(super) estimates: Estimates,
+    pub(super) patterns: Patterns,
     pub(super) batches: Batches,
     pub(super) published: Published,
     pub(super) alerts: Alerts,

@@ -10,6 +10,7 @@ use crate::shop::estimates::Estimates;
 use crate::shop::events::{Delivery, Event, Fingerprinted, Repeats};
 use crate::shop::floor::Floor;
 use crate::shop::job::Job;
+use crate::shop::patterns::Patterns;
 use crate::shop::plan::Published;
 use crate::shop::records::History;
 use crate::shop::rules::Rules;
@@ -87,6 +88,7 @@ impl Line {
         Self {
             floor: Floor::restore(rules.clone(), &stored),
             estimates: Estimates::restore(rules.clone(), &stored),
+            patterns: Patterns::restore(rules.clone(), &stored.patterns),
             batches: Batches::restore(rules.clone(), &stored),
             repeats: Repeats::new(stored.format_1_until()),
             published: Published::restore(stored.published, &rules),
@@ -161,10 +163,10 @@ impl Line {
         names
     }
 
-    /// The types of unfinished jobs that are not in memory.
+    /// The types of unfinished and of recent jobs that are not in memory.
     pub fn types_missing(&self) -> BTreeSet<String> {
         let types = self.floor.jobs.unfinished().flat_map(Job::types);
-        let absent = types.filter(|name| !self.estimates.is_loaded(name));
+        let absent = types.chain(self.patterns.types()).filter(|name| !self.estimates.is_loaded(name));
         absent.map(str::to_owned).collect()
     }
 
@@ -196,6 +198,7 @@ impl Line {
             events: self.events,
             last_receipt: self.last_receipt,
             format_1_until: self.repeats.format_1_until(),
+            patterns: self.patterns.save(),
             published: self.published.save(&self.rules),
             alerts: self.alerts.save(),
             senders: self.senders.save(),
@@ -218,7 +221,7 @@ impl Line {
         self.repeats.clear();
         self.floor.jobs.evict_departed();
         let jobs = &self.floor.jobs;
-        let in_use = jobs.unfinished().flat_map(Job::types);
+        let in_use = jobs.unfinished().flat_map(Job::types).chain(self.patterns.types());
         self.estimates.evict_idle(jobs.unfinished_count(), in_use);
     }
 }

@@ -28,11 +28,15 @@ pub struct Plan {
     pub machines: Vec<PlannedMachine>,
     pub batch: BatchSoFar,
     pub limit: Option<f64>,
-    /// The probability that the counted jobs' total flow time exceeds the limit.
+    /// The probability that the limit is breached: by the counted jobs or, if there is an
+    /// `outlook`, by the batch at its close.
     pub risk: Option<f64>,
     /// Holds the risk with 95% confidence, as far as sampling goes.
     pub risk_interval: Option<[f64; 2]>,
     pub flow_time: Option<FlowTime>,
+    /// Null unless jobs yet to arrive count towards the limit.
+    #[serde(default)]
+    pub outlook: Option<Outlook>,
     /// The expected sum of the times by which the unfinished jobs end past their due dates.
     pub expected_tardiness: Option<f64>,
     /// The same forecast with the waiting jobs first come, first served.
@@ -99,6 +103,21 @@ pub struct FlowTime {
     pub p90: f64,
     pub p95: f64,
     /// The percentiles 1 to 99. The page asks for them separately, to keep the plan small.
+    #[serde(skip)]
+    pub percentiles: Vec<f64>,
+}
+
+/// What is expected of the batch when it closes, jobs yet to arrive included.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Outlook {
+    pub jobs: f64,
+    /// Their total flow time.
+    pub flow_time: f64,
+    pub limit: Option<f64>,
+    /// For the track record.
+    #[serde(skip)]
+    pub p90: f64,
+    /// The page asks for them separately, to keep the plan small.
     #[serde(skip)]
     pub percentiles: Vec<f64>,
 }

@@ -20,6 +20,8 @@ pub struct Draft {
     /// The first `not_before` that is still to come.
     pub(super) next_release: Option<Time>,
     pub(in crate::shop) forecast_epoch: u64,
+    /// The latest close of the batch that the plan's `outlook` covers.
+    pub(in crate::shop) outlook_until: Option<Time>,
     pub(in crate::shop) explanation: String,
     /// Whether a search has anything to choose between.
     pub(super) has_choices: bool,
@@ -41,7 +43,8 @@ impl Draft {
     pub fn calls_for_search(&self, searched: &Plan) -> bool {
         let plan = &self.plan;
         let risks = plan.risk.zip(searched.risk);
-        let risk_moved = risks.is_some_and(|(now, then)| (now - then).abs() >= 0.02);
+        let noise = plan.risk_interval.map_or(0.0, |[low, high]| (high - low) / 2.0);
+        let risk_moved = risks.is_some_and(|(now, then)| (now - then).abs() >= noise.max(0.02));
         let differ = |now: f64, then: f64| (now - then).abs() > 0.01 * then;
         // Waiting adds the same to every order; only work under way changes which is quickest.
         let totals = plan.flow_time.as_ref().zip(searched.flow_time.as_ref());

@@ -3,6 +3,7 @@
 
 mod draft;
 mod explanation;
+mod future;
 mod lineup;
 mod machine_plans;
 mod outages;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::schedule::{OperationRef, Problem, StageId};
+use crate::schedule::{Future, OperationRef, Problem, StageId};
 use crate::shop::job::Job;
 use crate::shop::payloads::{BatchSoFar, PlannedMachine, StageLoad, Warning};
 use crate::shop::rules::Rules;
@@ -18,6 +18,8 @@ pub struct Snapshot {
     pub(super) forecast_epoch: u64,
     pub(super) batch: BatchSoFar,
     pub(super) problem: Problem,
+    /// `None` if nothing but the problem's jobs is expected.
+    pub(super) future: Option<Future>,
     /// False if nothing is known of some stage, so that the problem's times mean nothing.
     pub(super) is_known: bool,
     /// One for each of the problem's jobs.
@@ -30,6 +32,8 @@ pub struct Snapshot {
     pub(super) kept: Vec<usize>,
     /// What that plan had each machine do, as far as it is still to do.
     pub(super) kept_sequences: Vec<Vec<OperationRef>>,
+    /// The jobs of each machine's queue in that plan that still wait.
+    pub(super) kept_queues: Vec<Vec<usize>>,
     /// The type and stage of each of the problem's estimates.
     pub(super) estimates: Vec<(String, StageId)>,
     pub(super) warnings: Vec<Warning>,

@@ -4,12 +4,13 @@ use chrono::SubsecRound;
 
 use super::draft::{Draft, rounded};
 use super::snapshot::{JobStep, ListedJob, ListedOperation, Snapshot};
+use crate::schedule::lookahead::{self, BatchOutlook};
 use crate::schedule::{
-    self, Dispatch, JobForecast, MachineId, Method, OperationRef, Options, Problem, Solution, Stop,
+    self, Dispatch, JobForecast, MachineId, Method, OperationRef, Options, Planning, Problem, Solution, Stop,
     StopReason, Timing,
 };
 use crate::shop::payloads::{
-    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, MachineState, Plan,
+    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, MachineState, Outlook, Plan,
     PlannedJob, PlannedMachine, PlannedVisit, RiskDriver, SearchReport, Warning,
 };
 use crate::shop::time::Time;
@@ -21,6 +22,7 @@ impl Snapshot {
             method: self.rules.method,
             kept: self.kept.clone(),
             kept_sequences: self.kept_sequences.clone(),
+            kept_queues: self.kept_queues.clone(),
             min_gain: self.rules.min_gain,
             ..Options::default()
         }
@@ -28,27 +30,23 @@ impl Snapshot {
 
     /// The last searched order with new jobs fitted in, at once.
     pub fn repair(&self, options: &Options) -> Draft {
-        self.draft(options, &|problem| schedule::repair(problem, options))
+        self.draft(options, Planning::Repair)
     }
 
     pub fn search(&self, options: &Options, stop: Stop) -> Draft {
         Draft {
             is_searched: true,
-            ..self.draft(options, &|problem| schedule::solve(problem, options, stop))
+            ..self.draft(options, Planning::Search(stop))
         }
     }
 
     /// A new forecast for the plan as it stands, with any new jobs last.
     pub fn evaluate(&self, options: &Options) -> Draft {
-        let pinned = 0..self.problem.pinned;
-        let order: Vec<usize> = pinned.chain(self.kept.iter().copied()).collect();
         let options = Options {
             threads: 1,
             ..options.clone()
         };
-        self.draft(&options, &|problem| {
-            schedule::evaluate_with(problem, &order, &options)
-        })
+        self.draft(&options, Planning::Keep)
     }
 
     /// An earlier draft with this snapshot's time, cause and warnings, and no new forecast.
@@ -61,8 +59,37 @@ impl Snapshot {
         draft
     }
 
-    fn draft(&self, options: &Options, solver: &dyn Fn(&Problem) -> Solution) -> Draft {
-        let solution = self.is_known.then(|| solver(&self.problem));
+    /// There is no solution while nothing is known of some stage.
+    fn solve(&self, options: &Options, planning: Planning) -> (Option<Solution>, Option<BatchOutlook>) {
+        match &self.future {
+            _ if !self.is_known => (None, None),
+            None => (Some(planning.apply(&self.problem, options)), None),
+            Some(future) => {
+                let running = lookahead::plan(&self.problem, future, options, planning);
+                (Some(running.solution), running.outlook)
+            }
+        }
+    }
+
+    fn outlook(&self, outlook: BatchOutlook) -> Outlook {
+        Outlook {
+            jobs: rounded(self.batch.counted as f64 + outlook.arrivals, 1),
+            flow_time: seconds(outlook.flow_time),
+            limit: outlook.limit.map(seconds),
+            p90: seconds(outlook.p90),
+            percentiles: outlook.percentiles.into_iter().map(seconds).collect(),
+        }
+    }
+
+    fn outlook_until(&self) -> Option<Time> {
+        let close = self.future.as_ref()?.close?;
+        // A shift's end may come after a break, and so later than the last of its working time.
+        Some(self.rules.calendar.after(self.at, close.after + 1.0))
+    }
+
+    fn draft(&self, options: &Options, planning: Planning) -> Draft {
+        let (solution, outlook) = self.solve(options, planning);
+        let outlook_until = outlook.as_ref().and(self.outlook_until());
         let (mut order, queues) = match &solution {
             Some(solution) => (solution.order.clone(), solution.queues.clone()),
             None => (
@@ -113,6 +140,7 @@ impl Snapshot {
             risk: None,
             risk_interval: None,
             flow_time: None,
+            outlook: outlook.map(|it| self.outlook(it)),
             expected_tardiness: None,
             arrival_order: None,
             analytic: None,
@@ -150,6 +178,7 @@ impl Snapshot {
                 .collect(),
             next_release: releases.filter(|&at| at > self.at).min(),
             forecast_epoch: self.forecast_epoch,
+            outlook_until,
             explanation: self.explanation.clone(),
             has_choices: match self.problem.dispatch {
                 Dispatch::Entry => self.jobs.len() > self.problem.pinned + 1,
@@ -270,7 +299,7 @@ impl Snapshot {
         let mut order: Vec<usize> = (0..self.jobs.len()).collect();
         order[self.problem.started..]
             .sort_by_key(|&job| (self.jobs[job].arrived, self.jobs[job].serial));
-        let summary = if order.is_sorted() {
+        let summary = if order.is_sorted() || self.future.is_some() {
             solution.given_order
         } else {
             let in_order = Problem {

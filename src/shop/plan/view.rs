@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::explanation::explain;
+use super::explanation::{RunningCauses, explain};
+use super::future::{FutureSources, overload_warning, overloaded};
 use super::lineup::{Lineup, Priority};
 use super::published::Published;
 use super::snapshot::{JobStep, ListedJob, Snapshot};
@@ -15,7 +16,8 @@ use crate::shop::estimates::Estimates;
 use crate::shop::events::Fact;
 use crate::shop::floor::Floor;
 use crate::shop::job::Job;
-use crate::shop::payloads::{BatchSoFar, MachineState, PlannedMachine, StageLoad};
+use crate::shop::patterns::Patterns;
+use crate::shop::payloads::{BatchSoFar, MachineState, PlannedMachine, StageLoad, Warning};
 use crate::shop::rules::{Rules, Stage};
 use crate::shop::time::Time;
 use crate::shop::warnings::{Incidents, Senders};
@@ -25,6 +27,7 @@ pub struct LineView<'a> {
     pub rules: &'a Arc<Rules>,
     pub floor: &'a Floor,
     pub estimates: &'a Estimates,
+    pub patterns: &'a Patterns,
     pub batches: &'a Batches,
     pub published: &'a Published,
     pub senders: &'a Senders,
@@ -57,7 +60,9 @@ impl<'a> LineView<'a> {
         if rules.dispatch == Dispatch::All {
             self.rank_urgent_jobs(&in_order, &mut jobs, now);
         }
-        let machines = rules
+        let sources = FutureSources { rules, floor, batches, patterns: self.patterns, now };
+        let future = sources.future(&in_order, &jobs, &mut workload);
+        let machines: Vec<_> = rules
             .machine_ids()
             .map(|it| self.machine(it, &mut workload, &places))
             .collect();
@@ -68,21 +73,13 @@ impl<'a> LineView<'a> {
         };
         let changeovers = rules.stages.iter().map(numbered).collect();
 
-        let sources = WarningSources {
-            rules,
-            floor,
-            batches,
-            published,
-            senders: self.senders,
-            incidents: self.incidents,
-            workload: &workload,
-            now,
-        };
-        let warnings = sources.warnings();
-        let fact = self.last_fact.filter(|fact| fact.name() == cause);
-        let explanation = sources
-            .clock_behind()
-            .unwrap_or_else(|| explain(fact, &workload, floor, rules));
+        let loads = self.loads(&jobs, &listed);
+        let running = (future.as_ref().filter(|it| it.arrivals.is_some())).map(|future| RunningCauses {
+            surge: self.patterns.surge(),
+            overloaded: overloaded(future, &machines, &loads),
+            loads: &loads,
+        });
+        let (warnings, explanation) = self.remarks(&workload, running, now, cause);
 
         let counted = batches.counted(floor.unfinished_flow_time(now));
         let last_order = published
@@ -104,7 +101,9 @@ impl<'a> LineView<'a> {
                 .machine_ids()
                 .map(|it| self.planned_machine(it, &workload))
                 .collect(),
-            loads: self.loads(&jobs, &listed),
+            loads,
+            future,
+            kept_queues: self.kept_queues(&places),
             kept: last_order.filter(|&place| place >= pinned).collect(),
             kept_sequences: self.kept_sequences(&listed, &places),
             is_known: workload.unknown_stages.is_empty(),
@@ -133,6 +132,33 @@ impl<'a> LineView<'a> {
             warnings,
             explanation,
         }
+    }
+
+    /// The plan's warnings, and what an alert will give as its reason.
+    fn remarks(&self, workload: &Workload<'a>, running: Option<RunningCauses>, now: Time, cause: &str) -> (Vec<Warning>, String) {
+        let sources = WarningSources {
+            rules: self.rules,
+            floor: self.floor,
+            batches: self.batches,
+            published: self.published,
+            senders: self.senders,
+            incidents: self.incidents,
+            workload,
+            now,
+        };
+        let mut warnings = sources.warnings();
+        warnings.extend(running.iter().flat_map(|it| &it.overloaded).map(overload_warning));
+        let fact = self.last_fact.filter(|fact| fact.name() == cause);
+        let explained = || explain(fact, running.as_ref(), workload, self.floor, self.rules);
+        (warnings, sources.clock_behind().unwrap_or_else(explained))
+    }
+
+    fn kept_queues(&self, places: &HashMap<u64, usize>) -> Vec<Vec<usize>> {
+        let of_machine = |machine: MachineId| {
+            let queue = (self.published.machines()).queue(machine, self.floor, self.rules);
+            queue.filter_map(|step| places.get(&step.serial).copied()).collect()
+        };
+        self.rules.machine_ids().map(of_machine).collect()
     }
 
     /// Expedited jobs go first in every queue, then overdue ones, each oldest first.

@@ -4,11 +4,13 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::outages::outages;
 use super::snapshot::{ListedJob, ListedOperation};
+use crate::estimate::Belief;
 use crate::schedule::{self, MachineId, Operation, Outage, StageId};
 use crate::shop::estimates::Estimates;
 use crate::shop::floor::Floor;
 use crate::shop::job::{Job, Visit, VisitState, changeover_seconds};
 use crate::shop::limits::DURATION_SECONDS;
+use crate::shop::patterns::PastJob;
 use crate::shop::rules::Rules;
 use crate::shop::time::Time;
 
@@ -109,6 +111,27 @@ impl<'a> Workload<'a> {
             urgency: None,
         };
         (planned, listed)
+    }
+
+    /// A job that is yet to arrive, and is like this one. Stages of which nothing is known are left out.
+    pub fn like(&mut self, job: &'a PastJob) -> schedule::Job {
+        let rules = self.rules;
+        let route = match &job.route {
+            Some(names) => names.iter().filter_map(|name| rules.stage_id(name)).collect(),
+            None => rules.route_of(&job.job_type),
+        };
+        let operation = |stage: StageId| {
+            let own = job.figures.get(&rules.stage(stage).name).copied();
+            let belief = self.estimates.job_belief(&job.job_type, stage, own)?;
+            Some(self.expected(&job.job_type, stage, job.quantity, belief))
+        };
+        schedule::Job {
+            operations: route.into_iter().filter_map(operation).collect(),
+            due: job.due,
+            job_type: self.type_number(&job.job_type),
+            not_before: job.not_before,
+            urgency: None,
+        }
     }
 
     fn operations(&mut self, job: &'a Job) -> Vec<TimedOperation> {
@@ -251,6 +274,11 @@ impl<'a> Workload<'a> {
         if belief.borrowed {
             self.borrowed.insert((job_type, stage));
         }
+        self.expected(job_type, stage, quantity, belief)
+    }
+
+    fn expected(&mut self, job_type: &'a str, stage: StageId, quantity: f64, belief: Belief) -> Operation {
+        let rule = self.rules.stage(stage);
         let units = rule.units(quantity);
         Operation {
             stage,

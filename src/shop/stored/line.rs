@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::job::StoredPlacement;
+use super::patterns::StoredPatterns;
 use super::stamp::StoredStamp;
 use super::version::FormatVersion;
 use crate::estimate::StoredPool;
@@ -38,6 +39,7 @@ pub struct StoredLine {
     /// The `last_receipt` when the line left format 1; null if it never was in that format.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub format_1_until: Option<Time>,
+    pub patterns: StoredPatterns,
     pub published: StoredPublished,
     pub alerts: StoredAlerts,
     pub senders: BTreeMap<String, StoredSender>,
@@ -107,6 +109,9 @@ pub struct StoredBatch {
     pub finished_flow_time: f64,
     pub forecast: Option<StoredForecast>,
     pub unscored: Option<Unscored>,
+    /// Set if the forecast allows for jobs yet to arrive.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub forecast_holds_until: Option<Time>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -8,6 +8,7 @@ mod job_format_1;
 mod job_row;
 mod job_type;
 mod line;
+mod patterns;
 mod stamp;
 mod version;
 
@@ -21,4 +22,5 @@ pub use line::{
     StoredMachinePlan, StoredPublished, StoredSender, StoredSignal, StoredStation,
     StoredStopReport, StoredUsage,
 };
+pub use patterns::{StoredArrivals, StoredDelays, StoredPastJob, StoredPatterns};
 pub use version::FormatVersion;
