@@ -1,24 +1,60 @@
-//! Runs lines against the simulated factory: `cargo bench --bench factory -- [forecasts|month] [SHOPS]`.
+//! Runs lines against the simulated factory.
 
 mod forecasts;
-mod month;
+mod running;
 mod shop;
 
+use clap::{Parser, ValueEnum};
+
+use running::RunSize;
+
+#[derive(Parser)]
+struct Arguments {
+    benchmark: Benchmark,
+    /// How many shops of each kind.
+    #[arg(long, default_value_t = 1)]
+    shops: u64,
+    /// The seed of the first shop of each kind.
+    #[arg(long, default_value_t = 0)]
+    first: u64,
+    /// The jobs that are measured in each running shop.
+    #[arg(long, default_value_t = 1_000)]
+    jobs: usize,
+    /// A running line's `budget`, in milliseconds.
+    #[arg(long, default_value_t = 20)]
+    budget: u64,
+    /// Only this objective or condition, counting from 0.
+    #[arg(long)]
+    only: Option<usize>,
+    /// Cargo passes this.
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Benchmark {
+    /// The risk of batches against their outcomes.
+    Forecasts,
+    /// A running line against the best dispatching rule.
+    Choices,
+    /// A running line's forecasts against their outcomes.
+    Truth,
+    /// How early and how falsely `risk_high` warns of a breached shift.
+    WarningTime,
+}
+
 fn main() {
-    let arguments: Vec<String> = std::env::args()
-        .skip(1)
-        .filter(|word| !word.starts_with('-'))
-        .collect();
-    let shops = arguments.iter().find_map(|word| word.parse().ok());
-    let is_wanted = |name: &str| {
-        arguments
-            .iter()
-            .all(|word| word == name || word.parse::<u64>().is_ok())
+    let arguments = Arguments::parse();
+    let size = RunSize {
+        shops: arguments.first..arguments.first + arguments.shops,
+        jobs: arguments.jobs,
+        budget: arguments.budget,
+        only: arguments.only,
     };
-    if is_wanted("forecasts") {
-        forecasts::run(shops.unwrap_or(1));
-    }
-    if is_wanted("month") {
-        month::run(shops.unwrap_or(4));
+    match arguments.benchmark {
+        Benchmark::Forecasts => forecasts::run(arguments.shops),
+        Benchmark::Choices => running::choices::run(&size),
+        Benchmark::Truth => running::truth::run(&size),
+        Benchmark::WarningTime => running::warning_time::run(&size),
     }
 }

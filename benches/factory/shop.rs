@@ -5,7 +5,7 @@ use std::sync::Arc;
 use betaflow::internal::factory::{Arrivals, Blueprint, Factory, Product};
 use betaflow::internal::schedule::{Options, Stop};
 use betaflow::internal::shop::{
-    BatchRecord, Delivery, Event, Fingerprinted, Line, Plan, Receipt, Rules, Time,
+    BatchRecord, Calendar, Delivery, Event, Fingerprinted, Line, Plan, Receipt, Rules, Time,
 };
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -28,12 +28,26 @@ pub fn random_shop(seed: u64, types: usize, arrivals: Arrivals) -> Blueprint {
 }
 
 pub fn new_factory(blueprint: &Blueprint, seed: u64) -> Factory {
-    let start: Time = "2026-03-02T00:00:00Z".parse().expect("a valid time");
-    Factory::new(blueprint.clone(), seed, start)
+    Factory::new(blueprint.clone(), seed, start_of_run())
+}
+
+pub fn start_of_run() -> Time {
+    "2026-03-02T00:00:00Z".parse().expect("a valid time")
+}
+
+/// Three shifts on every day, so the line never pauses.
+pub fn eight_hour_shifts() -> Calendar {
+    let shifts = r#"shifts = [
+        { days = "mon-sun", start = "00:00", end = "08:00" },
+        { days = "mon-sun", start = "08:00", end = "16:00" },
+        { days = "mon-sun", start = "16:00", end = "24:00" },
+    ]"#;
+    let settings = toml::from_str(shifts).expect("valid settings");
+    Calendar::new(&settings, chrono_tz::UTC).expect("a valid calendar")
 }
 
 pub struct Planner {
-    line: Line,
+    pub line: Line,
     pub reorders: u64,
 }
 

@@ -149,7 +149,10 @@ impl Blueprint {
     }
 
     pub(super) fn surge(&self, clock: f64) -> f64 {
-        let felt = self.surges.iter().filter(|it| (it.from..it.until).contains(&clock));
+        let felt = self
+            .surges
+            .iter()
+            .filter(|it| (it.from..it.until).contains(&clock));
         felt.map(|surge| surge.factor).product()
     }
 

@@ -62,7 +62,10 @@ impl Factory {
 
     /// The flow times of the jobs that have left, in the order in which they left.
     pub fn flow_times(&self) -> Vec<f64> {
-        self.departures.iter().map(|it| it.left - it.arrived).collect()
+        self.departures
+            .iter()
+            .map(|it| it.left - it.arrived)
+            .collect()
     }
 
     pub fn departures(&self) -> &[Departure] {
@@ -256,9 +259,9 @@ impl Factory {
         let (jobs, next) = match self.blueprint.arrivals {
             Arrivals::Batches { jobs, .. } => (jobs, f64::INFINITY),
             Arrivals::Steady { mean_gap } => {
- let gap = self.chance.arrival_gap(mean_gap) / self.blueprint.surge(self.clock);
- (1, self.clock + gap)
-}
+                let gap = self.chance.arrival_gap(mean_gap) / self.blueprint.surge(self.clock);
+                (1, self.clock + gap)
+            }
         };
         self.next_arrival = next;
         (0..jobs).map(|_| self.make_job()).collect()
@@ -269,7 +272,8 @@ impl Factory {
         let (product, steps) = self.chance.job(&self.blueprint);
         let (name, quantity) = (format!("WO-{}", self.jobs_made), self.blueprint.quantity);
         let work = self.blueprint.products[product].work() * f64::from(quantity);
-        let due = (self.blueprint.due_after).map(|range| self.clock + work * self.chance.due_factor(range));
+        let due = (self.blueprint.due_after)
+            .map(|range| self.clock + work * self.chance.due_factor(range));
         self.queued.push(SimulatedJob {
             due,
             name: name.clone(),
@@ -301,7 +305,11 @@ impl Factory {
         let work = self.machines[index].work.as_mut()?;
         work.is_reported = true;
         let job = work.job.name.clone();
-        Some(self.report(Fact::StageStarted { job, stage, machine }))
+        Some(self.report(Fact::StageStarted {
+            job,
+            stage,
+            machine,
+        }))
     }
 
     fn disrupt(&mut self, index: usize) -> Option<Event> {
@@ -355,7 +363,12 @@ impl Factory {
             scrap: has_scrap.then_some(1.0),
         };
         match job.steps.is_empty() {
-            true => self.departures.push(Departure { name: job.name, arrived: job.arrived, due: job.due, left: self.clock }),
+            true => self.departures.push(Departure {
+                name: job.name,
+                arrived: job.arrived,
+                due: job.due,
+                left: self.clock,
+            }),
             false => self.queued.push(job),
         }
         if let (Arrivals::Batches { pause, .. }, true) = (self.blueprint.arrivals, self.is_empty())

@@ -44,16 +44,17 @@ impl<T: Copy + Default + PartialOrd> ChangeoverTimes<T> {
                 from.map(|name| numbers.get(name)),
                 to.map(|name| numbers.get(name)),
             ) {
-                (Some(Some(&from)), Some(Some(&to))) => {
-                    times.exact[to as usize].push((from, time))
-                }
+                (Some(Some(&from)), Some(Some(&to))) => times.exact[to as usize].push((from, time)),
                 (Some(Some(&from)), None) => times.from[from as usize] = Some(time),
                 (None, Some(Some(&to))) => times.to[to as usize] = Some(time),
                 (None, None) => times.otherwise = time,
                 (Some(None), _) | (_, Some(None)) => {}
             }
         }
-        times.exact.iter_mut().for_each(|rows| rows.sort_unstable_by_key(|row| row.0));
+        times
+            .exact
+            .iter_mut()
+            .for_each(|rows| rows.sort_unstable_by_key(|row| row.0));
         let rows: usize = times.exact.iter().map(Vec::len).sum();
         if types <= FEW_TYPES || types * types <= 8 * rows {
             let cell = |index| times.look_up((index % types) as u32, (index / types) as u32);

@@ -69,7 +69,10 @@ impl ArrivalProcess {
 
 impl StageLosses {
     pub fn mean_delay(&self) -> f64 {
-        let delays = self.delays_after_job.iter().chain(&self.delays_after_machine);
+        let delays = self
+            .delays_after_job
+            .iter()
+            .chain(&self.delays_after_machine);
         delays.clone().sum::<f64>() / delays.count().max(1) as f64
     }
 
@@ -99,12 +102,18 @@ impl Future {
     /// By stage, the share of its machines' time that the arrivals need. 0 for an unlimited stage.
     pub fn loads(&self, machines: &[Machine]) -> Vec<f64> {
         let rate = (self.arrivals.as_ref()).map_or(0.0, ArrivalProcess::jobs_per_second);
-        let load = |(stage, work): (usize, f64)| {
-            match machines.iter().filter(|it| it.stage.index() == stage).count() {
-                0 => 0.0,
-                count => rate * work / count as f64,
-            }
+        let load = |(stage, work): (usize, f64)| match machines
+            .iter()
+            .filter(|it| it.stage.index() == stage)
+            .count()
+        {
+            0 => 0.0,
+            count => rate * work / count as f64,
         };
-        self.work_per_job().into_iter().enumerate().map(load).collect()
+        self.work_per_job()
+            .into_iter()
+            .enumerate()
+            .map(load)
+            .collect()
     }
 }

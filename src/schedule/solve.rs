@@ -20,7 +20,9 @@ impl Planning<'_> {
             Self::Search(stop) => solve(problem, options, stop),
             Self::Repair => repair(problem, options),
             Self::Keep => {
-                let order: Vec<usize> = (0..problem.pinned).chain(options.kept.iter().copied()).collect();
+                let order: Vec<usize> = (0..problem.pinned)
+                    .chain(options.kept.iter().copied())
+                    .collect();
                 evaluate_with(problem, &order, options)
             }
         }

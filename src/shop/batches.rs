@@ -146,7 +146,13 @@ impl Batches {
 
     /// Keeps the first forecast after the batch's last arrival, to be scored when it closes. One
     /// that allows for the arrivals up to `holds_until` is kept through them.
-    pub fn offer_forecast(&mut self, batch: u64, epoch: u64, forecast: BatchForecast, holds_until: Option<Time>) {
+    pub fn offer_forecast(
+        &mut self,
+        batch: u64,
+        epoch: u64,
+        forecast: BatchForecast,
+        holds_until: Option<Time>,
+    ) {
         let current = &mut self.current;
         let is_current = (batch, epoch) == (current.id, self.forecast_epoch);
         if is_current && current.opened.is_some() && current.forecast.is_none() {
@@ -169,7 +175,9 @@ impl Batches {
         // A forecast of the arrivals has allowed for the jobs carried in and out, up to its horizon.
         let is_foreseen = batch.forecast_holds_until.is_some_and(|until| at <= until);
         if is_foreseen && (!carries || batch.shift_end == Some(at)) {
-            batch.unscored.take_if(|reason| *reason == Unscored::Carried);
+            batch
+                .unscored
+                .take_if(|reason| *reason == Unscored::Carried);
         } else if carries {
             batch.unscored.get_or_insert(Unscored::Carried);
         } else if batch.forecast_holds_until.is_some() {

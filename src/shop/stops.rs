@@ -176,7 +176,11 @@ impl StopLog {
     /// From when on it holds every stop, if the machine has been watched `since` then.
     pub fn complete_from(&self, since: Time) -> Time {
         let first = self.reports.first().map_or(since, |report| report.at);
-        if self.reports.len() < REPORTS_KEPT { first.min(since) } else { first }
+        if self.reports.len() < REPORTS_KEPT {
+            first.min(since)
+        } else {
+            first
+        }
     }
 
     /// The stop that is going on now.

@@ -26,7 +26,10 @@ impl Departures {
         let mut sums = [0.0; 3];
         for job in self.0.values() {
             let past_due = job.due.map_or(0.0, |due| (job.left - due).max(0.0));
-            for (sum, value) in sums.iter_mut().zip([job.left - job.arrived, past_due, f64::from(past_due > 0.0)]) {
+            for (sum, value) in
+                sums.iter_mut()
+                    .zip([job.left - job.arrived, past_due, f64::from(past_due > 0.0)])
+            {
                 *sum += value / self.0.len() as f64;
             }
         }
@@ -35,7 +38,9 @@ impl Departures {
 }
 
 pub fn job_number(name: &str) -> usize {
-    name.trim_start_matches("WO-").parse().expect("the factory numbers its jobs")
+    name.trim_start_matches("WO-")
+        .parse()
+        .expect("the factory numbers its jobs")
 }
 
 pub fn arriving_job(event: &Event) -> Option<&str> {
@@ -46,14 +51,21 @@ pub fn arriving_job(event: &Event) -> Option<&str> {
 }
 
 /// Jobs keep arriving until the measured ones have left, so no policy gains by putting some off.
-fn run(shop: &RunningShop, measured: &Measured, mut act: impl FnMut(&mut Factory, Vec<Event>)) -> Departures {
+fn run(
+    shop: &RunningShop,
+    measured: &Measured,
+    mut act: impl FnMut(&mut Factory, Vec<Event>),
+) -> Departures {
     let mut factory = new_factory(&shop.blueprint, shop.seed);
     let (mut left, mut seen) = (HashMap::new(), 0);
     while left.len() < measured.len() {
         let events = factory.step();
         act(&mut factory, events);
         let new = factory.departures()[seen..].iter();
-        left.extend(new.filter(|it| measured.contains(&job_number(&it.name))).map(|it| (it.name.clone(), it.clone())));
+        left.extend(
+            new.filter(|it| measured.contains(&job_number(&it.name)))
+                .map(|it| (it.name.clone(), it.clone())),
+        );
         seen = factory.departures().len();
     }
     Departures(left)
@@ -81,7 +93,12 @@ pub fn by_plans(
         let has_arrival = events.iter().any(|event| arriving_job(event).is_some());
         planner.hear(events.clone(), factory.now());
         let free = || factory.machines().iter().filter(|it| it.is_free());
-        let can_start = free().any(|machine| factory.queued().iter().any(|job| job.stage() == machine.stage));
+        let can_start = free().any(|machine| {
+            factory
+                .queued()
+                .iter()
+                .any(|job| job.stage() == machine.stage)
+        });
         if !can_start && !has_arrival {
             return watch(factory, &events, None);
         }
@@ -90,7 +107,9 @@ pub fn by_plans(
         watch(factory, &events, Some(&*plan).filter(|_| has_arrival));
         let starts: Vec<Event> = match shop.rules.dispatch {
             Dispatch::Entry => factory.start(&plan.order),
-            Dispatch::All => (plan.machines.iter()).filter_map(|it| factory.start_on(&it.machine, it.queue.first()?)).collect(),
+            Dispatch::All => (plan.machines.iter())
+                .filter_map(|it| factory.start_on(&it.machine, it.queue.first()?))
+                .collect(),
         };
         planner.hear(starts.clone(), factory.now());
         watch(factory, &starts, None);

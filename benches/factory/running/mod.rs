@@ -4,6 +4,8 @@ pub mod choices;
 pub mod closed_loop;
 pub mod rules;
 pub mod shops;
+pub mod truth;
+pub mod warning_time;
 
 use std::ops::Range;
 

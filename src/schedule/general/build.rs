@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::schedule::changeover_times::{ChangeoverTimes, NO_TYPE};
 use super::model::{
     Assignment, Link, NOT_URGENT, PendingOperation, RunningOperation, ShopJob, ShopMachine,
     ShopModel,
 };
 use super::ticks::TickScale;
+use crate::schedule::changeover_times::{ChangeoverTimes, NO_TYPE};
 use crate::schedule::ids::MachineId;
 use crate::schedule::problem::{Dispatch, Operation, OperationRef, Problem};
 use crate::schedule::queues::is_waiting;
@@ -240,7 +240,9 @@ impl<'a> ModelBuilder<'a> {
                 .get(stage)
                 .filter(|table| !table.is_empty());
             let table = table.filter(|_| !is_unlimited(stage))?;
-            Some(ChangeoverTimes::new(table, &self.type_numbers, |seconds| scale.ticks(seconds)))
+            Some(ChangeoverTimes::new(table, &self.type_numbers, |seconds| {
+                scale.ticks(seconds)
+            }))
         };
         let changeovers: Vec<_> = (0..self.stages.len()).map(compile).collect();
         let job_types: Vec<u32> = problem

@@ -2,8 +2,8 @@
 
 use pulp::Simd;
 
-use crate::schedule::changeover_times::NO_TYPE;
 use super::model::{Assignment, Link, ShopModel};
+use crate::schedule::changeover_times::NO_TYPE;
 use crate::schedule::sampling::duration::bounded;
 use crate::schedule::sampling::vector::{Block, Floats};
 

@@ -1,8 +1,8 @@
 //! Runs a plan's list on mean times, and chooses the machines that it leaves open.
 
-use crate::schedule::changeover_times::ChangeoverTimes;
 use super::model::{ANY_MACHINE, Assignment, PendingOperation, ShopModel};
 use super::ticks::Ticks;
+use crate::schedule::changeover_times::ChangeoverTimes;
 
 /// When each job and machine is free, part of the way through a list.
 #[derive(Clone)]

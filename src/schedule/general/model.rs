@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use crate::schedule::changeover_times::ChangeoverTimes;
 use super::ticks::{TickScale, Ticks};
+use crate::schedule::changeover_times::ChangeoverTimes;
 use crate::schedule::ids::MachineId;
 use crate::schedule::problem::{Dispatch, OperationRef, Problem};
 use crate::schedule::sampling::table::DurationTable;

@@ -41,8 +41,14 @@ impl Chooser<'_> {
     pub fn keep(&self, orders: &mut Instructions, keeps_waits: bool) {
         for (machine, is_idle) in self.deciding_machines() {
             let candidates = self.candidates(machine, is_idle, orders);
-            let had_none = self.options.kept_queues.get(machine).is_some_and(Vec::is_empty);
-            let waits = candidates.iter().find(|it| it.call == Call::Wait && keeps_waits && had_none);
+            let had_none = self
+                .options
+                .kept_queues
+                .get(machine)
+                .is_some_and(Vec::is_empty);
+            let waits = candidates
+                .iter()
+                .find(|it| it.call == Call::Wait && keeps_waits && had_none);
             let kept = waits.or_else(|| candidates.iter().find(|it| !it.reorders));
             orders.calls[machine] = kept.map(|it| it.call);
         }
@@ -52,12 +58,13 @@ impl Chooser<'_> {
     pub fn search(&self, orders: &mut Instructions, budget: &WorkBudget) -> bool {
         let machines = self.deciding_machines();
         // A busy machine's choice is made again when it is free, so it gets less of the budget.
-        let weight = |&(machine, is_idle): &(usize, bool)| {
-            match (self.candidates(machine, is_idle, orders).len(), is_idle) {
-                (0 | 1, _) => 0.0,
-                (_, true) => 1.0,
-                (_, false) => f64::from(knob(4, 0.05)),
-            }
+        let weight = |&(machine, is_idle): &(usize, bool)| match (
+            self.candidates(machine, is_idle, orders).len(),
+            is_idle,
+        ) {
+            (0 | 1, _) => 0.0,
+            (_, true) => 1.0,
+            (_, false) => f64::from(knob(4, 0.05)),
         };
         let weights: Vec<f64> = machines.iter().map(weight).collect();
         for (index, &(machine, is_idle)) in machines.iter().enumerate() {
@@ -89,7 +96,11 @@ impl Chooser<'_> {
     fn candidates(&self, machine: usize, is_idle: bool, orders: &Instructions) -> Vec<Candidate> {
         let (model, mut scenario) = (self.model, Scenario::new(self.model));
         let stage = model.stage_of(machine);
-        let waits_here = |job| model.waiting_step(job).is_some_and(|it| model.steps[it as usize].stage as usize == stage);
+        let waits_here = |job| {
+            model
+                .waiting_step(job)
+                .is_some_and(|it| model.steps[it as usize].stage as usize == stage)
+        };
         if !(0..model.present()).any(waits_here) {
             return Vec::new();
         }
@@ -98,9 +109,15 @@ impl Chooser<'_> {
         ranking.retain(|&step| !orders.calls.contains(&Some(Call::Take(step))));
         let job_of = |step: u32| model.sources[step as usize].job;
         let mut is_open = vec![false; model.present()];
-        ranking.iter().for_each(|&step| is_open[job_of(step)] = true);
+        ranking
+            .iter()
+            .for_each(|&step| is_open[job_of(step)] = true);
         let (mut was_queued, own_queue) = (vec![false; model.present()], self.kept_queue(machine));
-        for &job in model.stages[stage].machines.iter().flat_map(|&it| self.kept_queue(it)) {
+        for &job in model.stages[stage]
+            .machines
+            .iter()
+            .flat_map(|&it| self.kept_queue(it))
+        {
             was_queued[job] = true;
         }
         let head = own_queue.iter().copied().find(|&job| is_open[job]);
@@ -114,31 +131,59 @@ impl Chooser<'_> {
             if !is_head && steps.len() >= knob(5, 4.0) as usize {
                 continue;
             }
-            let is_alike = |other: &u32| model.problem.jobs[job_of(*other)] == model.problem.jobs[job_of(step)];
+            let is_alike = |other: &u32| {
+                model.problem.jobs[job_of(*other)] == model.problem.jobs[job_of(step)]
+            };
             match steps.iter().position(is_alike) {
                 Some(place) if is_head => steps[place] = step,
                 Some(_) => {}
                 None => steps.push(step),
             }
         }
-        let may_wait = is_idle && !steps.is_empty() && model.problem.dispatch == Dispatch::All && model.present() > 1 && knob(6, 1.0) > 0.0;
+        let may_wait = is_idle
+            && !steps.is_empty()
+            && model.problem.dispatch == Dispatch::All
+            && model.present() > 1
+            && knob(6, 1.0) > 0.0;
         let takes = steps.iter().map(|&step| (Call::Take(step), reorders(step)));
-        let candidate = |(call, reorders)| Candidate { call, reorders, sum: 0.0, squares: 0.0 };
-        takes.chain(may_wait.then_some((Call::Wait, false))).map(candidate).collect()
+        let candidate = |(call, reorders)| Candidate {
+            call,
+            reorders,
+            sum: 0.0,
+            squares: 0.0,
+        };
+        takes
+            .chain(may_wait.then_some((Call::Wait, false)))
+            .map(candidate)
+            .collect()
     }
 
     fn kept_queue(&self, machine: usize) -> &[usize] {
         match self.model.problem.dispatch {
             Dispatch::Entry => &self.options.kept,
-            Dispatch::All => self.options.kept_queues.get(machine).map_or(&[], Vec::as_slice),
+            Dispatch::All => self
+                .options
+                .kept_queues
+                .get(machine)
+                .map_or(&[], Vec::as_slice),
         }
     }
 
     /// Tries the candidates in rounds, and drops those that can no longer win. One replaces the
     /// rule's own choice only if it is better by more than sampling explains.
-    fn best(&self, machine: usize, mut candidates: Vec<Candidate>, orders: &Instructions, budget: &WorkBudget) -> Call {
+    fn best(
+        &self,
+        machine: usize,
+        mut candidates: Vec<Candidate>,
+        orders: &Instructions,
+        budget: &WorkBudget,
+    ) -> Call {
         let (mut count, mut present) = (0, [0.0; 2]);
-        let fallback = candidates.iter().find(|it| !it.reorders).unwrap_or(&candidates[0]).call;
+        let fallback = candidates
+            .iter()
+            .find(|it| !it.reorders)
+            .unwrap_or(&candidates[0])
+            .call;
         let mut best = fallback;
         let mut round = 2;
         while round > 0 && candidates.len() > 1 {
@@ -153,53 +198,76 @@ impl Chooser<'_> {
                 present[1] += outcome[0].present_tardiness;
             }
             count += round;
-            let (n, work) = (count as f64, (budget.spent() - spent) / (round * candidates.len()) as f64);
+            let (n, work) = (
+                count as f64,
+                (budget.spent() - spent) / (round * candidates.len()) as f64,
+            );
             if count >= FIRST_ROUND {
                 let margin = self.least_gain(present.map(|sum| sum / n));
                 let mean = |it: &Candidate| it.sum / n + if it.reorders { margin } else { 0.0 };
-                let error = |it: &Candidate| ((it.squares / n - (it.sum / n).powi(2)).max(0.0) / n).sqrt();
-                let cautious = |it: &Candidate| mean(it) + f64::from(knob(7, 1.0)) * error(it);
-                let leader = *candidates.iter().min_by(|a, b| cautious(a).total_cmp(&cautious(b))).unwrap_or(&candidates[0]);
+                let error =
+                    |it: &Candidate| ((it.squares / n - (it.sum / n).powi(2)).max(0.0) / n).sqrt();
+                let cautious = |it: &Candidate| mean(it) + f64::from(knob(7, 1.3)) * error(it);
+                let leader = *candidates
+                    .iter()
+                    .min_by(|a, b| cautious(a).total_cmp(&cautious(b)))
+                    .unwrap_or(&candidates[0]);
                 let (own, z) = (candidates[0].call, f64::from(knob(8, 1.5)));
                 best = leader.call;
-                let can_win = |it: &Candidate| mean(it) - z * error(it).max(error(&leader)) < mean(&leader);
+                let can_win =
+                    |it: &Candidate| mean(it) - z * error(it).max(error(&leader)) < mean(&leader);
                 if !candidates.iter().any(|it| it.call != best && can_win(it)) {
                     break;
                 }
                 candidates.retain(|it| it.call == own || it.call == best || can_win(it));
             }
             let affordable = budget.left() / (work * candidates.len() as f64);
-            round = (count / 2).max(FIRST_ROUND.saturating_sub(count)).min(affordable as usize).min(MOST_SCENARIOS.saturating_sub(count));
+            round = (count / 2)
+                .max(FIRST_ROUND.saturating_sub(count))
+                .min(affordable as usize)
+                .min(MOST_SCENARIOS.saturating_sub(count));
         }
         best
     }
 
     /// What a change of the published order must gain, given what the problem's jobs cost.
     fn least_gain(&self, [flow_time, tardiness]: [f64; 2]) -> f64 {
-        f64::from(knob(9, 1.0)) * match self.model.problem.objective {
-            Objective::Risk => LEAST_MEAN_GAIN * flow_time,
-            Objective::Tardiness => self.options.min_gain * tardiness.max(1.0),
-            Objective::LateJobs => self.options.min_gain,
-        }
+        f64::from(knob(9, 1.0))
+            * match self.model.problem.objective {
+                Objective::Risk => LEAST_MEAN_GAIN * flow_time,
+                Objective::Tardiness => self.options.min_gain * tardiness.max(1.0),
+                Objective::LateJobs => self.options.min_gain,
+            }
     }
 
-    fn try_on(&self, scenarios: std::ops::Range<usize>, machine: usize, candidates: &[Candidate], orders: &Instructions, budget: &WorkBudget) -> Outcomes {
+    fn try_on(
+        &self,
+        scenarios: std::ops::Range<usize>,
+        machine: usize,
+        candidates: &[Candidate],
+        orders: &Instructions,
+        budget: &WorkBudget,
+    ) -> Outcomes {
         let (model, key) = (self.model, mix(self.options.seed, 3 + machine as u64));
         let tasks = self.threads.min(scenarios.len());
         let expected_work = budget.spent() / scenarios.start.max(1) as f64 * scenarios.len() as f64;
         let parts = in_parallel(self.threads, expected_work as u64, tasks, |task| {
-            let (mut scenario, mut simulator) = (Scenario::new(model), Simulator::new(model, self.rule));
+            let (mut scenario, mut simulator) =
+                (Scenario::new(model), Simulator::new(model, self.rule));
             let mut orders = orders.clone();
             let share = |task: usize| scenarios.start + task * scenarios.len() / tasks;
             let outcomes: Outcomes = (share(task)..share(task + 1))
                 .map(|number| {
                     scenario.draw(mix(key, number as u64));
-                    let outcome = candidates.iter().map(|candidate| {
-                        let mut rollout = Rollout::new(model, knob(10, 20.0) as usize);
-                        orders.calls[machine] = Some(candidate.call);
-                        simulator.run(&mut scenario, &orders, &mut rollout);
-                        rollout
-                    }).collect();
+                    let outcome = candidates
+                        .iter()
+                        .map(|candidate| {
+                            let mut rollout = Rollout::new(model, knob(10, 18.0) as usize);
+                            orders.calls[machine] = Some(candidate.call);
+                            simulator.run(&mut scenario, &orders, &mut rollout);
+                            rollout
+                        })
+                        .collect();
                     simulator.work += scenario.work();
                     outcome
                 })

@@ -60,7 +60,7 @@ impl RandomDuration {
     }
 
     /// `own` and `shared` are standard normal. All durations of one estimate get the same `shared`.
-    #[inline]
+    #[inline(always)]
     pub fn draw(&self, own: f32, shared: f32) -> f32 {
         let error = self.error.slope * shared + self.error.drift;
         self.fixed

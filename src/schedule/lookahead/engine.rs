@@ -32,8 +32,22 @@ pub struct RunningSolution {
     pub outlook: Option<BatchOutlook>,
 }
 
-pub fn plan(problem: &Problem, future: &Future, options: &Options, planning: Planning) -> RunningSolution {
-    let load = future.loads(&problem.machines).into_iter().fold(0.0, f64::max);
+pub fn plan(
+    problem: &Problem,
+    future: &Future,
+    options: &Options,
+    planning: Planning,
+) -> RunningSolution {
+    if super::rule::knob(15, 0.0) > 0.0 {
+        super::rule::STATES
+            .lock()
+            .unwrap()
+            .push((problem.clone(), future.clone()));
+    }
+    let load = future
+        .loads(&problem.machines)
+        .into_iter()
+        .fold(0.0, f64::max);
     let is_papers_order = options.method == Method::Constraints && flow_shop::can_solve(problem);
     if load >= LEAST_LOAD && !is_papers_order && !problem.jobs.is_empty() {
         return plan_by_rollouts(&RunningModel::new(problem, future), options, planning);
@@ -44,7 +58,10 @@ pub fn plan(problem: &Problem, future: &Future, options: &Options, planning: Pla
         && future.losses.iter().all(|it| it.stops.is_none())
         && work(&delayed) <= (1.0 + SMALL_DELAYS) * work(problem);
     if has_only_small_delays || problem.jobs.is_empty() {
-        return RunningSolution { solution: planning.apply(&delayed, options), outlook: None };
+        return RunningSolution {
+            solution: planning.apply(&delayed, options),
+            outlook: None,
+        };
     }
     let solution = match planning {
         Planning::Search(Stop::Effort { units, report }) => {
@@ -56,25 +73,55 @@ pub fn plan(problem: &Problem, future: &Future, options: &Options, planning: Pla
         }
         Planning::Repair | Planning::Keep => planning.apply(&delayed, options),
     };
-    forecast_anew(&RunningModel::new(problem, future), options, planning, solution, load >= LEAST_LOAD)
+    forecast_anew(
+        &RunningModel::new(problem, future),
+        options,
+        planning,
+        solution,
+        load >= LEAST_LOAD,
+    )
 }
 
-fn plan_by_rollouts(model: &RunningModel, options: &Options, planning: Planning) -> RunningSolution {
+fn plan_by_rollouts(
+    model: &RunningModel,
+    options: &Options,
+    planning: Planning,
+) -> RunningSolution {
     let (rule, threads) = (&DispatchRule::of(model), parallel::threads(options.threads));
-    let threads = if matches!(planning, Planning::Search(_)) { threads } else { 1 };
+    let threads = if matches!(planning, Planning::Search(_)) {
+        threads
+    } else {
+        1
+    };
     let mut orders = Instructions::of_problem(model);
-    let chooser = Chooser { model, rule, options, threads };
+    let chooser = Chooser {
+        model,
+        rule,
+        options,
+        threads,
+    };
     let (mut stopped, mut spent) = (StopReason::NotSearched, 0.0);
     if let Planning::Search(stop) = planning {
         let budget = WorkBudget::new(stop, FORECAST_WORK as u64, SEARCH_SHARE);
         let has_choice = chooser.search(&mut orders, &budget);
-        stopped = if has_choice { budget.stop_reason() } else { StopReason::NoChoice };
+        stopped = if has_choice {
+            budget.stop_reason()
+        } else {
+            StopReason::NoChoice
+        };
         spent = budget.spent();
     } else {
         chooser.keep(&mut orders, matches!(planning, Planning::Keep));
     }
-    let forecaster = Forecaster { model, rule, options, threads };
-    let mut running = forecaster.forecast(&orders, forecast_work(planning, spent), &|| is_out_of_time(planning));
+    let forecaster = Forecaster {
+        model,
+        rule,
+        options,
+        threads,
+    };
+    let mut running = forecaster.forecast(&orders, forecast_work(planning, spent), &|| {
+        is_out_of_time(planning)
+    });
 
     let mut scenario = Scenario::new(model);
     scenario.draw(0);
@@ -94,12 +141,21 @@ fn plan_by_rollouts(model: &RunningModel, options: &Options, planning: Planning)
         done: !matches!(planning, Planning::Repair),
         stopped,
     };
-    RunningSolution { solution, outlook: running.outlook }
+    RunningSolution {
+        solution,
+        outlook: running.outlook,
+    }
 }
 
 /// Replaces the forecast of a plan that was made for the jobs at hand alone. On a line that
 /// `is_loaded` with arrivals, these overtake the planned jobs as the rule would have it.
-fn forecast_anew(model: &RunningModel, options: &Options, planning: Planning, mut solution: Solution, is_loaded: bool) -> RunningSolution {
+fn forecast_anew(
+    model: &RunningModel,
+    options: &Options,
+    planning: Planning,
+    mut solution: Solution,
+    is_loaded: bool,
+) -> RunningSolution {
     let mut orders = Instructions::of_problem(model);
     match model.problem.dispatch {
         Dispatch::Entry if is_loaded => {}
@@ -109,7 +165,12 @@ fn forecast_anew(model: &RunningModel, options: &Options, planning: Planning, mu
             }
         }
         Dispatch::All => {
-            let steps = |sequence: &Vec<_>| sequence.iter().filter_map(|&it| model.step_of(it)).collect();
+            let steps = |sequence: &Vec<_>| {
+                sequence
+                    .iter()
+                    .filter_map(|&it| model.step_of(it))
+                    .collect()
+            };
             orders.sequences = solution.sequences.iter().map(steps).collect();
         }
     }
@@ -117,13 +178,29 @@ fn forecast_anew(model: &RunningModel, options: &Options, planning: Planning, mu
     let work = match planning {
         // No search follows a plan that is final, so it gets the whole forecast.
         Planning::Repair if solution.done => FORECAST_WORK,
-        Planning::Search(Stop::Effort { units, .. }) => forecast_work(planning, SEARCH_SHARE * WorkBudget::work_of(units)),
+        Planning::Search(Stop::Effort { units, .. }) => {
+            forecast_work(planning, SEARCH_SHARE * WorkBudget::work_of(units))
+        }
         _ => forecast_work(planning, 0.0),
     };
-    let threads = if matches!(planning, Planning::Search(_)) { threads } else { 1 };
-    let forecaster = Forecaster { model, rule, options, threads };
+    let threads = if matches!(planning, Planning::Search(_)) {
+        threads
+    } else {
+        1
+    };
+    let forecaster = Forecaster {
+        model,
+        rule,
+        options,
+        threads,
+    };
     let mut running = forecaster.forecast(&orders, work, &|| is_out_of_time(planning));
-    for (job, planned) in running.forecast.jobs.iter_mut().zip(&mut solution.forecast.jobs) {
+    for (job, planned) in running
+        .forecast
+        .jobs
+        .iter_mut()
+        .zip(&mut solution.forecast.jobs)
+    {
         job.operations = std::mem::take(&mut planned.operations);
     }
     let solution = Solution {
@@ -133,13 +210,18 @@ fn forecast_anew(model: &RunningModel, options: &Options, planning: Planning, mu
         proven: false,
         ..solution
     };
-    RunningSolution { solution, outlook: running.outlook }
+    RunningSolution {
+        solution,
+        outlook: running.outlook,
+    }
 }
 
 /// `spent` is the work that the choices have taken.
 fn forecast_work(planning: Planning, spent: f64) -> f64 {
     match planning {
-        Planning::Search(Stop::Effort { units, .. }) => FORECAST_WORK.min(WorkBudget::work_of(units) - spent),
+        Planning::Search(Stop::Effort { units, .. }) => {
+            FORECAST_WORK.min(WorkBudget::work_of(units) - spent)
+        }
         Planning::Search(Stop::Budget(_)) | Planning::Keep => FORECAST_WORK,
         Planning::Repair => FIRST_FORECAST_WORK,
     }

@@ -60,25 +60,48 @@ struct Sampled {
 
 impl Forecaster<'_> {
     /// Takes as many scenarios as `work` pays for, or fewer once `is_out_of_time`.
-    pub fn forecast(&self, orders: &Instructions, work: f64, is_out_of_time: &(dyn Fn() -> bool + Sync)) -> RunningForecast {
+    pub fn forecast(
+        &self,
+        orders: &Instructions,
+        work: f64,
+        is_out_of_time: &(dyn Fn() -> bool + Sync),
+    ) -> RunningForecast {
         let (mut sample, spent) = self.sample(0..LEAST_SCENARIOS, orders, &|| false);
         let affordable = ((work / spent as f64) as usize).max(1);
         // Rounding keeps the count, and with it the figures, the same while the line barely changes.
         let rounded = affordable & !((1 << affordable.ilog2().saturating_sub(1)) - 1);
-        let most = self.options.scenarios.unwrap_or(MOST_SCENARIOS).min(MOST_SCENARIOS);
-        let further = (rounded * LEAST_SCENARIOS).min(most).saturating_sub(LEAST_SCENARIOS);
+        let most = self
+            .options
+            .scenarios
+            .unwrap_or(MOST_SCENARIOS)
+            .min(MOST_SCENARIOS);
+        let further = (rounded * LEAST_SCENARIOS)
+            .min(most)
+            .saturating_sub(LEAST_SCENARIOS);
         let share = |task: usize| LEAST_SCENARIOS + task * further / TASKS;
-        let parts = in_parallel(self.threads, spent * (further / LEAST_SCENARIOS) as u64, TASKS, |task| {
-            self.sample(share(task)..share(task + 1), orders, is_out_of_time).0
-        });
+        let parts = in_parallel(
+            self.threads,
+            spent * (further / LEAST_SCENARIOS) as u64,
+            TASKS,
+            |task| {
+                self.sample(share(task)..share(task + 1), orders, is_out_of_time)
+                    .0
+            },
+        );
         sample.extend(parts.into_iter().flatten());
         self.read(&sample)
     }
 
     /// Also returns the work done.
-    fn sample(&self, numbers: Range<usize>, orders: &Instructions, is_out_of_time: &dyn Fn() -> bool) -> (Vec<Sampled>, u64) {
+    fn sample(
+        &self,
+        numbers: Range<usize>,
+        orders: &Instructions,
+        is_out_of_time: &dyn Fn() -> bool,
+    ) -> (Vec<Sampled>, u64) {
         let model = self.model;
-        let (mut scenario, mut simulator) = (Scenario::new(model), Simulator::new(model, self.rule));
+        let (mut scenario, mut simulator) =
+            (Scenario::new(model), Simulator::new(model, self.rule));
         let first_come = Instructions {
             is_first_come: true,
             ..Instructions::none(model)
@@ -94,11 +117,19 @@ impl Forecaster<'_> {
             let planned = run(orders, number < TIMED_SCENARIOS);
             let first_come = (number % FIRST_COME_EVERY == 0).then(|| run(&first_come, false));
             let mut departures = vec![0.0; model.present_estimates];
-            for (step, task) in model.steps.iter().zip(&scenario.tasks[..model.sources.len()]) {
+            for (step, task) in model
+                .steps
+                .iter()
+                .zip(&scenario.tasks[..model.sources.len()])
+            {
                 departures[step.estimate as usize] += task.duration - step.mean;
             }
             simulator.work += scenario.work();
-            sample.push(Sampled { planned, first_come, departures });
+            sample.push(Sampled {
+                planned,
+                first_come,
+                departures,
+            });
         }
         (sample, simulator.work.max(1))
     }
@@ -113,12 +144,19 @@ impl Forecaster<'_> {
         let job = |job: usize| {
             let finishes = planned.iter().map(|it| it.finishes[job]);
             let due = model.jobs[job].due;
-            let past_due = finishes.clone().map(|at| model.seconds((at - due.max(0.0)).max(0.0)));
+            let past_due = finishes
+                .clone()
+                .map(|at| model.seconds((at - due.max(0.0)).max(0.0)));
             tardiness += mean(past_due);
             let on_time = mean(finishes.clone().map(|at| f64::from(at <= due)));
             let mut bits: Vec<u32> = finishes.map(f32::to_bits).collect();
             let [p50, p90] = statistics::finish_quantiles(&mut bits, model.unit);
-            JobForecast { p50, p90, on_time: problem.jobs[job].due.map(|_| on_time), operations: Vec::new() }
+            JobForecast {
+                p50,
+                p90,
+                on_time: problem.jobs[job].due.map(|_| on_time),
+                operations: Vec::new(),
+            }
         };
         let jobs = (0..model.present()).map(job).collect();
         let forecast = Forecast {
@@ -145,14 +183,26 @@ impl Forecaster<'_> {
         };
         let per_job = close.limit_per_job / self.model.unit;
         let judged = |(total, it): (f64, &&ScenarioOutcome)| total - per_job * it.batch_arrivals;
-        batch_totals(outcomes).into_iter().zip(outcomes).map(judged).collect()
+        batch_totals(outcomes)
+            .into_iter()
+            .zip(outcomes)
+            .map(judged)
+            .collect()
     }
 
-    fn outlook(&self, outcomes: &[&ScenarioOutcome], criterion: &Criterion, judged: Vec<f64>) -> Option<BatchOutlook> {
+    fn outlook(
+        &self,
+        outcomes: &[&ScenarioOutcome],
+        criterion: &Criterion,
+        judged: Vec<f64>,
+    ) -> Option<BatchOutlook> {
         let future = self.model.future;
         let close = future.close.filter(|_| future.arrivals.is_some())?;
         let arrivals = mean(outcomes.iter().map(|it| it.batch_arrivals));
-        let (total, added) = (statistics::of_totals(criterion, batch_totals(outcomes)), close.limit_per_job * arrivals);
+        let (total, added) = (
+            statistics::of_totals(criterion, batch_totals(outcomes)),
+            close.limit_per_job * arrivals,
+        );
         Some(BatchOutlook {
             arrivals,
             flow_time: total.mean,
@@ -163,15 +213,25 @@ impl Forecaster<'_> {
     }
 
     /// The plan's figures, moved by the difference on the scenarios that were run both ways.
-    fn first_come(&self, sample: &[Sampled], forecast: &Forecast, criterion: &Criterion) -> Summary {
-        let pairs = sample.iter().filter_map(|it| Some((&it.planned, it.first_come.as_ref()?)));
+    fn first_come(
+        &self,
+        sample: &[Sampled],
+        forecast: &Forecast,
+        criterion: &Criterion,
+    ) -> Summary {
+        let pairs = sample
+            .iter()
+            .filter_map(|it| Some((&it.planned, it.first_come.as_ref()?)));
         let (planned, first_come): (Vec<_>, Vec<_>) = pairs.unzip();
         let [planned, first_come] = [planned, first_come].map(|outcomes| Summary {
             risk: criterion.summary(&self.judged_totals(&outcomes)).risk,
             mean: criterion.summary(&present_totals(&outcomes)).mean,
         });
         let risk = || Some((forecast.risk? + first_come.risk? - planned.risk?).clamp(0.0, 1.0));
-        Summary { risk: risk(), mean: forecast.mean + first_come.mean - planned.mean }
+        Summary {
+            risk: risk(),
+            mean: forecast.mean + first_come.mean - planned.mean,
+        }
     }
 }
 
@@ -188,7 +248,10 @@ fn present_totals(outcomes: &[&ScenarioOutcome]) -> Vec<f64> {
 /// Time that was not simulated has as many jobs on the line as the time before. The longer it is,
 /// the nearer their mean comes to that of all scenarios.
 fn batch_totals(outcomes: &[&ScenarioOutcome]) -> Vec<f64> {
-    let levels: Vec<f64> = outcomes.iter().filter_map(|it| Some(it.unsimulated?.jobs_on_line)).collect();
+    let levels: Vec<f64> = outcomes
+        .iter()
+        .filter_map(|it| Some(it.unsimulated?.jobs_on_line))
+        .collect();
     let usual = mean(levels.into_iter());
     let total = |it: &&ScenarioOutcome| {
         let rest = it.unsimulated.map_or(0.0, |rest| {
@@ -201,19 +264,28 @@ fn batch_totals(outcomes: &[&ScenarioOutcome]) -> Vec<f64> {
 }
 
 fn median_starts(outcomes: &[&ScenarioOutcome]) -> Vec<f32> {
-    let timed: Vec<&Vec<f32>> = outcomes.iter().map(|it| &it.starts).filter(|it| !it.is_empty()).collect();
+    let timed: Vec<&Vec<f32>> = outcomes
+        .iter()
+        .map(|it| &it.starts)
+        .filter(|it| !it.is_empty())
+        .collect();
     let median = |step: usize| {
         let mut bits: Vec<u32> = timed.iter().map(|starts| starts[step].to_bits()).collect();
         f32::from_bits(*bits.select_nth_unstable(timed.len() / 2).1)
     };
-    (0..timed.first().map_or(0, |it| it.len())).map(median).collect()
+    (0..timed.first().map_or(0, |it| it.len()))
+        .map(median)
+        .collect()
 }
 
 /// An estimate's share is the part of the total's variance that its operations explain. The
 /// shares add up to less than 1, since arrivals and stops explain the rest.
 fn drivers(sample: &[Sampled], totals: &[f64]) -> Vec<Driver> {
     let (count, mean_total) = (sample.len() as f64, mean(totals.iter().copied()));
-    let variation: f64 = totals.iter().map(|total| (total - mean_total).powi(2)).sum();
+    let variation: f64 = totals
+        .iter()
+        .map(|total| (total - mean_total).powi(2))
+        .sum();
     let mut sums = vec![[0.0; 2]; sample[0].departures.len()];
     for (sampled, total) in sample.iter().zip(totals) {
         for (sums, &departure) in sums.iter_mut().zip(&sampled.departures) {
@@ -226,7 +298,12 @@ fn drivers(sample: &[Sampled], totals: &[f64]) -> Vec<Driver> {
         estimate,
         share: product * product / (squares * variation) - 1.0 / count,
     };
-    let mut drivers: Vec<Driver> = sums.into_iter().enumerate().map(driver).filter(|it| it.share > 0.0).collect();
+    let mut drivers: Vec<Driver> = sums
+        .into_iter()
+        .enumerate()
+        .map(driver)
+        .filter(|it| it.share > 0.0)
+        .collect();
     drivers.sort_by(|a, b| b.share.total_cmp(&a.share));
     drivers.truncate(DRIVERS);
     drivers

@@ -17,5 +17,5 @@ pub mod simulator;
 mod timetable;
 
 pub use engine::{RunningSolution, plan};
-pub use rule::knob;
 pub use forecast::BatchOutlook;
+pub use rule::knob;

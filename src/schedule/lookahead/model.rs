@@ -42,8 +42,6 @@ pub struct StageModel {
     /// 1 on the busiest stage, and falling steeply with the load.
     pub scarcity: f32,
     pub changeovers: Option<ChangeoverTimes<f32>>,
-    /// The mean of the changeovers between different types.
-    pub usual_changeover: f32,
     /// Past delays, for when the job came last and for when the machine did.
     pub delays: [Vec<f32>; 2],
     pub mean_delay: f32,
@@ -83,8 +81,6 @@ pub struct Step {
 /// Finite, so that sums and differences of due dates stay numbers.
 pub const NO_DUE_DATE: f32 = 1e30;
 const SCARCITY_POWER: i32 = 4;
-/// The usual changeover is judged on this many types at most.
-const TYPES_COMPARED: u32 = 32;
 
 impl<'a> RunningModel<'a> {
     pub fn new(problem: &'a Problem, future: &'a Future) -> Self {
@@ -111,34 +107,60 @@ impl<'a> RunningModel<'a> {
             present_estimates: 0,
             outages: Vec::new(),
         };
-        model.measure_stages(if past_jobs.is_empty() { &problem.jobs } else { past_jobs });
+        model.measure_stages(if past_jobs.is_empty() {
+            &problem.jobs
+        } else {
+            past_jobs
+        });
 
         let mut numbers: HashMap<usize, u32> = HashMap::new();
         let mut number = |name: usize| {
             let next = numbers.len() as u32 + 1;
             *numbers.entry(name).or_insert(next)
         };
-        for job in problem.jobs.iter().chain(past_jobs) {
+        for job in &problem.jobs {
             model.add_job(job, number(job.job_type));
         }
+        // Past jobs that are alike share their steps, which keeps those in the CPU's cache.
+        let mut last_of_type: HashMap<usize, usize> = HashMap::new();
+        for (index, job) in past_jobs.iter().enumerate() {
+            let earlier = last_of_type.insert(job.job_type, index);
+            match earlier.filter(|&it| past_jobs[it].operations == job.operations) {
+                Some(it) => {
+                    let steps = model.jobs[model.present() + it].steps.clone();
+                    model.push_job(job, steps.clone(), steps.start);
+                }
+                None => model.add_job(job, number(job.job_type)),
+            }
+        }
         let last_types = problem.machines.iter().map(|it| it.last_type);
-        model.last_types = last_types.map(|it| it.map_or(NO_TYPE, &mut number)).collect();
+        model.last_types = last_types
+            .map(|it| it.map_or(NO_TYPE, &mut number))
+            .collect();
         model.add_changeovers(&numbers);
         model.place_running_steps();
-        let outage = |it: &Outage| (*it, RandomDuration::new(&DurationSpec::of_outage(it), model.unit));
+        let outage = |it: &Outage| {
+            (
+                *it,
+                RandomDuration::new(&DurationSpec::of_outage(it), model.unit),
+            )
+        };
         model.outages = problem.outages.iter().map(outage).collect();
         model
     }
 
     /// How many jobs the problem has.
+    #[inline]
     pub fn present(&self) -> usize {
         self.problem.jobs.len()
     }
 
+    #[inline]
     pub fn exit(&self) -> u32 {
         self.problem.stages as u32
     }
 
+    #[inline]
     pub fn time(&self, seconds: f64) -> f32 {
         ((seconds / self.unit) as f32).clamp(-NO_DUE_DATE, NO_DUE_DATE)
     }
@@ -147,6 +169,7 @@ impl<'a> RunningModel<'a> {
         f64::from(time) * self.unit
     }
 
+    #[inline]
     pub fn stage_of(&self, machine: usize) -> usize {
         self.problem.machines[machine].stage.index()
     }
@@ -174,7 +197,10 @@ impl<'a> RunningModel<'a> {
     /// How much longer a machine is expected to be down, if it is down.
     pub fn expected_downtime(&self, machine: usize) -> Option<f32> {
         let stage = self.stage_of(machine);
-        let own = self.outages.iter().filter(|(outage, _)| outage.stops(stage, Some(machine)));
+        let own = self
+            .outages
+            .iter()
+            .filter(|(outage, _)| outage.stops(stage, Some(machine)));
         own.map(|(_, length)| length.mean).reduce(f32::max)
     }
 
@@ -202,7 +228,10 @@ impl<'a> RunningModel<'a> {
             *work *= f64::from(stage.machine_share);
         }
         let busiest = work.iter().copied().fold(0.0, f64::max);
-        self.unit = [busiest, whole].into_iter().find(|&it| it > 1e-9).unwrap_or(1.0);
+        self.unit = [busiest, whole]
+            .into_iter()
+            .find(|&it| it > 1e-9)
+            .unwrap_or(1.0);
         let unit = self.unit;
         let times = |seconds: &[f64]| seconds.iter().map(|it| (it / unit) as f32).collect();
         let stops = |stops: RandomStops| {
@@ -222,7 +251,13 @@ impl<'a> RunningModel<'a> {
             stage.mean_delay = (losses.mean_delay() / unit) as f32;
             if stage.mean_delay > 0.0 {
                 let known = [&losses.delays_after_job, &losses.delays_after_machine];
-                let or_other = |kind: usize| known[if known[kind].is_empty() { 1 - kind } else { kind }];
+                let or_other = |kind: usize| {
+                    known[if known[kind].is_empty() {
+                        1 - kind
+                    } else {
+                        kind
+                    }]
+                };
                 stage.delays = [0, 1].map(|kind| times(or_other(kind)));
             }
             stage.stops = losses.stops.map(stops);
@@ -246,15 +281,22 @@ impl<'a> RunningModel<'a> {
         }
         for place in (first + 1..self.steps.len()).rev() {
             let next = self.steps[place];
-            let (stage, step) = (&self.stages[next.stage as usize], &mut self.steps[place - 1]);
+            let (stage, step) = (
+                &self.stages[next.stage as usize],
+                &mut self.steps[place - 1],
+            );
             (step.next_stage, step.next_mean) = (next.stage, next.mean);
             step.work_after = next.work_after + next.mean + stage.mean_delay;
             step.scarce_work_after =
                 next.scarce_work_after + next.mean * stage.machine_share * stage.scarcity;
             step.queues_after = next.queues_after + f32::from(!stage.machines.is_empty());
         }
+        self.push_job(job, first..self.steps.len(), pending);
+    }
+
+    fn push_job(&mut self, job: &Job, steps: Range<usize>, pending: usize) {
         self.jobs.push(JobModel {
-            steps: first..self.steps.len(),
+            steps,
             pending,
             due: job.due.map_or(NO_DUE_DATE, |due| self.time(due)),
             not_before: self.time(bounded(job.not_before)),
@@ -277,15 +319,12 @@ impl<'a> RunningModel<'a> {
 
     fn add_changeovers(&mut self, numbers: &HashMap<usize, u32>) {
         self.types = numbers.len() + 1;
-        let (unit, compared) = (self.unit, 1..=TYPES_COMPARED.min(numbers.len() as u32));
+        let unit = self.unit;
         for (stage, table) in self.stages.iter_mut().zip(&self.problem.changeovers) {
             if table.is_empty() || stage.machines.is_empty() {
                 continue;
             }
             let times = ChangeoverTimes::new(table, numbers, |seconds| (seconds / unit) as f32);
-            let into = |to| compared.clone().map(|from| times.between(from, to)).sum::<f32>();
-            let pairs = compared.end() * compared.end().saturating_sub(1);
-            stage.usual_changeover = compared.clone().map(into).sum::<f32>() / pairs.max(1) as f32;
             stage.changeovers = Some(times);
         }
     }

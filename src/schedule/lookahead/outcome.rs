@@ -64,7 +64,8 @@ impl OutcomeRecorder {
     #[inline]
     fn advance(&mut self, to: f32) {
         if let Some(close) = self.closes_at {
-            self.outcome.batch_flow_time += self.on_line as f64 * f64::from(to.min(close) - self.clock);
+            self.outcome.batch_flow_time +=
+                self.on_line as f64 * f64::from(to.min(close) - self.clock);
             (self.clock, self.closes_at) = (to, (to < close).then_some(close));
         }
     }

@@ -48,7 +48,8 @@ impl Observer for Rollout {
         let [flow, tardy, late] = self.weights;
         // Time that is past due already is the same whatever is chosen.
         let tardiness = (at - job.due.max(0.0)).max(0.0);
-        let lateness = ((at - job.due) / (self.smoothing * (0.05 * at).min(1.0) + 1e-6) + 0.5).clamp(0.0, 1.0);
+        let lateness =
+            ((at - job.due) / (self.smoothing * (0.05 * at).min(1.0) + 1e-6) + 0.5).clamp(0.0, 1.0);
         self.cost += f64::from(flow * (at - job.arrival) + tardy * tardiness + late * lateness);
         if number < self.present {
             self.present_flow_time += f64::from(at);

@@ -1,100 +1,176 @@
-//! The dispatching rule.
+//! The dispatching rule that makes a simulated floor's choices: the job with the lowest score goes.
+//!
+//! The score is the operation's time on its machine, plus weighted terms for what follows it. Times
+//! are in the model's unit, and a stage's work is divided among its machines.
 
-use super::model::{RunningModel, StageModel, Step};
+use super::model::{RunningModel, Step};
+use crate::schedule::problem::Objective;
 
-pub const N: usize = 32;
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Weights(pub [f32; N]);
+/// The weights were fitted by an evolution strategy to generated shops of every kind.
+#[derive(Debug, Clone, Copy)]
+#[repr(C)]
+pub struct Weights {
+    /// The operation's time counts more on a scarce stage, and the longer the queue is.
+    scarce_stage: f32,
+    long_queue: f32,
+    scarce_work_after: f32,
+    queues_after: f32,
+    /// The work that is ahead of the job on its next stage.
+    next_backlog: f32,
+    /// A long next operation will be passed by the jobs that wait there.
+    next_queue: f32,
+    /// It is welcome on a scarce stage that is running out of work.
+    feeds_next: f32,
+    changeover: f32,
+    /// A changeover is better spent on a type of which many jobs wait,
+    changeover_per_job: f32,
+    /// and worse on one that another machine is set up for.
+    changeover_twice: f32,
+    due: DueWeights,
+}
+
+#[derive(Debug, Clone, Copy)]
+#[repr(C)]
+struct DueWeights {
+    /// The waiting that is taken off a job's slack: for each later queue, for the backlog of the
+    /// next stage, and for the length of the operation.
+    wait_per_queue: f32,
+    wait_for_backlog: f32,
+    wait_for_length: f32,
+    /// The slack at which half of the next two weights applies, and its growth with the work left.
+    half_slack: f32,
+    half_slack_per_work: f32,
+    slack: f32,
+    slack_by_length: f32,
+    /// Slack without a bound, which orders the jobs that have plenty.
+    plain_slack: f32,
+    /// A job that can no longer be on time.
+    lost: f32,
+}
 
 pub struct DispatchRule {
-    pub w: [f32; N],
-    pub uses_due: bool,
-    pub base: Vec<f32>,
+    weights: Weights,
+    uses_due_dates: bool,
+    /// By step, the part of its score that never changes.
+    fixed_scores: Vec<f32>,
 }
 
 /// What the rule knows of a stage at one moment.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StageBacklog {
-    pub queued_work: f32,
     pub queued: f32,
+    pub queued_work: f32,
+    /// The machines that are occupied, and the sum of the times at which they should be free.
     pub busy: f32,
     pub expected_ends: f32,
-    pub last_type: u32,
 }
 
-impl StageBacklog {
-    #[inline]
-    pub fn wait(&self, stage: &StageModel, now: f32) -> f32 {
-        (self.queued_work + (self.expected_ends - self.busy * now).max(0.0)) * stage.machine_share
-    }
-}
-
+/// The changeover that a job needs on a machine.
+#[derive(Debug, Clone, Copy)]
 pub struct Changeover {
     pub time: f32,
+    /// How many jobs of its type wait, itself included.
     pub alike: f32,
-    pub elsewhere: bool,
+    pub is_set_up_elsewhere: bool,
 }
 
 impl DispatchRule {
-    pub fn new(model: &RunningModel, weights: &Weights, uses_due: bool) -> Self {
-        let w = weights.0;
-        let base = |step: &Step| {
-            let (here, next) = (&model.stages[step.stage as usize], &model.stages[step.next_stage as usize]);
-            let own = step.mean * here.machine_share;
-            own * (w[0] + w[1] * here.scarcity)
-                + step.next_mean * next.machine_share * (w[2] + w[3] * next.scarcity)
-                + w[4] * step.scarce_work_after
-                + w[5] * step.work_after
-                + w[6] * step.queues_after
-                + w[7] * f32::from(step.next_stage == model.exit())
+    pub fn of(model: &RunningModel) -> Self {
+        let objective = model.problem.objective;
+        Self::new(
+            model,
+            &WEIGHTS.read().unwrap()[objective as usize],
+            objective != Objective::Risk,
+        )
+    }
+
+    pub fn new(model: &RunningModel, weights: &[f32; N], uses_due_dates: bool) -> Self {
+        let weights: Weights = unsafe { std::mem::transmute(*weights) };
+        let fixed = |step: &Step| {
+            let stage = &model.stages[step.stage as usize];
+            step.mean * stage.machine_share * (1.0 + weights.scarce_stage * stage.scarcity)
+                + weights.scarce_work_after * step.scarce_work_after
+                + weights.queues_after * step.queues_after
         };
-        Self { w, uses_due, base: model.steps.iter().map(base).collect() }
+        Self {
+            weights,
+            uses_due_dates,
+            fixed_scores: model.steps.iter().map(fixed).collect(),
+        }
     }
 
     #[inline(always)]
-    pub fn score(&self, model: &RunningModel, index: u32, due: f32, now: f32, backlogs: &[StageBacklog], crowd: f32, change: Changeover) -> f32 {
-        let w = &self.w;
-        let step = &model.steps[index as usize];
-        let (here, next) = (&model.stages[step.stage as usize], &model.stages[step.next_stage as usize]);
-        let there = &backlogs[step.next_stage as usize];
-        let wait = there.wait(next, now);
-        let own = step.mean * here.machine_share;
-        let next_own = step.next_mean * next.machine_share;
-        let ahead = (there.queued * next.machine_share).min(3.0);
-        let setup = change.time * here.machine_share;
-        let starve = (step.mean + change.time - wait).max(0.0) * next.scarcity;
-        let mut score = self.base[index as usize]
-            + w[8] * wait.min(8.0)
-            + (wait - step.mean).clamp(0.0, 1.5) * w[9]
-            + w[10] * starve
-            + w[11] * ahead * next_own
-            + w[12] * own * crowd
-            + w[13] * next_own * next.scarcity * (1.5 - wait).max(0.0)
-            + setup * (w[14] + w[15] / change.alike + w[16] * f32::from(change.elsewhere) + w[17] * crowd)
-            + w[18] * next.usual_changeover * next.machine_share * f32::from(there.last_type != step.job_type)
-            + w[19] * own * (1.0 / change.alike - 1.0);
-        if self.uses_due {
-            let work = step.mean + change.time + step.work_after;
-            let slack = due - now - work;
-            let spare = (slack - w[20] * step.queues_after - w[21] * wait.min(4.0) - w[22] * step.scarce_work_after - w[23] * step.mean).min(100.0);
-            let reach = 1.0 + w[24].abs() * 2.0 + w[31].abs() * work;
-            let pos = spare.max(0.0);
-            let near = pos / (pos + reach);
-            let lost = ((w[27] * work - slack) / (0.2 * work + 0.01)).clamp(0.0, 1.0);
-            score += near * (4.0 * w[25] + 2.0 * w[26] * own + 2.0*w[30] * setup) + lost * 4.0 * w[28] + 0.2 * w[29] * spare.max(-4.0);
+    pub fn score(
+        &self,
+        model: &RunningModel,
+        step: u32,
+        [now, due]: [f32; 2],
+        backlogs: &[StageBacklog],
+        changeover: Option<Changeover>,
+    ) -> f32 {
+        let (weights, fixed, step) = (
+            &self.weights,
+            self.fixed_scores[step as usize],
+            &model.steps[step as usize],
+        );
+        let [here, next] = [step.stage, step.next_stage].map(|it| &model.stages[it as usize]);
+        let [queue, ahead] = [step.stage, step.next_stage].map(|it| &backlogs[it as usize]);
+        let (own, next_own) = (
+            step.mean * here.machine_share,
+            step.next_mean * next.machine_share,
+        );
+        let running = at_least(ahead.expected_ends - ahead.busy * now, 0.0);
+        let backlog = at_most((ahead.queued_work + running) * next.machine_share, 4.0);
+        let mut score = fixed
+            + weights.long_queue * own * at_most(queue.queued * here.machine_share, 8.0)
+            + weights.next_backlog * backlog
+            + weights.next_queue * next_own * at_most(ahead.queued * next.machine_share, 3.0)
+            - weights.feeds_next * next_own * next.scarcity * at_least(1.5 - backlog, 0.0);
+        let mut work = step.mean + step.work_after;
+        if let Some(it) = changeover {
+            let weight = weights.changeover
+                + weights.changeover_per_job / it.alike
+                + weights.changeover_twice * f32::from(it.is_set_up_elsewhere);
+            score += weight * it.time * here.machine_share;
+            work += it.time;
+        }
+        if self.uses_due_dates {
+            let (weights, slack) = (&weights.due, due - now - work);
+            let waiting = weights.wait_per_queue * step.queues_after
+                + weights.wait_for_backlog * backlog
+                + weights.wait_for_length * step.mean;
+            let spare = at_most(at_least(slack - waiting, 0.0), 100.0);
+            let half = 1.0 + weights.half_slack.abs() + weights.half_slack_per_work.abs() * work;
+            let lost = at_most(at_least(0.5 - slack / (0.2 * work + 0.01), 0.0), 1.0);
+            score += spare / (spare + half) * (weights.slack + weights.slack_by_length * own)
+                + 0.2 * weights.plain_slack * spare
+                + weights.lost * lost;
         }
         score
     }
 }
 
-pub static KNOBS: [std::sync::atomic::AtomicU32; 16] = [const { std::sync::atomic::AtomicU32::new(0) }; 16];
-pub fn knob(i: usize, default: f32) -> f32 {
-    match KNOBS[i].load(std::sync::atomic::Ordering::Relaxed) { 0 => default, b => f32::from_bits(b) }
+/// Unlike `f32::max` and `f32::min`, these ignore NaN and are one instruction each.
+#[inline(always)]
+fn at_least(value: f32, least: f32) -> f32 {
+    if value > least { value } else { least }
 }
-pub static WEIGHTS: std::sync::RwLock<[[f32; N]; 3]> = std::sync::RwLock::new([[0.0; N]; 3]);
-impl DispatchRule {
-    pub fn of(model: &RunningModel) -> Self {
-        let k = model.problem.objective as usize;
-        Self::new(model, &Weights(WEIGHTS.read().unwrap()[k]), k > 0)
+
+#[inline(always)]
+fn at_most(value: f32, most: f32) -> f32 {
+    if value < most { value } else { most }
+}
+
+//EXPERIMENT
+pub const N: usize = 19;
+pub static KNOBS: [std::sync::atomic::AtomicU32; 16] =
+    [const { std::sync::atomic::AtomicU32::new(0) }; 16];
+pub fn knob(i: usize, default: f32) -> f32 {
+    match KNOBS[i].load(std::sync::atomic::Ordering::Relaxed) {
+        0 => default,
+        b => f32::from_bits(b),
     }
 }
+pub static WEIGHTS: std::sync::RwLock<[[f32; N]; 3]> = std::sync::RwLock::new([[0.0; N]; 3]);
+pub static STATES: std::sync::Mutex<Vec<(crate::schedule::Problem, crate::schedule::Future)>> =
+    std::sync::Mutex::new(Vec::new());

@@ -66,7 +66,12 @@ impl<'a> Scenario<'a> {
             jobs: Vec::new(),
             tasks: Vec::new(),
             keys: [0; 5],
-            first_gaps: model.future.arrivals.as_ref().map(first_gaps).unwrap_or_default(),
+            first_gaps: model
+                .future
+                .arrivals
+                .as_ref()
+                .map(first_gaps)
+                .unwrap_or_default(),
             mean_gap: 0.0,
             groups: 0,
             last_arrival: 0.0,
@@ -113,7 +118,10 @@ impl<'a> Scenario<'a> {
         self.groups += 1;
         self.last_arrival += gap * self.mean_gap;
         let bits = mix(bits, 0);
-        let (size, known) = (*pick(&arrivals.group_sizes, bits as u32), arrivals.jobs.len());
+        let (size, known) = (
+            *pick(&arrivals.group_sizes, bits as u32),
+            arrivals.jobs.len(),
+        );
         // A group is a run of past jobs, since jobs that arrive together are often alike.
         let first = (((bits >> 32) * known as u64) >> 32) as usize;
         for past in (0..known).cycle().skip(first).take(size.max(1)) {
@@ -148,7 +156,9 @@ impl<'a> Scenario<'a> {
         for (index, (outage, length)) in self.model.outages.iter().enumerate() {
             if outage.stops(stage, machine) {
                 let bits = mix(self.keys[OUTAGES], index as u64);
-                until = until.max(length.draw(normal(bits), 0.0)).max(f32::MIN_POSITIVE);
+                until = until
+                    .max(length.draw(normal(bits), 0.0))
+                    .max(f32::MIN_POSITIVE);
             }
         }
         Downtime {

@@ -57,7 +57,11 @@ impl Instructions {
             }
             return orders;
         }
-        orders.ranks = problem.jobs.iter().map(|job| job.urgency.map(|it| it as u32)).collect();
+        orders.ranks = problem
+            .jobs
+            .iter()
+            .map(|job| job.urgency.map(|it| it as u32))
+            .collect();
         let mut is_frozen = vec![false; model.present()];
         for (index, machine) in problem.machines.iter().enumerate() {
             let stage = machine.stage.index();
@@ -66,8 +70,11 @@ impl Instructions {
                 continue;
             }
             for &job in &machine.frozen {
-                let step = model.waiting_step(job).filter(|&it| model.steps[it as usize].stage as usize == stage);
-                orders.sequences[index].extend(step.filter(|_| !std::mem::replace(&mut is_frozen[job], true)));
+                let step = model
+                    .waiting_step(job)
+                    .filter(|&it| model.steps[it as usize].stage as usize == stage);
+                orders.sequences[index]
+                    .extend(step.filter(|_| !std::mem::replace(&mut is_frozen[job], true)));
             }
         }
         orders
@@ -173,7 +180,12 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    pub fn run(&mut self, scenario: &mut Scenario, orders: &Instructions, observer: &mut impl Observer) {
+    pub fn run(
+        &mut self,
+        scenario: &mut Scenario,
+        orders: &Instructions,
+        observer: &mut impl Observer,
+    ) {
         self.begin(scenario, orders, observer);
         let mut next_job = self.model.present();
         let mut arrival = next_arrival(scenario, next_job, observer);
@@ -188,12 +200,19 @@ impl<'a> Simulator<'a> {
             self.now = next;
             if arrival < event {
                 observer.arrived(arrival);
-                self.release(scenario.jobs[next_job].first_task, scenario, orders, observer);
+                self.release(
+                    scenario.jobs[next_job].first_task,
+                    scenario,
+                    orders,
+                    observer,
+                );
                 next_job += 1;
                 arrival = next_arrival(scenario, next_job, observer);
                 continue;
             }
-            let Some(event) = self.events.pop() else { return };
+            let Some(event) = self.events.pop() else {
+                return;
+            };
             let ended = match event.kind {
                 EventKind::MachineFree => self.free(event.subject as usize),
                 EventKind::TaskEnds => event.subject,
@@ -210,7 +229,12 @@ impl<'a> Simulator<'a> {
 
     /// The steps that wait for this machine's stage at the outset and are the rule's to order, best
     /// first. It is empty if the machine's next job is fixed.
-    pub fn ranking(&mut self, machine: usize, scenario: &Scenario, orders: &Instructions) -> Vec<u32> {
+    pub fn ranking(
+        &mut self,
+        machine: usize,
+        scenario: &Scenario,
+        orders: &Instructions,
+    ) -> Vec<u32> {
         self.begin(scenario, orders, &mut FirstStarts::default());
         let stage = self.model.stage_of(machine);
         let queue = &self.queues[stage];
@@ -224,7 +248,11 @@ impl<'a> Simulator<'a> {
     }
 
     /// The machines that start at once, each with its step. Chance plays no part in that.
-    pub fn first_starts(&mut self, scenario: &Scenario, orders: &Instructions) -> Vec<(usize, u32)> {
+    pub fn first_starts(
+        &mut self,
+        scenario: &Scenario,
+        orders: &Instructions,
+    ) -> Vec<(usize, u32)> {
         let mut starts = FirstStarts::default();
         self.begin(scenario, orders, &mut FirstStarts::default());
         while self.must_dispatch() {
@@ -233,6 +261,7 @@ impl<'a> Simulator<'a> {
         starts.0
     }
 
+    #[inline(always)]
     fn must_dispatch(&self) -> bool {
         self.changed != 0 || (self.working == 0 && self.held_idle > 0)
     }
@@ -256,7 +285,6 @@ impl<'a> Simulator<'a> {
         self.machines.clear();
         for (machine, &last_type) in model.last_types.iter().enumerate() {
             let stage = model.stage_of(machine);
-            self.backlogs[stage].last_type = last_type;
             self.machines.push(MachineState {
                 is_occupied: false,
                 task: NO_TASK,
@@ -289,7 +317,12 @@ impl<'a> Simulator<'a> {
         for &(task, machine) in &model.running {
             let (step, drawn) = (&model.steps[task as usize], scenario.tasks[task as usize]);
             let is_up = machine.is_some_and(|it| self.machines[it].downtime.until == 0.0);
-            let end = self.end_of_work(step.stage as usize, machine, drawn.duration.max(1e-6), scenario);
+            let end = self.end_of_work(
+                step.stage as usize,
+                machine,
+                drawn.duration.max(1e-6),
+                scenario,
+            );
             observer.started(task, machine, [0.0, end]);
             if let Some(machine) = machine {
                 self.occupy(machine, end, step.mean);
@@ -304,7 +337,7 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn schedule(&mut self, at: f32, kind: EventKind, subject: u32) {
         let event = SimulatedEvent { at, kind, subject };
         let mut place = self.events.len();
@@ -316,7 +349,7 @@ impl<'a> Simulator<'a> {
         self.events[place] = event;
     }
 
-    #[inline]
+    #[inline(always)]
     fn occupy(&mut self, machine: usize, until: f32, expected_end: f32) {
         let backlog = &mut self.backlogs[self.model.stage_of(machine)];
         backlog.busy += 1.0;
@@ -327,7 +360,7 @@ impl<'a> Simulator<'a> {
     }
 
     /// Returns the task that has ended, if its job is to move on.
-    #[inline]
+    #[inline(always)]
     fn free(&mut self, machine: usize) -> u32 {
         let (stage, state) = (self.model.stage_of(machine), &mut self.machines[machine]);
         let backlog = &mut self.backlogs[stage];
@@ -341,8 +374,14 @@ impl<'a> Simulator<'a> {
     }
 
     /// Returns whether the simulation goes on.
-    #[inline]
-    fn move_on(&mut self, task: u32, scenario: &Scenario, orders: &Instructions, observer: &mut impl Observer) -> bool {
+    #[inline(always)]
+    fn move_on(
+        &mut self,
+        task: u32,
+        scenario: &Scenario,
+        orders: &Instructions,
+        observer: &mut impl Observer,
+    ) -> bool {
         let ended = scenario.tasks[task as usize];
         if self.model.steps[ended.step as usize].next_stage == self.model.exit() {
             let number = ended.job as usize;
@@ -352,8 +391,14 @@ impl<'a> Simulator<'a> {
         true
     }
 
-    #[inline]
-    fn release(&mut self, task: u32, scenario: &Scenario, orders: &Instructions, observer: &mut impl Observer) {
+    #[inline(always)]
+    fn release(
+        &mut self,
+        task: u32,
+        scenario: &Scenario,
+        orders: &Instructions,
+        observer: &mut impl Observer,
+    ) {
         let not_before = scenario.jobs[scenario.tasks[task as usize].job as usize].not_before;
         if not_before > self.now {
             self.schedule(not_before, EventKind::TaskReleased, task);
@@ -362,7 +407,13 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    fn enqueue(&mut self, task: u32, scenario: &Scenario, orders: &Instructions, observer: &mut impl Observer) {
+    fn enqueue(
+        &mut self,
+        task: u32,
+        scenario: &Scenario,
+        orders: &Instructions,
+        observer: &mut impl Observer,
+    ) {
         let (model, drawn) = (self.model, scenario.tasks[task as usize]);
         let (step, number) = (&model.steps[drawn.step as usize], drawn.job as usize);
         let (stage, job) = (step.stage as usize, &scenario.jobs[number]);
@@ -404,7 +455,7 @@ impl<'a> Simulator<'a> {
         self.queues[stage].push_ranked(rank, waiting);
     }
 
-    #[inline]
+    #[inline(always)]
     fn count_waiting(&mut self, step: u32, change: f32) {
         let step = &self.model.steps[step as usize];
         let backlog = &mut self.backlogs[step.stage as usize];
@@ -417,14 +468,24 @@ impl<'a> Simulator<'a> {
 
     fn end_waits(&mut self, machines: &[usize]) {
         for &machine in machines {
-            if self.machines[machine].call.take_if(|call| *call == Call::Wait).is_some() {
+            if self.machines[machine]
+                .call
+                .take_if(|call| *call == Call::Wait)
+                .is_some()
+            {
                 self.held_idle -= 1;
                 self.changed |= 1 << self.model.stage_of(machine);
             }
         }
     }
 
-    fn dispatch(&mut self, scenario: &Scenario, orders: &Instructions, observer: &mut impl Observer) {
+    #[inline(always)]
+    fn dispatch(
+        &mut self,
+        scenario: &Scenario,
+        orders: &Instructions,
+        observer: &mut impl Observer,
+    ) {
         if self.changed == 0 {
             for stage in &self.model.stages {
                 self.end_waits(&stage.machines);
@@ -435,15 +496,22 @@ impl<'a> Simulator<'a> {
             self.changed &= !(1 << stage);
             let machines = self.model.stages[stage].machines.len() as f32;
             while self.backlogs[stage].queued > 0.0 && self.backlogs[stage].busy < machines {
-                let Some((machine, job)) = self.choose(stage, scenario, orders) else { break };
+                let Some((machine, job)) = self.choose(stage, scenario, orders) else {
+                    break;
+                };
                 self.start(machine, job, scenario, observer);
             }
         }
     }
 
     /// Takes the next job out of a stage's queue, and says which machine it is for.
-    #[inline]
-    fn choose(&mut self, stage: usize, scenario: &Scenario, orders: &Instructions) -> Option<(usize, Waiting)> {
+    #[inline(always)]
+    fn choose(
+        &mut self,
+        stage: usize,
+        scenario: &Scenario,
+        orders: &Instructions,
+    ) -> Option<(usize, Waiting)> {
         let model = &self.model.stages[stage];
         let (mut first_idle, mut called) = (None, None);
         for &machine in &model.machines {
@@ -454,7 +522,15 @@ impl<'a> Simulator<'a> {
             if let Some(&task) = orders.sequences[machine].get(state.followed) {
                 if let Some(since) = self.sequenced[task as usize].filter(|it| it.is_finite()) {
                     state.followed += 1;
-                    return Some((machine, Waiting { task, step: task, due: 0.0, since }));
+                    return Some((
+                        machine,
+                        Waiting {
+                            task,
+                            step: task,
+                            due: 0.0,
+                            since,
+                        },
+                    ));
                 }
             } else if let Some(Call::Take(task)) = state.call {
                 called = called.or(Some((machine, task)));
@@ -468,7 +544,9 @@ impl<'a> Simulator<'a> {
         }
         if let Some(job) = self.queues[stage].pop_ranked() {
             let changeover = |machine: usize| self.changeover(machine, job.step);
-            let quickest = self.idle_machines(stage, orders).min_by(|&a, &b| changeover(a).total_cmp(&changeover(b)));
+            let quickest = self
+                .idle_machines(stage, orders)
+                .min_by(|&a, &b| changeover(a).total_cmp(&changeover(b)));
             return Some((quickest.unwrap_or(machine), job));
         }
         if let Some((machine, task)) = called {
@@ -479,7 +557,8 @@ impl<'a> Simulator<'a> {
             let place = free.iter().position(|it| it.task == task && !has_newcomer);
             return Some((machine, self.queues[stage].take(place.unwrap_or(best))));
         }
-        let has_choice = model.changeovers.is_some() && self.backlogs[stage].busy + 1.0 < model.machines.len() as f32;
+        let has_choice = model.changeovers.is_some()
+            && self.backlogs[stage].busy + 1.0 < model.machines.len() as f32;
         if !has_choice && self.queues[stage].free.len() == 1 {
             return Some((machine, self.queues[stage].take(0)));
         }
@@ -500,12 +579,14 @@ impl<'a> Simulator<'a> {
         let machines = self.model.stages[stage].machines.iter().copied();
         machines.filter(|&machine| {
             let state = &self.machines[machine];
-            !state.is_occupied && state.call != Some(Call::Wait) && state.followed == orders.sequences[machine].len()
+            !state.is_occupied
+                && state.call != Some(Call::Wait)
+                && state.followed == orders.sequences[machine].len()
         })
     }
 
     /// Whether an idle machine is down. If so, it is occupied until its stop ends.
-    #[inline]
+    #[inline(always)]
     fn holds_up(&mut self, machine: usize, scenario: &Scenario) -> bool {
         let stage = self.model.stage_of(machine);
         let downtime = &mut self.machines[machine].downtime;
@@ -515,14 +596,18 @@ impl<'a> Simulator<'a> {
         let Downtime { from, until, .. } = *downtime;
         if from <= self.now {
             let usual = self.model.stages[stage].stops.as_ref();
-            self.occupy(machine, until, self.now + usual.map_or(1.0, |it| it.length.mean));
+            self.occupy(
+                machine,
+                until,
+                self.now + usual.map_or(1.0, |it| it.length.mean),
+            );
         }
         from <= self.now
     }
 
     /// The lowest score, and its place in the queue.
-    #[inline]
-    fn best_for(&mut self, stage: usize, machine: usize) -> (f32, usize) {
+    #[inline(always)]
+    fn best_for(&mut self, stage: usize, machine: usize) -> (u64, usize) {
         if self.queues[stage].needs_sorting() {
             self.sort_queue(stage, machine);
         }
@@ -548,17 +633,17 @@ impl<'a> Simulator<'a> {
     }
 
     /// Of equal scores, the job that came to the line first wins.
-    #[inline]
-    fn scan(&self, stage: usize, machine: usize) -> (f32, usize) {
+    fn scan(&self, stage: usize, machine: usize) -> (u64, usize) {
         let queue = &self.queues[stage];
-        let mut best = (f32::INFINITY, NO_TASK, queue.first_compared());
-        for (place, job) in queue.free.iter().enumerate().skip(queue.first_compared()) {
-            let score = self.score(stage, machine, job);
-            if (score < best.0) | ((score == best.0) & (job.task < best.1)) {
-                best = (score, job.task, place);
-            }
+        let (mut least, mut best) = (u64::MAX, 0);
+        let first = queue.first_compared();
+        for (place, job) in (first..).zip(&queue.free[first..]) {
+            let key =
+                u64::from(ordered(self.score(stage, machine, job))) << 32 | u64::from(job.task);
+            best = std::hint::select_unpredictable(key < least, place, best);
+            least = least.min(key);
         }
-        (best.0, best.2)
+        (least, best)
     }
 
     #[inline(always)]
@@ -568,26 +653,33 @@ impl<'a> Simulator<'a> {
             return -1e9 * waited;
         }
         let model = &self.model.stages[stage];
-        let mut change = Changeover { time: 0.0, alike: 1.0, elsewhere: false };
-        if let Some(times) = &model.changeovers {
+        let changeover = model.changeovers.as_ref().map(|times| {
             let job_type = self.model.steps[job.step as usize].job_type;
-            change = Changeover {
+            let is_set_up =
+                |found: bool, &it: &usize| found | (self.machines[it].last_type == job_type);
+            Changeover {
                 time: times.between(self.machines[machine].last_type, job_type),
                 alike: self.type_counts[stage][job_type as usize],
-                elsewhere: model.machines.iter().any(|&it| self.machines[it].last_type == job_type),
-            };
-        }
-        let crowd = (self.backlogs[stage].queued * model.machine_share).min(8.0) * 0.25;
-        self.rule.score(self.model, job.step, job.due, self.now, &self.backlogs, crowd, change)
+                is_set_up_elsewhere: model.machines.iter().fold(false, is_set_up),
+            }
+        });
+        self.rule.score(
+            self.model,
+            job.step,
+            [self.now, job.due],
+            &self.backlogs,
+            changeover,
+        )
     }
 
-    #[inline]
+    #[inline(always)]
     fn changeover(&self, machine: usize, step: u32) -> f32 {
-        self.model.changeover(self.machines[machine].last_type, step)
+        self.model
+            .changeover(self.machines[machine].last_type, step)
     }
 
     /// A stage that a job skips, by a time of 0, has no delay either.
-    #[inline]
+    #[inline(always)]
     fn delay(&self, stage: usize, task: u32, job_came_last: bool, scenario: &Scenario) -> f32 {
         let delays = &self.model.stages[stage].delays[usize::from(!job_came_last)];
         let task = &scenario.tasks[task as usize];
@@ -597,8 +689,14 @@ impl<'a> Simulator<'a> {
         }
     }
 
-    #[inline]
-    fn start(&mut self, machine: usize, job: Waiting, scenario: &Scenario, observer: &mut impl Observer) {
+    #[inline(always)]
+    fn start(
+        &mut self,
+        machine: usize,
+        job: Waiting,
+        scenario: &Scenario,
+        observer: &mut impl Observer,
+    ) {
         let step = &self.model.steps[job.step as usize];
         let stage = step.stage as usize;
         self.count_waiting(job.step, -1.0);
@@ -611,13 +709,18 @@ impl<'a> Simulator<'a> {
         self.occupy(machine, end, self.now + expected);
         let state = &mut self.machines[machine];
         (state.task, state.last_type) = (job.task, step.job_type);
-        self.backlogs[stage].last_type = step.job_type;
         self.working += 1;
     }
 
     /// When work that begins now is done, given the stops that interrupt it.
-    #[inline]
-    fn end_of_work(&mut self, stage: usize, machine: Option<usize>, duration: f32, scenario: &Scenario) -> f32 {
+    #[inline(always)]
+    fn end_of_work(
+        &mut self,
+        stage: usize,
+        machine: Option<usize>,
+        duration: f32,
+        scenario: &Scenario,
+    ) -> f32 {
         let known = match machine {
             Some(machine) => &mut self.machines[machine].downtime,
             None => &mut self.downtimes[stage],
@@ -637,9 +740,16 @@ impl<'a> Simulator<'a> {
     }
 }
 
+/// A whole number that sorts as `value` does.
+#[inline(always)]
+fn ordered(value: f32) -> u32 {
+    let bits = value.to_bits();
+    bits ^ (((bits as i32) >> 31) as u32 | 1 << 31)
+}
+
 const MOST_INTERRUPTIONS: usize = 1_000;
 
-#[inline]
+#[inline(always)]
 fn next_arrival(scenario: &mut Scenario, job: usize, observer: &mut impl Observer) -> f32 {
     let arrival = scenario.arrival(job).filter(|&at| observer.admits(job, at));
     arrival.unwrap_or(f32::INFINITY)

@@ -41,15 +41,32 @@ struct Scheduler<'a> {
 }
 
 /// `first_starts` are the machines that start at once, each with its step.
-pub fn timetable(model: &RunningModel, options: &Options, orders: &Instructions, first_starts: &[(usize, u32)], mut starts: Vec<f32>) -> Timetable {
+pub fn timetable(
+    model: &RunningModel,
+    options: &Options,
+    orders: &Instructions,
+    first_starts: &[(usize, u32)],
+    mut starts: Vec<f32>,
+) -> Timetable {
     let expected_free = model.expected_free_times();
     let mut scheduler = Scheduler::new(model, options, &expected_free);
-    let mut next_steps: Vec<usize> = model.jobs[..model.present()].iter().map(|job| job.pending).collect();
-    let frozen = orders.sequences.iter().enumerate().flat_map(|(machine, steps)| steps.iter().map(move |&step| (machine, step)));
-    let called = orders.calls.iter().enumerate().filter_map(|(machine, call)| match call {
-        Some(Call::Take(step)) => Some((machine, *step)),
-        _ => None,
-    });
+    let mut next_steps: Vec<usize> = model.jobs[..model.present()]
+        .iter()
+        .map(|job| job.pending)
+        .collect();
+    let frozen = orders
+        .sequences
+        .iter()
+        .enumerate()
+        .flat_map(|(machine, steps)| steps.iter().map(move |&step| (machine, step)));
+    let called = orders
+        .calls
+        .iter()
+        .enumerate()
+        .filter_map(|(machine, call)| match call {
+            Some(Call::Take(step)) => Some((machine, *step)),
+            _ => None,
+        });
     for (machine, step) in first_starts.iter().copied().chain(frozen).chain(called) {
         let next = &mut next_steps[model.sources[step as usize].job];
         if *next == step as usize {
@@ -62,24 +79,43 @@ pub fn timetable(model: &RunningModel, options: &Options, orders: &Instructions,
             Dispatch::Entry => std::slice::from_ref(&options.kept),
             Dispatch::All => &options.kept_queues,
         };
-        lists.iter().for_each(|jobs| keep_order(model, orders, jobs, &mut starts));
+        lists
+            .iter()
+            .for_each(|jobs| keep_order(model, orders, jobs, &mut starts));
     }
 
     let is_left = |step: usize, job: usize| step < model.jobs[job].steps.end;
     let entry = |step: usize| Reverse((starts[step].to_bits(), step));
-    let first = next_steps.iter().enumerate().filter(|&(job, &step)| is_left(step, job));
+    let first = next_steps
+        .iter()
+        .enumerate()
+        .filter(|&(job, &step)| is_left(step, job));
     let mut pending: BinaryHeap<_> = first.map(|(_, &step)| entry(step)).collect();
     while let Some(Reverse((_, step))) = pending.pop() {
-        scheduler.place(step, scheduler.machine_for(step, starts[step]), starts[step]);
+        scheduler.place(
+            step,
+            scheduler.machine_for(step, starts[step]),
+            starts[step],
+        );
         if is_left(step + 1, model.sources[step].job) {
             pending.push(entry(step + 1));
         }
     }
 
     let queue = |(machine, sequence): (usize, &Vec<OperationRef>)| {
-        let stays_idle = expected_free[machine].is_none() && first_starts.iter().all(|it| it.0 != machine);
-        let waits = |it: &&OperationRef| model.waiting_step(it.job).is_some_and(|step| model.sources[step as usize] == **it);
-        sequence.iter().filter(|_| !stays_idle).filter(waits).map(|it| it.job).collect()
+        let stays_idle =
+            expected_free[machine].is_none() && first_starts.iter().all(|it| it.0 != machine);
+        let waits = |it: &&OperationRef| {
+            model
+                .waiting_step(it.job)
+                .is_some_and(|step| model.sources[step as usize] == **it)
+        };
+        sequence
+            .iter()
+            .filter(|_| !stays_idle)
+            .filter(waits)
+            .map(|it| it.job)
+            .collect()
     };
     Timetable {
         queues: scheduler.sequences.iter().enumerate().map(queue).collect(),
@@ -98,7 +134,9 @@ fn keep_order(model: &RunningModel, orders: &Instructions, jobs: &[usize], start
     let mut latest = 0.0_f32;
     for &job in jobs.iter().filter(|&&job| orders.ranks[job].is_none()) {
         let step = model.jobs[job].pending;
-        if step < model.jobs[job].steps.end && latest - starts[step] <= tolerance(model, step, starts[step]) {
+        if step < model.jobs[job].steps.end
+            && latest - starts[step] <= tolerance(model, step, starts[step])
+        {
             latest = starts[step].max(latest.next_up());
             starts[step] = latest;
         }
@@ -112,15 +150,28 @@ impl<'a> Scheduler<'a> {
             model,
             free_at: expected_free.iter().map(|it| it.unwrap_or(0.0)).collect(),
             last_types: model.last_types.clone(),
-            ready_at: model.jobs[..jobs.len()].iter().map(|job| job.not_before).collect(),
+            ready_at: model.jobs[..jobs.len()]
+                .iter()
+                .map(|job| job.not_before)
+                .collect(),
             kept_machines: vec![None; jobs.len()],
-            timings: jobs.iter().map(|job| vec![Timing::default(); job.operations.len()]).collect(),
+            timings: jobs
+                .iter()
+                .map(|job| vec![Timing::default(); job.operations.len()])
+                .collect(),
             sequences: vec![Vec::new(); expected_free.len()],
             places: vec![usize::MAX; jobs.len()],
             placed: 0,
         };
-        for (machine, queue) in options.kept_queues.iter().enumerate().filter(|_| options.min_gain > 0.0) {
-            queue.iter().for_each(|&job| scheduler.kept_machines[job] = Some(machine));
+        for (machine, queue) in options
+            .kept_queues
+            .iter()
+            .enumerate()
+            .filter(|_| options.min_gain > 0.0)
+        {
+            queue
+                .iter()
+                .for_each(|&job| scheduler.kept_machines[job] = Some(machine));
         }
         for &(step, machine) in &model.running {
             let end = machine.map_or(model.steps[step as usize].mean, |it| scheduler.free_at[it]);
@@ -140,18 +191,37 @@ impl<'a> Scheduler<'a> {
         let is_waiting = model.waiting_step(job) == Some(step as u32);
         let rank = |machine: usize| {
             let is_kept = is_waiting && self.kept_machines[job] == Some(machine);
-            let bonus = if is_kept { tolerance(model, step, 0.0) / 2.0 } else { 0.0 };
+            let bonus = if is_kept {
+                tolerance(model, step, 0.0) / 2.0
+            } else {
+                0.0
+            };
             let ready = self.free_at[machine].max(start) + self.changeover(step, machine) - bonus;
-            (is_waiting && model.expected_downtime(machine).is_some(), ready, self.free_at[machine])
+            (
+                is_waiting && model.expected_downtime(machine).is_some(),
+                ready,
+                self.free_at[machine],
+            )
         };
-        let machines = model.stages[model.steps[step].stage as usize].machines.iter().copied();
-        machines.min_by(|&a, &b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal))
+        let machines = model.stages[model.steps[step].stage as usize]
+            .machines
+            .iter()
+            .copied();
+        machines.min_by(|&a, &b| {
+            rank(a)
+                .partial_cmp(&rank(b))
+                .unwrap_or(std::cmp::Ordering::Equal)
+        })
     }
 
     fn place(&mut self, step: usize, machine: Option<usize>, earliest: f32) {
         let (known, source) = (&self.model.steps[step], self.model.sources[step]);
         let ready = self.ready_at[source.job].max(machine.map_or(0.0, |it| self.free_at[it]));
-        let delay = if known.mean > 0.0 { self.model.stages[known.stage as usize].mean_delay } else { 0.0 };
+        let delay = if known.mean > 0.0 {
+            self.model.stages[known.stage as usize].mean_delay
+        } else {
+            0.0
+        };
         let start = earliest.max(ready + delay);
         let end = start + known.mean + machine.map_or(0.0, |it| self.changeover(step, it));
         if let Some(machine) = machine {
@@ -181,7 +251,11 @@ impl<'a> Scheduler<'a> {
         };
         let start = |job: usize| self.timings[job].first().map_or(0.0, |it| it.start);
         let mut order: Vec<usize> = (0..problem.jobs.len()).collect();
-        order[fixed..].sort_by(|&a, &b| start(a).total_cmp(&start(b)).then(self.places[a].cmp(&self.places[b])));
+        order[fixed..].sort_by(|&a, &b| {
+            start(a)
+                .total_cmp(&start(b))
+                .then(self.places[a].cmp(&self.places[b]))
+        });
         order
     }
 }

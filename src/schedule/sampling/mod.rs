@@ -2,5 +2,6 @@
 
 pub mod draw;
 pub mod duration;
+pub mod stream;
 pub mod table;
 pub mod vector;

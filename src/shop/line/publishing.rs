@@ -41,14 +41,20 @@ impl Line {
     pub fn adopt(&mut self, draft: &Draft) -> bool {
         let plan = &draft.plan;
         if let Some(total) = &plan.flow_time {
-            let (mean, p90) = (plan.outlook.as_ref()).map_or((total.mean, total.p90), |it| (it.flow_time, it.p90));
+            let (mean, p90) = (plan.outlook.as_ref())
+                .map_or((total.mean, total.p90), |it| (it.flow_time, it.p90));
             let forecast = BatchForecast {
                 at: plan.at,
                 risk: plan.risk,
                 mean,
                 p90,
             };
-            (self.batches).offer_forecast(plan.batch.id, draft.forecast_epoch, forecast, draft.outlook_until);
+            (self.batches).offer_forecast(
+                plan.batch.id,
+                draft.forecast_epoch,
+                forecast,
+                draft.outlook_until,
+            );
         }
         self.published.adopt(draft, &self.floor, &self.rules)
     }

@@ -166,7 +166,9 @@ impl Line {
     /// The types of unfinished and of recent jobs that are not in memory.
     pub fn types_missing(&self) -> BTreeSet<String> {
         let types = self.floor.jobs.unfinished().flat_map(Job::types);
-        let absent = types.chain(self.patterns.types()).filter(|name| !self.estimates.is_loaded(name));
+        let absent = types
+            .chain(self.patterns.types())
+            .filter(|name| !self.estimates.is_loaded(name));
         absent.map(str::to_owned).collect()
     }
 
@@ -221,7 +223,10 @@ impl Line {
         self.repeats.clear();
         self.floor.jobs.evict_departed();
         let jobs = &self.floor.jobs;
-        let in_use = jobs.unfinished().flat_map(Job::types).chain(self.patterns.types());
+        let in_use = jobs
+            .unfinished()
+            .flat_map(Job::types)
+            .chain(self.patterns.types());
         self.estimates.evict_idle(jobs.unfinished_count(), in_use);
     }
 }

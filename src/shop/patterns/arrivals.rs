@@ -57,7 +57,10 @@ pub struct PastJob {
 impl PastJob {
     fn of(job: &Job, rules: &Rules) -> Self {
         let (progress, arrived) = (job.progress(), job.arrived());
-        let steps = progress.route.iter().filter(|it| !progress.skipped.contains(it));
+        let steps = progress
+            .route
+            .iter()
+            .filter(|it| !progress.skipped.contains(it));
         let route = steps.map(|&stage| rules.stage(stage).name.clone());
         let has_own_route = progress.has_own_route || !progress.skipped.is_empty();
         Self {
@@ -94,12 +97,18 @@ impl ArrivalLog {
     }
 
     pub fn note(&mut self, job: &Job, rules: &Rules) {
-        let Some(since) = self.counted_until else { return };
+        let Some(since) = self.counted_until else {
+            return;
+        };
         let gap = self.since_last(job.arrived(), rules);
         self.counted_until = Some(since.max(job.arrived()));
         let recent: f64 = self.gaps.iter().rev().take(self.sizes.len()).sum();
         let per_job = recent / self.sizes.iter().sum::<usize>().max(1) as f64;
-        if let Some(size) = self.sizes.back_mut().filter(|_| gap <= SAME_GROUP * per_job) {
+        if let Some(size) = self
+            .sizes
+            .back_mut()
+            .filter(|_| gap <= SAME_GROUP * per_job)
+        {
             (*size, self.open_gap) = (*size + 1, gap);
         } else {
             push_within(&mut self.gaps, rounded(gap), GAPS_KEPT);
@@ -108,22 +117,38 @@ impl ArrivalLog {
         }
         push_within(&mut self.jobs, PastJob::of(job, rules), JOBS_KEPT);
         let mut details: usize = self.jobs.iter().map(PastJob::details).sum();
-        while details > DETAILS_KEPT && let Some(oldest) = self.jobs.pop_front() {
+        while details > DETAILS_KEPT
+            && let Some(oldest) = self.jobs.pop_front()
+        {
             details -= oldest.details();
         }
     }
 
     /// `None` if no arrival is to be expected. `jobs` are the past jobs in the solver's terms.
-    pub fn process(&self, jobs: Vec<schedule::Job>, now: Time, rules: &Rules) -> Option<ArrivalProcess> {
+    pub fn process(
+        &self,
+        jobs: Vec<schedule::Job>,
+        now: Time,
+        rules: &Rules,
+    ) -> Option<ArrivalProcess> {
         let from = steady_from(self.gaps.iter().copied());
         let gaps: Vec<f64> = self.gaps.range(from..).copied().collect();
         let (count, since_last) = (gaps.len() as f64, self.since_last(now, rules));
-        let (sum, longest) = (gaps.iter().sum::<f64>(), gaps.iter().copied().fold(0.0, f64::max));
-        if gaps.len() < FEWEST_GAPS || jobs.is_empty() || sum <= 0.0 || since_last > CEASED * longest {
+        let (sum, longest) = (
+            gaps.iter().sum::<f64>(),
+            gaps.iter().copied().fold(0.0, f64::max),
+        );
+        if gaps.len() < FEWEST_GAPS
+            || jobs.is_empty()
+            || sum <= 0.0
+            || since_last > CEASED * longest
+        {
             return None;
         }
         let chance = variation(&gaps) / count + WORK_VARIATION / jobs.len() as f64;
-        let sizes = self.sizes.range(self.sizes.len().saturating_sub(gaps.len())..);
+        let sizes = self
+            .sizes
+            .range(self.sizes.len().saturating_sub(gaps.len())..);
         Some(ArrivalProcess {
             mean_gap: (sum + since_last) / count,
             rate_error: (chance + UNSEEN_CHANGE.powi(2)).sqrt(),
@@ -142,9 +167,13 @@ impl ArrivalLog {
             let ratio = mean(earlier) / mean(latest);
             let error = variation(earlier) * (1.0 / window as f64 + 1.0 / earlier.len() as f64);
             let clarity = ratio.ln() / error.max(1e-4).sqrt();
-            (earlier.len() >= 20 && ratio > 1.25 && ratio.is_finite() && clarity > 2.0).then_some((clarity, ratio))
+            (earlier.len() >= 20 && ratio > 1.25 && ratio.is_finite() && clarity > 2.0)
+                .then_some((clarity, ratio))
         };
-        let clearest = SURGE_WINDOWS.iter().filter_map(compared).max_by(|a, b| a.0.total_cmp(&b.0));
+        let clearest = SURGE_WINDOWS
+            .iter()
+            .filter_map(compared)
+            .max_by(|a, b| a.0.total_cmp(&b.0));
         clearest.map(|(_, ratio)| ratio)
     }
 
@@ -197,5 +226,8 @@ fn mean(values: &[f64]) -> f64 {
 /// The variance over the squared mean: 1 for random arrivals, and 0 for a fixed beat.
 fn variation(gaps: &[f64]) -> f64 {
     let usual = mean(gaps);
-    gaps.iter().map(|gap| (gap / usual - 1.0).powi(2)).sum::<f64>() / gaps.len() as f64
+    gaps.iter()
+        .map(|gap| (gap / usual - 1.0).powi(2))
+        .sum::<f64>()
+        / gaps.len() as f64
 }

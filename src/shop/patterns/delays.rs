@@ -42,20 +42,33 @@ impl ReadyJob {
     pub fn at(stage: StageId, job: &Job) -> Option<Self> {
         let progress = job.progress();
         let is_ready = progress.waiting_at() == Some(stage) && progress.paused().is_none();
-        let since = progress.queued_since().filter(|_| is_ready && progress.arrival.is_some())?;
+        let since = progress
+            .queued_since()
+            .filter(|_| is_ready && progress.arrival.is_some())?;
         Some(Self {
             key: job.key.clone(),
             stage,
-            since: [progress.last_hold, progress.not_before].into_iter().flatten().fold(since, Time::max),
+            since: [progress.last_hold, progress.not_before]
+                .into_iter()
+                .flatten()
+                .fold(since, Time::max),
         })
     }
 }
 
 impl DelayLog {
     /// Call it once the job's start has been applied to the floor.
-    pub fn note_start(&mut self, job: &ReadyJob, at: Time, floor: &Floor, rules: &Rules) -> Option<()> {
+    pub fn note_start(
+        &mut self,
+        job: &ReadyJob,
+        at: Time,
+        floor: &Floor,
+        rules: &Rules,
+    ) -> Option<()> {
         let usages = floor.usage(job.stage).usages();
-        let place = usages.iter().rposition(|it| it.serial() == Some(job.key.serial))?;
+        let place = usages
+            .iter()
+            .rposition(|it| it.serial() == Some(job.key.serial))?;
         let machine = usages[place].placement.machine;
         let is_before = |it: &&Usage| machine.is_some() && it.placement.machine == machine;
         let vacated = match usages[..place].iter().rfind(is_before) {
@@ -68,12 +81,17 @@ impl DelayLog {
         let from = free.map_or(job.since, |free| free.max(job.since));
         let delay = floor.stops().of(job.stage, machine).uptime(from, at, rules);
         let kind = usize::from(from > job.since);
-        push_within(&mut self.by_stage[job.stage.index()][kind], rounded(delay), DELAYS_KEPT);
+        push_within(
+            &mut self.by_stage[job.stage.index()][kind],
+            rounded(delay),
+            DELAYS_KEPT,
+        );
         Some(())
     }
 
     pub fn note_plan(&mut self, plan: &Plan, rules: &Rules) {
-        for (index, (machine, idle)) in plan.machines.iter().zip(&mut self.planned_idle).enumerate() {
+        for (index, (machine, idle)) in plan.machines.iter().zip(&mut self.planned_idle).enumerate()
+        {
             let stage = rules.machine(MachineId::new(index)).stage;
             let has_work = plan.stage_loads[stage.index()].waiting > 0;
             let is_on = has_work && machine.state == MachineState::Idle && machine.queue.is_empty();
@@ -93,7 +111,10 @@ impl DelayLog {
 
     pub fn restore(stored: &BTreeMap<String, StoredDelays>, rules: &Rules) -> Self {
         let of_stage = |stage: StageId| {
-            let delays = stored.get(&rules.stage(stage).name).cloned().unwrap_or_default();
+            let delays = stored
+                .get(&rules.stage(stage).name)
+                .cloned()
+                .unwrap_or_default();
             [delays.after_job.into(), delays.after_machine.into()]
         };
         Self {
@@ -105,8 +126,15 @@ impl DelayLog {
     pub fn save(&self, rules: &Rules) -> BTreeMap<String, StoredDelays> {
         let stored = |delays: &[VecDeque<f64>; 2]| {
             let [after_job, after_machine] = delays.clone().map(Vec::from);
-            StoredDelays { after_job, after_machine }
+            StoredDelays {
+                after_job,
+                after_machine,
+            }
         };
-        rules.stage_names().into_iter().zip(self.by_stage.iter().map(stored)).collect()
+        rules
+            .stage_names()
+            .into_iter()
+            .zip(self.by_stage.iter().map(stored))
+            .collect()
     }
 }

@@ -100,7 +100,11 @@ impl Patterns {
         let stops = random_stops(floor.stops(), self.since.unwrap_or(now), now, &self.rules);
         let losses = |(stage, stops)| {
             let [delays_after_job, delays_after_machine] = self.delays.recent(stage);
-            StageLosses { delays_after_job, delays_after_machine, stops }
+            StageLosses {
+                delays_after_job,
+                delays_after_machine,
+                stops,
+            }
         };
         self.rules.stage_ids().zip(stops).map(losses).collect()
     }

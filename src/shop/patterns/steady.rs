@@ -51,7 +51,9 @@ mod tests {
     /// Random gaps, in runs that each have a length and a mean.
     fn gaps(seed: u64, runs: &[(usize, f64)]) -> impl Iterator<Item = f64> {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let means = runs.iter().flat_map(|&(count, mean)| std::iter::repeat_n(mean, count));
+        let means = runs
+            .iter()
+            .flat_map(|&(count, mean)| std::iter::repeat_n(mean, count));
         means.map(move |mean| mean * random.sample::<f64, _>(Exp1))
     }
 

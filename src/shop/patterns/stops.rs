@@ -23,16 +23,31 @@ struct StageStops {
 }
 
 /// By stage. `since` is when the line began to be watched.
-pub fn random_stops(stops: &Stops, since: Time, now: Time, rules: &Rules) -> Vec<Option<RandomStops>> {
+pub fn random_stops(
+    stops: &Stops,
+    since: Time,
+    now: Time,
+    rules: &Rules,
+) -> Vec<Option<RandomStops>> {
     let observed = |stage: StageId| {
-        let logs: Vec<_> = rules.machines_meant(stage, None).map(|it| stops.of(stage, it)).collect();
-        let mut beginnings: Vec<Time> = logs.iter().flat_map(|log| log.stoppages()).map(|stop| stop.from).collect();
+        let logs: Vec<_> = rules
+            .machines_meant(stage, None)
+            .map(|it| stops.of(stage, it))
+            .collect();
+        let mut beginnings: Vec<Time> = logs
+            .iter()
+            .flat_map(|log| log.stoppages())
+            .map(|stop| stop.from)
+            .collect();
         let count = beginnings.len();
         beginnings.sort_unstable();
         beginnings.dedup();
         StageStops {
             lengths: logs.iter().flat_map(|log| log.past_stops(rules)).collect(),
-            uptime: logs.iter().map(|log| log.uptime(log.complete_from(since), now, rules)).sum(),
+            uptime: logs
+                .iter()
+                .map(|log| log.uptime(log.complete_from(since), now, rules))
+                .sum(),
             is_whole_stage: beginnings.len() * (logs.len() + 1) < 2 * count,
         }
     };
@@ -48,7 +63,11 @@ pub fn random_stops(stops: &Stops, since: Time, now: Time, rules: &Rules) -> Vec
         let count = stage.lengths.len() as f64;
         let blended = |own: f64, usual: f64| (own + LINE_WEIGHT * usual) / (count + LINE_WEIGHT);
         let mean = blended(stage.lengths.iter().sum(), usual_length);
-        let scatter: f64 = stage.lengths.iter().map(|it| (it / mean - 1.0).powi(2)).sum();
+        let scatter: f64 = stage
+            .lengths
+            .iter()
+            .map(|it| (it / mean - 1.0).powi(2))
+            .sum();
         let (variation, weight) = USUAL_VARIATION;
         let stops = RandomStops {
             // A machine that is down nearly all the time must still get its work done in the end.

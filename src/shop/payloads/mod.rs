@@ -6,6 +6,6 @@ mod plan;
 pub use alert::{Alert, AlertKind, AlertReason, AlertState};
 pub use plan::{
     AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, MachineNext,
-    MachineState, Next, Outlook, Plan, PlannedJob, PlannedMachine, PlannedVisit, RiskDriver, SearchReport,
-    StageLoad, Warning,
+    MachineState, Next, Outlook, Plan, PlannedJob, PlannedMachine, PlannedVisit, RiskDriver,
+    SearchReport, StageLoad, Warning,
 };

@@ -43,7 +43,9 @@ impl Draft {
     pub fn calls_for_search(&self, searched: &Plan) -> bool {
         let plan = &self.plan;
         let risks = plan.risk.zip(searched.risk);
-        let noise = plan.risk_interval.map_or(0.0, |[low, high]| (high - low) / 2.0);
+        let noise = plan
+            .risk_interval
+            .map_or(0.0, |[low, high]| (high - low) / 2.0);
         let risk_moved = risks.is_some_and(|(now, then)| (now - then).abs() >= noise.max(0.02));
         let differ = |now: f64, then: f64| (now - then).abs() > 0.01 * then;
         // Waiting adds the same to every order; only work under way changes which is quickest.

@@ -15,9 +15,17 @@ pub struct RunningCauses<'a> {
 }
 
 /// `fact` is the event that the plan answers, if there is one.
-pub fn explain(fact: Option<&Fact>, running: Option<&RunningCauses>, workload: &Workload, floor: &Floor, rules: &Rules) -> String {
+pub fn explain(
+    fact: Option<&Fact>,
+    running: Option<&RunningCauses>,
+    workload: &Workload,
+    floor: &Floor,
+    rules: &Rules,
+) -> String {
     // Where jobs keep coming and going, one more of them is seldom the real cause.
-    let is_routine = |fact: &&Fact| running.is_some() && matches!(fact, Fact::JobArrived { .. } | Fact::StageFinished { .. });
+    let is_routine = |fact: &&Fact| {
+        running.is_some() && matches!(fact, Fact::JobArrived { .. } | Fact::StageFinished { .. })
+    };
     let fact = fact.filter(|fact| !is_routine(fact));
     let overrun = |running: &&RunningWork| running.elapsed - running.expected;
     let late = workload
@@ -42,9 +50,16 @@ pub fn explain(fact: Option<&Fact>, running: Option<&RunningCauses>, workload: &
 
 impl RunningCauses<'_> {
     fn too_much_work(&self) -> Option<String> {
-        let surge = (self.surge).map(|it| format!("more arrivals than usual, {it:.1} times as many"));
-        let stage = self.overloaded.first().map(|(it, _)| format!("{} cannot keep up", it.stage));
-        surge.into_iter().chain(stage).reduce(|surge, stage| format!("{surge}, and {stage}"))
+        let surge =
+            (self.surge).map(|it| format!("more arrivals than usual, {it:.1} times as many"));
+        let stage = self
+            .overloaded
+            .first()
+            .map(|(it, _)| format!("{} cannot keep up", it.stage));
+        surge
+            .into_iter()
+            .chain(stage)
+            .reduce(|surge, stage| format!("{surge}, and {stage}"))
     }
 
     fn longest_queue(&self) -> Option<String> {

@@ -27,13 +27,20 @@ pub struct FutureSources<'a> {
 
 impl<'a> FutureSources<'a> {
     /// `None` if nothing but the jobs at hand is expected. `jobs` and `planned` are those jobs.
-    pub fn future(&self, jobs: &[&Job], planned: &[schedule::Job], workload: &mut Workload<'a>) -> Option<Future> {
+    pub fn future(
+        &self,
+        jobs: &[&Job],
+        planned: &[schedule::Job],
+        workload: &mut Workload<'a>,
+    ) -> Option<Future> {
         if !self.patterns.are_used() || jobs.is_empty() {
             return None;
         }
         let past = self.patterns.past_jobs().map(|job| workload.like(job));
         let past = past.filter(|job| !job.operations.is_empty()).collect();
-        let arrivals = self.patterns.arrival_process(self.current_mix(past), self.now);
+        let arrivals = self
+            .patterns
+            .arrival_process(self.current_mix(past), self.now);
         let waited = |job: &&Job| {
             let progress = job.progress();
             let since = progress.queued_since().max(progress.not_before);
@@ -46,7 +53,8 @@ impl<'a> FutureSources<'a> {
             max_wait: self.rules.max_wait,
             waited: jobs.iter().map(waited).collect(),
         };
-        let has_losses = (future.losses.iter()).any(|it| it.stops.is_some() || it.mean_delay() > 0.0);
+        let has_losses =
+            (future.losses.iter()).any(|it| it.stops.is_some() || it.mean_delay() > 0.0);
         (future.arrivals.is_some() || future.close.is_some() || has_losses).then_some(future)
     }
 
@@ -59,7 +67,11 @@ impl<'a> FutureSources<'a> {
             }))
         };
         let of_dues = steady_from(jobs.iter().map(|job| job.due.unwrap_or(0.0)));
-        let from = self.rules.stage_ids().map(of_stage).fold(of_dues, usize::max);
+        let from = self
+            .rules
+            .stage_ids()
+            .map(of_stage)
+            .fold(of_dues, usize::max);
         jobs.split_off(from)
     }
 
@@ -76,18 +88,27 @@ impl<'a> FutureSources<'a> {
             Some(Limit::PerJob(each)) => each,
             _ => 0.0,
         };
-        Some(BatchClose { after, limit_per_job })
+        Some(BatchClose {
+            after,
+            limit_per_job,
+        })
     }
 
     /// The most working time in 24 hours, over the week after work next goes on.
     fn working_day(&self) -> f64 {
         let day = |days: i64| self.rules.calendar.resume(self.now) + TimeDelta::days(days);
-        (0..7).map(|days| self.rules.worked(day(days), day(days + 1))).fold(0.0, f64::max)
+        (0..7)
+            .map(|days| self.rules.worked(day(days), day(days + 1)))
+            .fold(0.0, f64::max)
     }
 }
 
 /// The stages that cannot keep up with the arrivals, each with its load.
-pub fn overloaded<'a>(future: &Future, machines: &[schedule::Machine], stages: &'a [StageLoad]) -> Vec<(&'a StageLoad, f64)> {
+pub fn overloaded<'a>(
+    future: &Future,
+    machines: &[schedule::Machine],
+    stages: &'a [StageLoad],
+) -> Vec<(&'a StageLoad, f64)> {
     let error = future.arrivals.as_ref().map_or(0.0, |it| it.rate_error);
     let is_overloaded = |&(stage, load): &(&StageLoad, f64)| {
         let shows = |&(errors, jobs): &(f64, usize)| {
@@ -95,7 +116,11 @@ pub fn overloaded<'a>(future: &Future, machines: &[schedule::Machine], stages: &
         };
         OVERLOAD_SIGNS.iter().any(shows)
     };
-    stages.iter().zip(future.loads(machines)).filter(is_overloaded).collect()
+    stages
+        .iter()
+        .zip(future.loads(machines))
+        .filter(is_overloaded)
+        .collect()
 }
 
 pub fn overload_warning(&(stage, load): &(&StageLoad, f64)) -> Warning {

@@ -6,12 +6,12 @@ use super::draft::{Draft, rounded};
 use super::snapshot::{JobStep, ListedJob, ListedOperation, Snapshot};
 use crate::schedule::lookahead::{self, BatchOutlook};
 use crate::schedule::{
-    self, Dispatch, JobForecast, MachineId, Method, OperationRef, Options, Planning, Problem, Solution, Stop,
-    StopReason, Timing,
+    self, Dispatch, JobForecast, MachineId, Method, OperationRef, Options, Planning, Problem,
+    Solution, Stop, StopReason, Timing,
 };
 use crate::shop::payloads::{
-    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, MachineState, Outlook, Plan,
-    PlannedJob, PlannedMachine, PlannedVisit, RiskDriver, SearchReport, Warning,
+    AnalyticFigures, ArrivalOrder, BatchSoFar, Finish, FlowTime, JobState, MachineState, Outlook,
+    Plan, PlannedJob, PlannedMachine, PlannedVisit, RiskDriver, SearchReport, Warning,
 };
 use crate::shop::time::Time;
 
@@ -60,7 +60,11 @@ impl Snapshot {
     }
 
     /// There is no solution while nothing is known of some stage.
-    fn solve(&self, options: &Options, planning: Planning) -> (Option<Solution>, Option<BatchOutlook>) {
+    fn solve(
+        &self,
+        options: &Options,
+        planning: Planning,
+    ) -> (Option<Solution>, Option<BatchOutlook>) {
         match &self.future {
             _ if !self.is_known => (None, None),
             None => (Some(planning.apply(&self.problem, options)), None),

@@ -60,7 +60,13 @@ impl<'a> LineView<'a> {
         if rules.dispatch == Dispatch::All {
             self.rank_urgent_jobs(&in_order, &mut jobs, now);
         }
-        let sources = FutureSources { rules, floor, batches, patterns: self.patterns, now };
+        let sources = FutureSources {
+            rules,
+            floor,
+            batches,
+            patterns: self.patterns,
+            now,
+        };
         let future = sources.future(&in_order, &jobs, &mut workload);
         let machines: Vec<_> = rules
             .machine_ids()
@@ -74,11 +80,12 @@ impl<'a> LineView<'a> {
         let changeovers = rules.stages.iter().map(numbered).collect();
 
         let loads = self.loads(&jobs, &listed);
-        let running = (future.as_ref().filter(|it| it.arrivals.is_some())).map(|future| RunningCauses {
-            surge: self.patterns.surge(),
-            overloaded: overloaded(future, &machines, &loads),
-            loads: &loads,
-        });
+        let running =
+            (future.as_ref().filter(|it| it.arrivals.is_some())).map(|future| RunningCauses {
+                surge: self.patterns.surge(),
+                overloaded: overloaded(future, &machines, &loads),
+                loads: &loads,
+            });
         let (warnings, explanation) = self.remarks(&workload, running, now, cause);
 
         let counted = batches.counted(floor.unfinished_flow_time(now));
@@ -135,7 +142,13 @@ impl<'a> LineView<'a> {
     }
 
     /// The plan's warnings, and what an alert will give as its reason.
-    fn remarks(&self, workload: &Workload<'a>, running: Option<RunningCauses>, now: Time, cause: &str) -> (Vec<Warning>, String) {
+    fn remarks(
+        &self,
+        workload: &Workload<'a>,
+        running: Option<RunningCauses>,
+        now: Time,
+        cause: &str,
+    ) -> (Vec<Warning>, String) {
         let sources = WarningSources {
             rules: self.rules,
             floor: self.floor,
@@ -147,7 +160,12 @@ impl<'a> LineView<'a> {
             now,
         };
         let mut warnings = sources.warnings();
-        warnings.extend(running.iter().flat_map(|it| &it.overloaded).map(overload_warning));
+        warnings.extend(
+            running
+                .iter()
+                .flat_map(|it| &it.overloaded)
+                .map(overload_warning),
+        );
         let fact = self.last_fact.filter(|fact| fact.name() == cause);
         let explained = || explain(fact, running.as_ref(), workload, self.floor, self.rules);
         (warnings, sources.clock_behind().unwrap_or_else(explained))
@@ -156,7 +174,9 @@ impl<'a> LineView<'a> {
     fn kept_queues(&self, places: &HashMap<u64, usize>) -> Vec<Vec<usize>> {
         let of_machine = |machine: MachineId| {
             let queue = (self.published.machines()).queue(machine, self.floor, self.rules);
-            queue.filter_map(|step| places.get(&step.serial).copied()).collect()
+            queue
+                .filter_map(|step| places.get(&step.serial).copied())
+                .collect()
         };
         self.rules.machine_ids().map(of_machine).collect()
     }

@@ -23,6 +23,8 @@ pub struct Workload<'a> {
     now: Time,
     /// The place of each type and stage in the next two lists.
     index: HashMap<(&'a str, StageId), usize>,
+    /// What is believed of a job that brings no figure. Past jobs are many, and mostly alike.
+    type_beliefs: HashMap<(&'a str, StageId), Option<Belief>>,
     pub estimates_used: Vec<(String, StageId)>,
     pub estimate_errors: Vec<f64>,
     /// The number by which the solver knows each type.
@@ -60,6 +62,7 @@ impl<'a> Workload<'a> {
             estimates,
             now,
             index: HashMap::new(),
+            type_beliefs: HashMap::new(),
             estimates_used: Vec::new(),
             estimate_errors: Vec::new(),
             types: HashMap::new(),
@@ -117,12 +120,22 @@ impl<'a> Workload<'a> {
     pub fn like(&mut self, job: &'a PastJob) -> schedule::Job {
         let rules = self.rules;
         let route = match &job.route {
-            Some(names) => names.iter().filter_map(|name| rules.stage_id(name)).collect(),
+            Some(names) => names
+                .iter()
+                .filter_map(|name| rules.stage_id(name))
+                .collect(),
             None => rules.route_of(&job.job_type),
         };
         let operation = |stage: StageId| {
             let own = job.figures.get(&rules.stage(stage).name).copied();
-            let belief = self.estimates.job_belief(&job.job_type, stage, own)?;
+            let believed = || self.estimates.job_belief(&job.job_type, stage, own);
+            let belief = match own {
+                Some(_) => believed(),
+                None => *self
+                    .type_beliefs
+                    .entry((&job.job_type, stage))
+                    .or_insert_with(believed),
+            }?;
             Some(self.expected(&job.job_type, stage, job.quantity, belief))
         };
         schedule::Job {
@@ -277,7 +290,13 @@ impl<'a> Workload<'a> {
         self.expected(job_type, stage, quantity, belief)
     }
 
-    fn expected(&mut self, job_type: &'a str, stage: StageId, quantity: f64, belief: Belief) -> Operation {
+    fn expected(
+        &mut self,
+        job_type: &'a str,
+        stage: StageId,
+        quantity: f64,
+        belief: Belief,
+    ) -> Operation {
         let rule = self.rules.stage(stage);
         let units = rule.units(quantity);
         Operation {

@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::job_moves;
 use super::operation_moves::OperationMoves;
 use super::plan_editor::PlanEditor;
-use super::random::RandomStream;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::general::admissible::{Admissibility, CHECK_WORK};
 use crate::schedule::general::model::Assignment;
+use crate::schedule::sampling::stream::RandomStream;
 
 const WORK_BETWEEN_CHECKS: u64 = 40_000;
 /// The work of choosing a move, and of writing it into the trial.

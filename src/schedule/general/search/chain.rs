@@ -6,7 +6,6 @@ use super::on_means;
 use super::on_scenarios::ScenarioScorer;
 use super::operation_moves::OperationMoves;
 use super::plan_editor::PlanEditor;
-use super::random::RandomStream;
 use super::rules;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::general::cost::CostFunction;
@@ -15,6 +14,7 @@ use crate::schedule::general::list_run::{by_start, placements};
 use crate::schedule::general::model::{Assignment, ShopModel};
 use crate::schedule::general::runner::{on_mean_times, run_work};
 use crate::schedule::problem::Dispatch;
+use crate::schedule::sampling::stream::RandomStream;
 
 /// How many standard deviations of a typical duration lateness is smoothed over: on mean times,
 /// where that stands in for the uncertainty, and on scenarios.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::plan_editor::PlanEditor;
-use super::random::RandomStream;
+use crate::schedule::sampling::stream::RandomStream;
 
 /// Changes the editor's trial, and returns the stretch that changed.
 pub fn propose(editor: &mut PlanEditor, random: &mut RandomStream) -> Option<Range<usize>> {

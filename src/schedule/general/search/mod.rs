@@ -10,6 +10,5 @@ mod on_scenarios;
 mod operation_moves;
 pub mod phases;
 mod plan_editor;
-mod random;
 mod relocation;
 pub mod rules;

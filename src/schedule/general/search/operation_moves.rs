@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use super::plan_editor::PlanEditor;
-use super::random::RandomStream;
 use super::relocation::{JobMove, Relation, Relocation};
 use crate::schedule::general::model::{ANY_MACHINE, Assignment};
+use crate::schedule::sampling::stream::RandomStream;
 
 /// The farthest neighbour that is tried, counted in operations of the same stage.
 const REACH: usize = 15;

@@ -7,7 +7,6 @@
 use std::cell::Cell;
 
 use super::chain::{SearchChain, least_costly, move_work};
-use super::random::RandomStream;
 use super::rules;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::general::cost::CostFunction;
@@ -18,6 +17,7 @@ use crate::schedule::judging::compare::{self, Evaluator};
 use crate::schedule::parallel::in_parallel;
 use crate::schedule::problem::Dispatch;
 use crate::schedule::sampling::draw::mix;
+use crate::schedule::sampling::stream::RandomStream;
 
 type Steps = Vec<Assignment>;
 

@@ -2,7 +2,6 @@
 //!
 //! One run takes time in proportion to the operations, so this gives the first plan at any size.
 
-use super::random::RandomStream;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::general::cost::CostFunction;
 use crate::schedule::general::dispatch::first_come::FirstCome;
@@ -11,6 +10,7 @@ use crate::schedule::general::dispatch::simulator::{SIMULATION_WORK, Simulator};
 use crate::schedule::general::model::{Assignment, ShopModel};
 use crate::schedule::problem::Dispatch;
 use crate::schedule::sampling::duration::bounded;
+use crate::schedule::sampling::stream::RandomStream;
 
 /// After this many runs for each job, and this many in all, tuning finds little more.
 const RUNS_PER_JOB: usize = 10;

@@ -1,6 +1,6 @@
 //! A seeded stream of random numbers for the search.
 
-use crate::schedule::sampling::draw::mix;
+use super::draw::mix;
 
 pub struct RandomStream {
     key: u64,
