@@ -7,9 +7,10 @@ use futures_util::TryStreamExt;
 use super::common::{BadInput, SettingsFile};
 use crate::config::Settings;
 use crate::daemon::instance_name;
-use crate::export::{Format, Tabular, Units, Writer, pages, parse_moment};
+use crate::export::{Format, Tabular, Units, Writer, pages, parse_moment, percent};
 use crate::store::{
-    Access, ClosedBatchRow, DriftRow, EstimateRow, Filter, HistoryRow, RiskRow, Store, TrackRecord,
+    Access, ClosedBatchRow, DriftRow, EstimateRow, Filter, FinishedJobRow, HistoryRow,
+    JobTrackRecord, RiskRow, Store, TrackRecord,
 };
 
 const EXAMPLES: &str = "\
@@ -17,7 +18,8 @@ Examples:
   betaflow history moved --since 30d
   betaflow history estimates --type pipe-3 --stage m1 --since 2026-03-01 --format csv
   betaflow history estimates --machine lathe-a --since 7d
-  betaflow history batches --line pipes";
+  betaflow history batches --line pipes
+  betaflow history jobs --type pipe-3 --since 7d";
 
 /// Print stored history, oldest first; it works beside a running daemon
 #[derive(clap::Args)]
@@ -60,11 +62,13 @@ enum HistoryKind {
     Risk,
     /// Closed batches beside their forecasts
     Batches,
+    /// Finished jobs beside their first forecasts
+    Jobs,
     /// Lasting changes in estimates
     Drift,
     /// Estimates by how far they moved, furthest first
     Moved,
-    /// Whether the forecasts came true: a reliability table and the Brier score
+    /// Whether the forecasts of batches and of jobs came true
     TrackRecord,
 }
 
@@ -83,7 +87,20 @@ impl HistoryCommand {
             HistoryKind::Risk => self.stream::<RiskRow>(&store, &filter, units).await?,
             HistoryKind::Drift => self.stream::<DriftRow>(&store, &filter, units).await?,
             HistoryKind::Moved => self.print(&store.movements(&filter).await?, units)?,
-            HistoryKind::TrackRecord => self.print_record(&store.track_record(&filter).await?)?,
+            HistoryKind::TrackRecord => {
+                let record = store.track_record(&filter).await?;
+                self.print_record(&record)?;
+                if self.format == Format::Table {
+                    self.print_job_record(&record.jobs)?;
+                }
+            }
+            HistoryKind::Jobs => {
+                self.stream::<FinishedJobRow>(&store, &filter, units)
+                    .await?;
+                if self.format == Format::Table {
+                    self.print_job_record(&store.job_track_record(&filter).await?)?;
+                }
+            }
             HistoryKind::Batches => {
                 self.stream::<ClosedBatchRow>(&store, &filter, units)
                     .await?;
@@ -102,9 +119,14 @@ impl HistoryCommand {
             self.kind,
             HistoryKind::Estimates | HistoryKind::Drift | HistoryKind::Moved
         );
-        if !by_estimate && (self.job_type.is_some() || self.stage.is_some()) {
+        if !by_estimate && self.stage.is_some() {
             return Err(BadInput(
-                "--type and --stage are for estimates, drift and moved".to_owned(),
+                "--stage is for estimates, drift and moved".to_owned(),
+            ));
+        }
+        if !by_estimate && self.kind != HistoryKind::Jobs && self.job_type.is_some() {
+            return Err(BadInput(
+                "--type is for estimates, drift, moved and jobs".to_owned(),
             ));
         }
         if self.kind != HistoryKind::Estimates && self.machine.is_some() {
@@ -153,6 +175,23 @@ impl HistoryCommand {
         let mut writer = Writer::<R>::new(self.format, units);
         stdout().write_all(&writer.page(rows))?;
         stdout().write_all(writer.end())
+    }
+
+    /// For the end of a table.
+    fn print_job_record(&self, record: &JobTrackRecord) -> std::io::Result<()> {
+        let Some((p50, p90)) = record.within_p50.zip(record.within_p90) else {
+            return writeln!(stdout(), "\nNo job can be scored.");
+        };
+        let (jobs, p50, p90) = (record.scored, percent(p50), percent(p90));
+        writeln!(
+            stdout(),
+            "\nOf {jobs} scored jobs, {p50} ended within their p50 and {p90} within their p90."
+        )?;
+        if record.on_time.is_empty() {
+            return Ok(());
+        }
+        writeln!(stdout(), "Those with a due date, by forecast on_time:")?;
+        self.print(&record.on_time, Units::new())
     }
 
     fn print_record(&self, record: &TrackRecord) -> anyhow::Result<()> {

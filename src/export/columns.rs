@@ -3,7 +3,10 @@
 use serde::Serialize;
 
 use crate::shop::Time;
-use crate::store::{ClosedBatchRow, DriftRow, EstimateRow, Movement, Reliability, RiskRow};
+use crate::store::{
+    ClosedBatchRow, DriftRow, EstimateRow, FinishedJobRow, Movement, OnTimeFifth, Reliability,
+    RiskRow,
+};
 
 /// A value, with enough of its kind to be shown to a person or to a program.
 #[derive(Debug, Clone, Copy)]
@@ -112,6 +115,23 @@ columns!(ClosedBatchRow, |row| {
     "unscored" => maybe(row.unscored.as_deref(), ExportCell::Text),
 });
 
+columns!(FinishedJobRow, |row| {
+    "at" => ExportCell::Time(row.at),
+    "line" => ExportCell::Text(&row.line),
+    "job" => ExportCell::Text(&row.job),
+    "type" => ExportCell::Text(&row.job_type),
+    "arrived_at" => ExportCell::Time(row.arrived_at),
+    "forecast_at" => ExportCell::Time(row.forecast_at),
+    "forecast_p50" => ExportCell::Time(row.forecast_p50),
+    "forecast_p90" => ExportCell::Time(row.forecast_p90),
+    "due" => maybe(row.due, ExportCell::Time),
+    "forecast_on_time" => maybe(row.forecast_on_time, ExportCell::Share),
+    "within_p50" => ExportCell::Flag(row.within_p50),
+    "within_p90" => ExportCell::Flag(row.within_p90),
+    "met_due" => maybe(row.met_due, ExportCell::Flag),
+    "scored" => ExportCell::Flag(row.scored),
+});
+
 columns!(Movement, |row| {
     "line" => ExportCell::Text(&row.line),
     "type" => ExportCell::Text(&row.job_type),
@@ -129,4 +149,12 @@ columns!(Reliability, |row| {
     "batches" => ExportCell::Count(row.batches),
     "forecast" => ExportCell::Share(row.forecast),
     "breached" => ExportCell::Share(row.breached),
+});
+
+columns!(OnTimeFifth, |row| {
+    "from" => ExportCell::Share(row.from),
+    "to" => ExportCell::Share(row.to),
+    "jobs" => ExportCell::Count(row.jobs),
+    "forecast" => ExportCell::Share(row.forecast),
+    "met_due" => ExportCell::Share(row.met_due),
 });

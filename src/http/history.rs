@@ -25,7 +25,7 @@ pub(super) struct HistoryQuery {
     /// Only this type. Not for risk or batches.
     #[serde(rename = "type")]
     job_type: Option<String>,
-    /// Only this stage. Not for risk or batches.
+    /// Only this stage. Not for risk, batches or jobs.
     stage: Option<String>,
     /// Only the measurements of this machine.
     machine: Option<String>,
@@ -89,6 +89,7 @@ impl HistoryQuery {
         let missing = match filter.depth() {
             needed if needed <= depth => return Ok(filter),
             FilterDepth::Machine => "`machine`",
+            _ if depth == FilterDepth::Type => "`stage`",
             _ => "`type` or `stage`",
         };
         Err(ApiError::bad_request(format!(

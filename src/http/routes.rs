@@ -21,8 +21,8 @@ use crate::config::HttpSettings;
 use crate::daemon::{DaemonState, Posted, RecentRejection};
 use crate::shop::{Estimate, Plan};
 use crate::store::{
-    ChartOutline, ClosedBatchRow, DriftRow, EstimatePoint, EstimateRow, Movement, RiskPoint,
-    RiskRow, TrackRecord,
+    ChartOutline, ClosedBatchRow, DriftRow, EstimatePoint, EstimateRow, FinishedJobRow, Movement,
+    RiskPoint, RiskRow, TrackRecord,
 };
 
 /// Adds a route's parameters and answers to its entry in the OpenAPI document.
@@ -56,9 +56,14 @@ pub fn router(state: Arc<DaemonState>, settings: &HttpSettings) -> Router {
 }
 
 fn routes() -> impl Iterator<Item = ApiRoute> {
-    [service_routes(), line_routes(), history_routes()]
-        .into_iter()
-        .flatten()
+    [
+        service_routes(),
+        line_routes(),
+        history_routes(),
+        summary_routes(),
+    ]
+    .into_iter()
+    .flatten()
 }
 
 fn service_routes() -> Vec<ApiRoute> {
@@ -188,11 +193,27 @@ fn history_routes() -> Vec<ApiRoute> {
             },
         ),
         get(
+            "/api/v1/lines/{line}/history/jobs",
+            history::rows::<FinishedJobRow>,
+            "Finished jobs beside their first forecasts",
+            |it| {
+                filtered(
+                    it.json::<Vec<FinishedJobRow>>().text("text/csv"),
+                    &["stage", "machine"],
+                )
+            },
+        ),
+        get(
             "/api/v1/lines/{line}/history/drift",
             history::rows::<DriftRow>,
             "Lasting changes in estimates",
             |it| filtered(it.json::<Vec<DriftRow>>().text("text/csv"), &["machine"]),
         ),
+    ]
+}
+
+fn summary_routes() -> Vec<ApiRoute> {
+    vec![
         get(
             "/api/v1/lines/{line}/history/moved",
             history::moved,

@@ -34,7 +34,7 @@ pub use payloads::{
 pub use plan::{Draft, REFRESH, Snapshot};
 pub use records::{
     BatchForecast, BatchRecord, DriftRecord, Estimate, EstimateRecord, EventRecord, History,
-    RiskRecord, Spread, Unscored, WithdrawnMeasurement,
+    JobRecord, RiskRecord, Spread, Unscored, WithdrawnMeasurement,
 };
 pub use rules::{AlertRules, NamedMachine, Rules, Scope, Stage, Starts};
 pub use stored::{FormatVersion, StoredJobs, StoredLine, StoredType};

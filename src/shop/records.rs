@@ -14,6 +14,9 @@ pub struct History {
     pub drifts: Vec<DriftRecord>,
     pub risks: Vec<RiskRecord>,
     pub batches: Vec<BatchRecord>,
+    pub jobs: Vec<JobRecord>,
+    /// Committed rows of `jobs` that are to be deleted, before the new ones are added.
+    pub withdrawn_jobs: Vec<JobRecord>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -123,6 +126,21 @@ pub enum Unscored {
     NoForecast,
 }
 
+/// A finished job, and what the first searched plan that held it said.
+#[derive(Debug, Clone, PartialEq)]
+pub struct JobRecord {
+    /// When it finished.
+    pub at: Time,
+    pub job: String,
+    pub job_type: String,
+    pub arrived_at: Time,
+    pub forecast_at: Time,
+    pub p50: Time,
+    pub p90: Time,
+    pub due: Option<Time>,
+    pub on_time: Option<f64>,
+}
+
 impl BatchRecord {
     /// Unknown with no limit, or with no job left to count.
     pub fn breached(&self) -> Option<bool> {
@@ -160,6 +178,17 @@ impl History {
         match self.estimates.iter().rposition(is_it) {
             Some(place) => drop(self.estimates.remove(place)),
             None => self.withdrawn.push(measurement),
+        }
+    }
+
+    /// The same for a job's row.
+    pub fn withdraw_job(&mut self, record: JobRecord) {
+        let is_it = |it: &JobRecord| {
+            (it.at, it.forecast_at, &it.job) == (record.at, record.forecast_at, &record.job)
+        };
+        match self.jobs.iter().rposition(is_it) {
+            Some(place) => drop(self.jobs.remove(place)),
+            None => self.withdrawn_jobs.push(record),
         }
     }
 

@@ -123,6 +123,9 @@ impl LineWriter {
         for measurement in &changes.history.withdrawn {
             writing::withdraw(&mut connection, line, measurement).await?;
         }
+        for job in &changes.history.withdrawn_jobs {
+            writing::withdraw_job(&mut connection, line, job).await?;
+        }
         for (target, rows) in tables {
             connection.insert(target, rows).await?;
         }

@@ -11,11 +11,15 @@ use super::open::Store;
 use super::rows::{DbRow, Value, values};
 use crate::shop::{DriftRecord, Estimate, Spread, Time};
 
+/// The first version of the tables in which measurements record their machine.
+const VERSION_WITH_MACHINES: i64 = 2;
+
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Filter {
     pub line: Option<String>,
-    /// This and `stage` apply only to the rows that have them: estimates and drift.
+    /// Only for the rows of estimates, drift and jobs.
     pub job_type: Option<String>,
+    /// Only for the rows of estimates and drift.
     pub stage: Option<String>,
     /// Only for the rows of estimates.
     pub machine: Option<String>,
@@ -44,6 +48,7 @@ pub struct Page<R> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FilterDepth {
     Line,
+    Type,
     TypeAndStage,
     Machine,
 }
@@ -52,11 +57,13 @@ pub enum FilterDepth {
 pub trait HistoryRow: Serialize + Sized + Send + 'static {
     const TABLE: &str;
     const DEPTH: FilterDepth;
+    /// The migration that made its table.
+    const FIRST_VERSION: i64 = 1;
     fn read(row: &HistoryFields) -> Result<Self, StoreError>;
 }
 
 /// A database row, opaque outside the store.
-pub struct HistoryFields(DbRow);
+pub struct HistoryFields(pub(super) DbRow);
 
 /// An estimate just after one measurement.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -126,7 +133,11 @@ impl Store {
         after: Option<Cursor>,
         most: usize,
     ) -> Result<Page<R>, StoreError> {
-        if filter.machine.is_some() && !self.records_machines().await? {
+        let version = match filter.machine {
+            Some(_) => VERSION_WITH_MACHINES,
+            None => R::FIRST_VERSION,
+        };
+        if version > 1 && !self.has_version(version).await? {
             return Ok(Page {
                 rows: Vec::new(),
                 next: None,
@@ -180,13 +191,11 @@ impl Store {
 impl Filter {
     /// The least that rows must have for this filter to apply to them.
     pub fn depth(&self) -> FilterDepth {
-        match (
-            &self.machine,
-            self.job_type.as_ref().or(self.stage.as_ref()),
-        ) {
-            (Some(_), _) => FilterDepth::Machine,
-            (None, Some(_)) => FilterDepth::TypeAndStage,
-            (None, None) => FilterDepth::Line,
+        match (&self.machine, &self.stage, &self.job_type) {
+            (Some(_), ..) => FilterDepth::Machine,
+            (_, Some(_), _) => FilterDepth::TypeAndStage,
+            (.., Some(_)) => FilterDepth::Type,
+            _ => FilterDepth::Line,
         }
     }
 

@@ -5,6 +5,7 @@ mod connection;
 mod error;
 mod history;
 mod inbox;
+mod job_scores;
 mod leases;
 mod location;
 mod open;
@@ -22,6 +23,7 @@ pub use error::{StoreError, UnreadableRow};
 pub use history::{
     ClosedBatchRow, Cursor, DriftRow, EstimateRow, Filter, FilterDepth, HistoryRow, Page, RiskRow,
 };
+pub use job_scores::{FinishedJobRow, JobTrackRecord, OnTimeFifth};
 pub use leases::{LEASE, Peer};
 pub use location::Location;
 pub use open::{Access, Store};

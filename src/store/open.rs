@@ -14,7 +14,7 @@ use super::error::StoreError;
 use super::location::Location;
 
 /// Each is the SQLite and the Postgres text of one version. A released one is never edited.
-const MIGRATIONS: [(&str, &str, &str); 2] = [
+const MIGRATIONS: [(&str, &str, &str); 3] = [
     (
         "initial",
         include_str!("../../migrations/sqlite/0001_initial.sql"),
@@ -25,9 +25,12 @@ const MIGRATIONS: [(&str, &str, &str); 2] = [
         include_str!("../../migrations/sqlite/0002_machines.sql"),
         include_str!("../../migrations/postgres/0002_machines.sql"),
     ),
+    (
+        "job scores",
+        include_str!("../../migrations/sqlite/0003_job_scores.sql"),
+        include_str!("../../migrations/postgres/0003_job_scores.sql"),
+    ),
 ];
-/// The first version in which measurements record their machine.
-const VERSION_WITH_MACHINES: i64 = 2;
 
 /// The time limit on each statement of a commit.
 pub(super) const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -209,8 +212,8 @@ impl Store {
     }
 
     /// False only for a database of an earlier release that was opened for reading.
-    pub(super) async fn records_machines(&self) -> Result<bool, StoreError> {
-        Ok(self.0.access != Access::Read || self.stored_version().await? >= VERSION_WITH_MACHINES)
+    pub(super) async fn has_version(&self, version: i64) -> Result<bool, StoreError> {
+        Ok(self.0.access != Access::Read || self.stored_version().await? >= version)
     }
 
     async fn stored_version(&self) -> Result<i64, StoreError> {

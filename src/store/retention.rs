@@ -24,6 +24,7 @@ impl Store {
             ("risk_log", "id", "at < $1"),
             ("drift_log", "id", "at < $1"),
             ("batch_log", "id", "at < $1"),
+            ("job_log", "id", "at < $1"),
         ] {
             // The outer condition keeps a job whose name has been used again meanwhile.
             let sql = format!(

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::StoreError;
 use super::history::{ClosedBatchRow, DriftRow, EstimateRow, Filter, HistoryRow};
+use super::job_scores::JobTrackRecord;
 use super::open::Store;
 use crate::shop::Time;
 
@@ -39,6 +40,7 @@ pub struct TrackRecord {
     pub brier: Option<f64>,
     /// One row for each tenth of forecast risk that holds a scored batch.
     pub reliability: Vec<Reliability>,
+    pub jobs: JobTrackRecord,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -76,7 +78,7 @@ impl Store {
             tally.add(forecast, batch.outcome.as_deref() == Some("breached"));
         })
         .await?;
-        Ok(tally.record())
+        Ok(tally.record(self.job_track_record(filter).await?))
     }
 
     /// The estimates measured in the period, those whose mean moved most first.
@@ -166,7 +168,7 @@ impl ScoreTotals {
         *breaches += u64::from(breached);
     }
 
-    fn record(&self) -> TrackRecord {
+    fn record(&self, jobs: JobTrackRecord) -> TrackRecord {
         let scored = self.tenths.iter().map(|tenth| tenth.0).sum();
         let row = |(tenth, (batches, forecasts, breaches)): (u8, (u64, f64, u64))| {
             (batches > 0).then(|| Reliability {
@@ -182,6 +184,7 @@ impl ScoreTotals {
             scored,
             brier: (scored > 0).then(|| self.squared_error / scored as f64),
             reliability: (0..).zip(self.tenths).filter_map(row).collect(),
+            jobs,
         }
     }
 }

@@ -4,8 +4,8 @@ use super::connection::{Connection, InsertTarget};
 use super::error::StoreError;
 use super::rows::{Value, values};
 use crate::shop::{
-    BatchRecord, Changes, DriftRecord, EstimateRecord, EventRecord, RiskRecord, Unscored,
-    WithdrawnMeasurement,
+    BatchRecord, Changes, DriftRecord, EstimateRecord, EventRecord, JobRecord, RiskRecord,
+    Unscored, WithdrawnMeasurement,
 };
 
 const EVENTS: InsertTarget = log("events", "line, key, digest, received_at, body");
@@ -35,6 +35,10 @@ const BATCHES: InsertTarget = log(
     "batch_log",
     "line, at, batch, opened_at, jobs, flow_time, flow_time_limit, outcome, forecast_at, \
      forecast_risk, forecast_mean, forecast_p90, unscored",
+);
+const FINISHED_JOBS: InsertTarget = log(
+    "job_log",
+    "line, at, job, type, arrived_at, forecast_at, forecast_p50, forecast_p90, due, forecast_on_time",
 );
 
 const WITHDRAW: &str = "DELETE FROM estimate_log WHERE id = (SELECT id FROM estimate_log \
@@ -99,6 +103,10 @@ pub(super) fn rows(
             &BATCHES,
             history.batches.iter().map(|it| batch(line, it)).collect(),
         ),
+        (
+            &FINISHED_JOBS,
+            history.jobs.iter().map(|it| job(line, it)).collect(),
+        ),
     ])
 }
 
@@ -119,6 +127,32 @@ pub(super) async fn withdraw(
         measurement.machine.as_deref(),
     ];
     connection.fetch(WITHDRAW, values).await.map(drop)
+}
+
+/// Deletes the row of a job whose finish has been corrected or taken back.
+pub(super) async fn withdraw_job(
+    connection: &mut Connection,
+    line: &str,
+    job: &JobRecord,
+) -> Result<(), StoreError> {
+    let sql = "DELETE FROM job_log WHERE line = $1 AND at = $2 AND job = $3 AND forecast_at = $4";
+    let values = values![line, job.at, job.job.as_str(), job.forecast_at];
+    connection.fetch(sql, values).await.map(drop)
+}
+
+fn job(line: &str, job: &JobRecord) -> Vec<Value> {
+    values![
+        line,
+        job.at,
+        job.job.as_str(),
+        job.job_type.as_str(),
+        job.arrived_at,
+        job.forecast_at,
+        job.p50,
+        job.p90,
+        job.due,
+        job.on_time,
+    ]
 }
 
 fn event(line: &str, event: &EventRecord) -> Vec<Value> {

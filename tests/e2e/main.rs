@@ -7,6 +7,7 @@ mod deployment;
 mod exchange;
 mod faults;
 mod history;
+mod job_scores;
 mod monitoring;
 mod outlines;
 mod page;

@@ -106,6 +106,12 @@ interface TrackRecord {
   scored: number;
   brier: number | null;
   reliability: { from: number; to: number; batches: number; forecast: number; breached: number }[];
+  jobs: {
+    scored: number;
+    within_p50: number | null;
+    within_p90: number | null;
+    on_time: { from: number; to: number; jobs: number; forecast: number; met_due: number }[];
+  };
 }
 
 interface Rejection {

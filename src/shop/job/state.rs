@@ -11,6 +11,7 @@ use crate::shop::batches::Exit;
 use crate::shop::estimates::Figures;
 use crate::shop::events::Stamp;
 use crate::shop::rules::Rules;
+use crate::shop::stored::StoredFirstForecast;
 use crate::shop::time::Time;
 
 /// A report that says nothing new is kept, because one that comes late may give it a meaning: a
@@ -33,6 +34,8 @@ pub struct Job {
     pub standing: Standing,
     /// The figures that earlier arrivals of its type had brought when it arrived.
     pub inherited: Figures,
+    /// None until a searched plan has said when it will end.
+    pub forecast: Option<StoredFirstForecast>,
     /// Sorted.
     pub(super) reports: Vec<Report>,
     pub(super) progress: Progress,
@@ -60,6 +63,7 @@ impl Job {
             first_seen,
             standing: Standing::Unannounced,
             inherited: Figures::new(),
+            forecast: None,
             reports: Vec::new(),
             progress: Progress::default(),
             old_route: None,

@@ -66,6 +66,7 @@ impl Job {
             .filter_map(|it| restore_report(it, &job.key.name, rules))
             .collect();
         job.reports.sort_by_key(Report::sort_key);
+        job.forecast = stored.forecast;
         job.inherited = stored.inherited;
         job.inherited.retain(|_, figure| figure.mean > 0.0);
         job.standing = match (stored.exit, job.first_arrival()) {
@@ -129,6 +130,7 @@ impl Job {
             inherited: self.inherited.clone(),
             exit: exit.map(Into::into),
             former_exit: former_exit.map(Into::into),
+            forecast: self.forecast,
         }
     }
 }

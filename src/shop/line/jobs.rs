@@ -1,4 +1,4 @@
-//! Passes what a report has changed on the floor to the batch and the estimates.
+//! Passes what a report has changed on the floor to the batch, the scores and the estimates.
 
 use super::state::Line;
 use crate::shop::events::Stamp;
@@ -27,6 +27,7 @@ impl Line {
         let changes = self.floor.apply(name, kind, stamp, now, &planned);
         for key in &changes.jobs {
             self.count_in_batch(key, stamp.at);
+            self.score(key);
         }
         self.floor.jobs.drop_old_jobs(name);
         if changes_order && changes.is_news {

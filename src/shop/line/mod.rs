@@ -4,6 +4,7 @@ mod admission;
 mod intake;
 mod jobs;
 mod publishing;
+mod scoring;
 mod state;
 mod storage;
 

@@ -27,6 +27,7 @@ impl Line {
             estimates: &self.estimates,
             batches: &self.batches,
             published: &self.published,
+            bias: &self.bias,
             senders: &self.senders,
             incidents: &self.incidents,
             events: self.events,
@@ -48,6 +49,7 @@ impl Line {
             };
             (self.batches).offer_forecast(plan.batch.id, draft.forecast_epoch, forecast);
         }
+        self.keep_first_forecasts(draft);
         self.published.adopt(draft, &self.floor, &self.rules)
     }
 

@@ -12,7 +12,7 @@ use crate::shop::plan::Published;
 use crate::shop::records::{DriftRecord, Estimate, History};
 use crate::shop::rules::Rules;
 use crate::shop::time::Time;
-use crate::shop::warnings::{Incidents, Senders};
+use crate::shop::warnings::{ForecastBias, Incidents, Senders};
 
 /// One line. Its unfinished jobs are always in memory. A caller with a database loads the other
 /// rows before the events that need them, and lets the line evict them after the commit.
@@ -24,6 +24,7 @@ pub struct Line {
     pub(super) batches: Batches,
     pub(super) published: Published,
     pub(super) alerts: Alerts,
+    pub(super) bias: ForecastBias,
     pub(super) senders: Senders,
     pub(super) incidents: Incidents,
     pub(super) repeats: Repeats,

@@ -15,7 +15,7 @@ use crate::shop::records::History;
 use crate::shop::rules::Rules;
 use crate::shop::stored::{StoredJobs, StoredLine, StoredType};
 use crate::shop::time::Time;
-use crate::shop::warnings::{Incidents, Senders};
+use crate::shop::warnings::{ForecastBias, Incidents, Senders};
 
 /// Everything that changed since the last commit. It is stored whole or not at all.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -91,6 +91,7 @@ impl Line {
             repeats: Repeats::new(stored.format_1_until()),
             published: Published::restore(stored.published, &rules),
             alerts: Alerts::restore(stored.alerts),
+            bias: ForecastBias::restore(stored.bias),
             senders: Senders::restore(stored.senders),
             incidents: Incidents::restore(stored.incidents),
             history: History::default(),
@@ -198,6 +199,7 @@ impl Line {
             format_1_until: self.repeats.format_1_until(),
             published: self.published.save(&self.rules),
             alerts: self.alerts.save(),
+            bias: self.bias.save(),
             senders: self.senders.save(),
             incidents: self.incidents.save(),
             ..StoredLine::default()

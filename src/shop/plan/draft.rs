@@ -14,6 +14,8 @@ pub struct Draft {
     pub plan: Plan,
     /// The serials of the jobs in `plan.order`.
     pub(super) order: Vec<u64>,
+    /// The serials of the jobs in `plan.jobs`, up to the held ones.
+    pub(in crate::shop) serials: Vec<u64>,
     /// By machine, every operation that it is to do, and those whose jobs wait for it now.
     pub(super) sequences: Vec<Vec<JobStep>>,
     pub(super) queues: Vec<Vec<JobStep>>,

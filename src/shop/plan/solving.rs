@@ -141,6 +141,7 @@ impl Snapshot {
         Draft {
             plan,
             order: waiting.iter().map(|&job| self.jobs[job].serial).collect(),
+            serials: order.iter().map(|&job| self.jobs[job].serial).collect(),
             sequences,
             queues: self
                 .rules

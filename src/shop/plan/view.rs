@@ -18,7 +18,7 @@ use crate::shop::job::Job;
 use crate::shop::payloads::{BatchSoFar, MachineState, PlannedMachine, StageLoad};
 use crate::shop::rules::{Rules, Stage};
 use crate::shop::time::Time;
-use crate::shop::warnings::{Incidents, Senders};
+use crate::shop::warnings::{ForecastBias, Incidents, Senders};
 
 /// The parts of a line that planning reads.
 pub struct LineView<'a> {
@@ -27,6 +27,7 @@ pub struct LineView<'a> {
     pub estimates: &'a Estimates,
     pub batches: &'a Batches,
     pub published: &'a Published,
+    pub bias: &'a ForecastBias,
     pub senders: &'a Senders,
     pub incidents: &'a Incidents,
     pub events: u64,
@@ -73,6 +74,7 @@ impl<'a> LineView<'a> {
             floor,
             batches,
             published,
+            bias: self.bias,
             senders: self.senders,
             incidents: self.incidents,
             workload: &workload,

@@ -12,7 +12,7 @@ use crate::shop::job::Job;
 use crate::shop::payloads::Warning;
 use crate::shop::rules::{Rules, Scope};
 use crate::shop::time::Time;
-use crate::shop::warnings::{Incidents, Senders, sender_name};
+use crate::shop::warnings::{ForecastBias, Incidents, Senders, sender_name};
 
 /// How long a plan goes on warning of something that happened once.
 const INCIDENT_SHOWN: TimeDelta = TimeDelta::days(1);
@@ -30,6 +30,7 @@ pub struct WarningSources<'a> {
     pub floor: &'a Floor,
     pub batches: &'a Batches,
     pub published: &'a Published,
+    pub bias: &'a ForecastBias,
     pub senders: &'a Senders,
     pub incidents: &'a Incidents,
     pub workload: &'a Workload<'a>,
@@ -57,6 +58,7 @@ impl WarningSources<'_> {
         warn("too_many_jobs", self.crowded_stages());
         warn("overdue_operation", self.overdue_operations());
         warn("stuck_job", Vec::from_iter(self.stuck_jobs()));
+        warn("forecast_bias", Vec::from_iter(self.bias.warning()));
         warn("long_batch", Vec::from_iter(self.long_batch()));
         warn("unknown_job", Vec::from_iter(self.unknown_jobs()));
         warn("sequence_gap", Vec::from_iter(self.sequence_gaps()));

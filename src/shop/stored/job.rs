@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::scores::StoredFirstForecast;
 use super::stamp::StoredStamp;
 use crate::estimate::Moments;
 use crate::shop::time::Time;
@@ -23,6 +24,8 @@ pub struct StoredJob {
     /// An exit that the job has come back from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub former_exit: Option<StoredExit>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub forecast: Option<StoredFirstForecast>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

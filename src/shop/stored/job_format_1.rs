@@ -149,6 +149,7 @@ impl JobFormat1 {
             inherited,
             exit: self.exit,
             former_exit: None,
+            forecast: None,
         }
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::job::StoredPlacement;
+use super::scores::StoredBias;
 use super::stamp::StoredStamp;
 use super::version::FormatVersion;
 use crate::estimate::StoredPool;
@@ -40,6 +41,7 @@ pub struct StoredLine {
     pub format_1_until: Option<Time>,
     pub published: StoredPublished,
     pub alerts: StoredAlerts,
+    pub bias: StoredBias,
     pub senders: BTreeMap<String, StoredSender>,
     /// The time and message of each warning code's latest incident.
     pub incidents: BTreeMap<String, (Time, String)>,

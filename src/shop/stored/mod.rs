@@ -8,6 +8,7 @@ mod job_format_1;
 mod job_row;
 mod job_type;
 mod line;
+mod scores;
 mod stamp;
 mod version;
 
@@ -20,5 +21,9 @@ pub use line::{
     StoredAlerts, StoredBatch, StoredExplanation, StoredForecast, StoredGap, StoredLine,
     StoredMachinePlan, StoredPublished, StoredSender, StoredSignal, StoredStation,
     StoredStopReport, StoredUsage,
+};
+pub use scores::{
+    Miss, StoredBias, StoredEvidence, StoredFirstForecast, StoredJobGroup, StoredMisses,
+    StoredVerdict,
 };
 pub use version::FormatVersion;

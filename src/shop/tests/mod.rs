@@ -2,6 +2,7 @@
 
 mod alerts;
 mod batches;
+mod bias;
 mod calm;
 mod clocks;
 mod estimates;
@@ -10,6 +11,8 @@ mod floor;
 mod interruptions;
 mod machines;
 mod names;
+mod outcomes;
+mod scores;
 mod shop_simulation;
 mod simulation;
 mod storage;

@@ -140,6 +140,21 @@ pub(super) fn measurements(disk: &Disk) -> Vec<&EstimateRecord> {
     rows
 }
 
+/// Each job that had a forecast ends up with one row, which has its real finish.
+fn check_scores(disk: &Disk, events: &[Event]) {
+    let mut rows = History::default();
+    for history in disk.history.iter().cloned() {
+        (history.withdrawn_jobs.into_iter()).for_each(|job| rows.withdraw_job(job));
+        rows.jobs.extend(history.jobs);
+    }
+    assert!(rows.withdrawn_jobs.is_empty() && !rows.jobs.is_empty());
+    assert!(rows.jobs.iter().map(|it| &it.job).sorted().dedup().count() == rows.jobs.len());
+    for row in rows.jobs {
+        let last = events.iter().rfind(|it| it.fact.job() == Some(&row.job));
+        assert_eq!(last.unwrap().at, Some(row.at));
+    }
+}
+
 fn run(seed: u64) {
     let Shift { events, flow_times } = shift(seed);
     let mut luck = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -168,6 +183,7 @@ fn run(seed: u64) {
     assert_eq!(line.events(), events.len() as u64);
     assert_eq!(measurements(&crashed), measurements(&calm));
     assert_eq!(batches(&crashed), batches(&calm));
+    check_scores(&crashed, &events);
 
     // Out of order, the same things are measured and every job leaves once.
     let (shuffled, line) = deliver(
@@ -186,6 +202,7 @@ fn run(seed: u64) {
             .collect_vec()
     };
     assert_eq!(taken(&shuffled), taken(&calm));
+    check_scores(&shuffled, &events);
     assert_eq!(
         batches(&shuffled).iter().map(|it| it.0).sum::<u64>(),
         JOBS as u64

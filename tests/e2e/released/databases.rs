@@ -134,6 +134,9 @@ fn every_line_opens_as_it_was_left(database: Database) {
 
 fn the_history_is_whole(database: Database) {
     let site = restored(database);
+    // The release's database has no table of finished jobs yet.
+    assert_eq!(history(&site, "jobs", &[]), json!([]));
+    assert_eq!(history(&site, "track-record", &[])[0]["jobs"]["scored"], 0);
     // Any migration takes place here, since `history` only reads.
     replay(&site, "/dev/null", OPENING, &["--last"]);
     let until = format!("{DAY}{OPENING}");

@@ -8,7 +8,7 @@ import { card, csvLink, field, note, options, pending, table } from "../parts.js
 import { remember, routed } from "../route.js";
 import { measurementsCard } from "./measurements.js";
 import { periodPicker } from "./periods.js";
-import { trackRecordCard } from "./track-record.js";
+import { trackRecordCards } from "./track-record.js";
 import { TypePicker } from "./type-picker.js";
 
 const MOST_MOVED = 10;
@@ -26,7 +26,7 @@ export function driftView(context) {
   const period = periodPicker();
   const chosen = () => ({ type: types.value, stage: stage.value });
   const measurements = measurementsCard(context, chosen, period.query);
-  const record = trackRecordCard(context, period.query);
+  const record = trackRecordCards(context, period.query);
   /** @type {Feed<Movement[]>} */
   const moved = new Feed(
     (signal) =>
@@ -77,6 +77,7 @@ export function driftView(context) {
       card("moved", "Estimates that moved most", download, list),
       record.element,
     ),
+    record.jobsElement,
   );
   return { element, draw };
 }
