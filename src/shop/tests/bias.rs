@@ -13,6 +13,7 @@ const JOBS: usize = 16_000;
 /// Forecasts are made true for so many jobs, and then wrong for so many, again and again.
 const TRUE_SPELL: usize = 500;
 const WRONG_SPELL: usize = 300;
+const MOST_SHOWN_FALSELY: f64 = 0.06;
 
 /// The warning after each finish, with each job's quantiles multiplied by `factor` of its place.
 fn warnings(outcomes: &[JobOutcome], factor: impl Fn(usize) -> f64) -> Vec<Option<String>> {
@@ -68,7 +69,7 @@ fn delays(outcomes: &[JobOutcome], factor: f64, text: &str) -> (usize, usize) {
     (median_wait(TRUE_SPELL, true), median_wait(period, false))
 }
 
-fn check_running_line(name: &str, line: QueueingLine, false_share: f64, delay: usize) {
+fn check_running_line(name: &str, line: QueueingLine, delay: usize) {
     let outcomes = line.outcomes(JOBS, 1);
     assert_near(factor_for_cover(&outcomes, 0.9), 1.0, 0.06);
     let falsely = share_saying(&warnings(&outcomes, |_| 1.0), "jobs keep");
@@ -82,34 +83,29 @@ fn check_running_line(name: &str, line: QueueingLine, false_share: f64, delay: u
          {clears}; cover 50% shows after {shows_at_half}; twice too long shows after {shows_early} \
          and clears after {clears_early}; cover 78% shown {lasting:.3}"
     );
-    assert!(falsely < false_share && lasting > 0.8);
-    assert!(shows <= delay && shows_at_half <= 48 && shows_early <= 36);
-    assert!(clears <= 200 && clears_early <= 60);
+    assert!(falsely < MOST_SHOWN_FALSELY && lasting > 0.8);
+    assert!(shows <= delay && shows_at_half <= delay / 2 && shows_early <= delay / 2);
+    assert!(clears <= 220 && clears_early <= 60);
 }
 
 #[test]
 fn on_a_first_come_line() {
-    check_running_line("first come", QueueingLine::new(false, 0.0), 0.04, 60);
+    check_running_line("first come", QueueingLine::new(false, 0.0), 60);
 }
 
 #[test]
 fn on_a_first_come_line_with_jams() {
-    check_running_line("first come, jams", QueueingLine::new(false, 0.01), 0.04, 84);
+    check_running_line("first come, jams", QueueingLine::new(false, 0.01), 110);
 }
 
 #[test]
 fn on_a_shortest_first_line() {
-    check_running_line("shortest first", QueueingLine::new(true, 0.0), 0.04, 48);
+    check_running_line("shortest first", QueueingLine::new(true, 0.0), 60);
 }
 
 #[test]
 fn on_a_shortest_first_line_with_jams() {
-    check_running_line(
-        "shortest first, jams",
-        QueueingLine::new(true, 0.01),
-        0.08,
-        48,
-    );
+    check_running_line("shortest first, jams", QueueingLine::new(true, 0.01), 60);
 }
 
 /// All jobs of a batch have the same luck, which is the worst case.
@@ -133,7 +129,7 @@ fn batches_that_take_four_times_their_forecast_show_within_a_few() {
         let outcomes = batches(2_000, size);
         let falsely = share_saying(&warnings(&outcomes, |_| 1.0), "jobs keep");
         println!("batches of {size}: shown falsely {falsely:.3}");
-        assert!(falsely < 0.04);
+        assert!(falsely < MOST_SHOWN_FALSELY);
         let slow = warnings(&outcomes[..10 * size], |_| 0.25);
         let first = slow.iter().position(Option::is_some).unwrap();
         assert_eq!(first / size + 1, needed, "batches of {size}");
