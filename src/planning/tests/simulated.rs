@@ -58,8 +58,12 @@ fn the_end_of_a_shift_is_a_new_plan() {
 /// shorter milling. Once the mill is nearly free, the job with the short cut should go first.
 #[test]
 fn a_search_in_a_pause_shows_the_order_that_time_has_made_better() {
+    let Rules {
+        stages, machines, ..
+    } = Rules::new("test", &["saw", "mill"]);
     let rules = Rules {
-        stages: Rules::new("test", &["saw", "mill"]).stages,
+        stages,
+        machines,
         ..rules()
     };
     let (mut planner, mut line) = (SimulatedPlanner::new(time(0)), Line::new(Arc::new(rules)));

@@ -92,6 +92,7 @@ fn report<'a>(
     is_distinct: bool,
     rules: &Rules,
 ) -> Result<Option<(&'a str, ReportKind)>, Rejection> {
+    let ids = |route: Option<&[String]>| route.map(|it| route_ids(it, rules)).transpose();
     let (job, kind) = match fact {
         Fact::JobArrived {
             job,
@@ -108,11 +109,7 @@ fn report<'a>(
                 quantity: *quantity,
                 due: *due,
                 not_before: *not_before,
-                route: route
-                    .as_deref()
-                    .filter(|route| !route.is_empty())
-                    .map(|it| route_ids(it, rules))
-                    .transpose()?,
+                route: ids(route.as_deref().filter(|route| !route.is_empty()))?,
                 estimates: estimates.clone(),
             };
             check_times(&details, rules)?;
@@ -131,10 +128,7 @@ fn report<'a>(
                 quantity: *quantity,
                 due: *due,
                 not_before: *not_before,
-                route: route
-                    .as_deref()
-                    .map(|it| route_ids(it, rules))
-                    .transpose()?,
+                route: ids(route.as_deref())?,
                 ..JobDetails::default()
             };
             (job, ReportKind::Changed(Box::new(details)))

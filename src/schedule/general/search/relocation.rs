@@ -50,6 +50,30 @@ pub struct Relocation {
     removals: Vec<usize>,
 }
 
+impl JobMove {
+    /// Where an operation goes that moves to `target`'s side.
+    #[inline]
+    fn beside(self, editor: &PlanEditor, operation: usize, target: usize) -> Destination {
+        let (model, placement) = (editor.model, editor.placements[target]);
+        let own_key = 2 * editor.place(target) + 1;
+        let later = (placement.end - model.operations[operation].mean).max(placement.start);
+        let (key, start) = match self.relation {
+            Relation::Before => (own_key - 1, placement.start),
+            Relation::After => (own_key + 1, later),
+            Relation::Instead => (own_key, placement.start),
+        };
+        let machine = match self.takes_machine {
+            true => placement.machine,
+            false => model.unassigned(operation).machine,
+        };
+        Destination {
+            key,
+            machine,
+            start,
+        }
+    }
+}
+
 impl Relocation {
     pub fn clear(&mut self) {
         self.insertions.clear();
@@ -66,7 +90,6 @@ impl Relocation {
         let JobMove {
             relation,
             avoids_waiting,
-            takes_machine,
             ..
         } = how;
         let model = editor.model;
@@ -79,32 +102,7 @@ impl Relocation {
             machine: editor.current[editor.place(operation)].machine,
             start: editor.placements[operation].start,
         };
-        let beside = |operation: usize, target: usize| {
-            let (key, placement) = (2 * editor.place(target) + 1, editor.placements[target]);
-            let machine = if takes_machine {
-                placement.machine
-            } else {
-                model.unassigned(operation).machine
-            };
-            let start = (placement.end - model.operations[operation].mean).max(placement.start);
-            match relation {
-                Relation::Before => Destination {
-                    key: key - 1,
-                    machine,
-                    start: placement.start,
-                },
-                Relation::After => Destination {
-                    key: key + 1,
-                    machine,
-                    start,
-                },
-                Relation::Instead => Destination {
-                    key,
-                    machine,
-                    start: placement.start,
-                },
-            }
-        };
+        let beside = |operation: usize, target: usize| how.beside(editor, operation, target);
         let follows = |operation: usize, target: usize| match relation {
             Relation::Before => editor.place(target) < editor.place(operation),
             Relation::After => editor.place(target) > editor.place(operation),
@@ -173,6 +171,11 @@ impl Relocation {
                 self.route[index] = carried(operation, previous.key, ready);
             }
         }
+        self.note_moves(editor, free)
+    }
+
+    /// Notes those of a job's `free` operations whose destination is not where they are.
+    fn note_moves(&mut self, editor: &PlanEditor, free: Range<usize>) -> Option<()> {
         for (operation, destination) in free.zip(&self.route) {
             let place = editor.place(operation);
             if destination.key != 2 * place + 1 {
