@@ -28,6 +28,7 @@ impl Line {
             patterns: &self.patterns,
             batches: &self.batches,
             published: &self.published,
+            bias: &self.bias,
             senders: &self.senders,
             incidents: &self.incidents,
             events: self.events,
@@ -56,6 +57,7 @@ impl Line {
                 draft.outlook_until,
             );
         }
+        self.keep_first_forecasts(draft);
         self.published.adopt(draft, &self.floor, &self.rules)
     }
 

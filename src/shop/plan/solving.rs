@@ -173,6 +173,7 @@ impl Snapshot {
         Draft {
             plan,
             order: waiting.iter().map(|&job| self.jobs[job].serial).collect(),
+            serials: order.iter().map(|&job| self.jobs[job].serial).collect(),
             sequences,
             queues: self
                 .rules

@@ -20,7 +20,7 @@ use crate::shop::patterns::Patterns;
 use crate::shop::payloads::{BatchSoFar, MachineState, PlannedMachine, StageLoad, Warning};
 use crate::shop::rules::{Rules, Stage};
 use crate::shop::time::Time;
-use crate::shop::warnings::{Incidents, Senders};
+use crate::shop::warnings::{ForecastBias, Incidents, Senders};
 
 /// The parts of a line that planning reads.
 pub struct LineView<'a> {
@@ -30,6 +30,7 @@ pub struct LineView<'a> {
     pub patterns: &'a Patterns,
     pub batches: &'a Batches,
     pub published: &'a Published,
+    pub bias: &'a ForecastBias,
     pub senders: &'a Senders,
     pub incidents: &'a Incidents,
     pub events: u64,
@@ -154,6 +155,7 @@ impl<'a> LineView<'a> {
             floor: self.floor,
             batches: self.batches,
             published: self.published,
+            bias: self.bias,
             senders: self.senders,
             incidents: self.incidents,
             workload,

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::StoredPlacement;
 use super::patterns::StoredPatterns;
+use super::scores::StoredBias;
 use super::stamp::StoredStamp;
 use super::version::FormatVersion;
 use crate::estimate::StoredPool;
@@ -42,6 +43,7 @@ pub struct StoredLine {
     pub patterns: StoredPatterns,
     pub published: StoredPublished,
     pub alerts: StoredAlerts,
+    pub bias: StoredBias,
     pub senders: BTreeMap<String, StoredSender>,
     /// The time and message of each warning code's latest incident.
     pub incidents: BTreeMap<String, (Time, String)>,

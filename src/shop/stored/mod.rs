@@ -9,6 +9,7 @@ mod job_row;
 mod job_type;
 mod line;
 mod patterns;
+mod scores;
 mod stamp;
 mod version;
 
@@ -23,4 +24,8 @@ pub use line::{
     StoredStopReport, StoredUsage,
 };
 pub use patterns::{StoredArrivals, StoredDelays, StoredPastJob, StoredPatterns};
+pub use scores::{
+    Miss, StoredBias, StoredEvidence, StoredFirstForecast, StoredJobGroup, StoredMisses,
+    StoredVerdict,
+};
 pub use version::FormatVersion;
