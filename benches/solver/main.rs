@@ -7,6 +7,7 @@ mod kernel;
 mod scale;
 mod shops;
 mod taillard;
+mod tardiness;
 mod truth;
 
 use std::path::Path;
@@ -19,6 +20,7 @@ const USAGE: &str = "cargo bench --bench solver -- NAME, where NAME is one of
   batches [FOLDER]   the risk reached within the budget, beside the best known
   cpsat [FOLDER]     the same beside OR-Tools CP-SAT, run by $PYTHON (default python3)
   taillard           the gap to the best known totals of Taillard's instances
+  tardiness [FOLDER] total tardiness in 2 s, beside the best known
   kernel             the vector kernel beside its scalar version and the CPU's peak
   budget             how closely a budget is kept
   scale              time and memory up to 5,000 jobs
@@ -43,6 +45,8 @@ fn main() -> Result<()> {
         ["cpsat"] => cpsat::run(&cases::generate_all())?,
         ["cpsat", folder] => cpsat::run(&cases::read_all(folder.as_ref())?)?,
         ["taillard"] => taillard::run()?,
+        ["tardiness"] => tardiness::run(&tardiness::generate_all()),
+        ["tardiness", folder] => tardiness::run(&tardiness::read_all(folder.as_ref())?),
         ["kernel"] => kernel::run(),
         ["budget"] => scale::budgets(),
         ["scale"] => scale::run()?,

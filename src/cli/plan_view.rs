@@ -3,7 +3,7 @@
 use crate::export::{TextTable, percent, printable};
 use crate::schedule::Objective;
 use crate::shop::{
-    JobState, MachineState, Plan, PlannedJob, PlannedMachine, Rules, Time, TimeUnit,
+    JobState, MachineState, Outlook, Plan, PlannedJob, PlannedMachine, Rules, Time, TimeUnit,
 };
 
 /// The most jobs that are named in a machine's queue.
@@ -148,12 +148,24 @@ fn sequence_rows(plan: &Plan) -> Vec<Vec<String>> {
         .collect()
 }
 
+fn describe_outlook(outlook: &Outlook, unit: TimeUnit) -> String {
+    let limit = outlook.limit.map(|it| format!(", limit {}", unit.show(it)));
+    let (jobs, total) = (outlook.jobs, unit.show(outlook.flow_time));
+    format!(
+        "about {jobs:.0} jobs, mean total {total}{}",
+        limit.unwrap_or_default()
+    )
+}
+
 fn figures(plan: &Plan, style: PlanStyle) -> Vec<Vec<String>> {
     let (unit, mut rows) = (style.unit, Vec::new());
     let mut add = |name: &str, value: String| rows.push(vec![name.to_owned(), value]);
     add(
         "Risk",
         match (plan.risk, plan.limit) {
+            (Some(risk), Some(_)) if plan.outlook.is_some() => {
+                format!("{} that the batch closes over its limit", percent(risk))
+            }
             (Some(risk), Some(limit)) => format!(
                 "{} that total flow time exceeds {}",
                 percent(risk),
@@ -169,6 +181,9 @@ fn figures(plan: &Plan, style: PlanStyle) -> Vec<Vec<String>> {
             "Total flow time",
             format!("mean {mean}, sd {sd}, p90 {p90}"),
         );
+    }
+    if let Some(outlook) = &plan.outlook {
+        add("At the close", describe_outlook(outlook, unit));
     }
     let has_dues = plan.jobs.iter().any(|job| job.due.is_some());
     let is_wanted = style.machines.is_some() || style.objective != Objective::Risk;

@@ -7,7 +7,7 @@ use crate::shop::{Event, Fact, Rules, Time};
 fn events_of(blueprint: Blueprint, jobs: usize) -> Vec<Event> {
     let mut factory = Factory::new(blueprint, 7, Time::default());
     let mut events = Vec::new();
-    while factory.flow_times().len() < jobs {
+    while factory.departures().len() < jobs {
         let started = factory.start(&[]);
         events.extend(if started.is_empty() {
             factory.step()
@@ -56,7 +56,7 @@ fn a_flow_line_gives_the_events_that_it_gave_in_the_first_release() {
     };
     let mut factory = Factory::new(blueprint, 7, Time::default());
     let mut events = Vec::new();
-    while factory.flow_times().len() < 200 {
+    while factory.departures().len() < 200 {
         events.extend(factory.step());
         let newest = Vec::from_iter(factory.waiting().last().map(|(job, _)| job.to_owned()));
         events.extend(factory.start(&newest));

@@ -78,6 +78,9 @@ pub(super) struct Percentiles {
     revision: u64,
     /// p1 to p99 in seconds; empty while the plan has no forecast.
     percentiles: Vec<f64>,
+    /// The same for the plan's `outlook`, if it has one. The share above the outlook's `limit` is
+    /// the risk.
+    outlook: Option<Vec<f64>>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -171,6 +174,7 @@ pub(super) async fn distribution(line: RequestedLine) -> Result<Json<Percentiles
         percentiles: total
             .map(|total| total.percentiles.clone())
             .unwrap_or_default(),
+        outlook: plan.outlook.as_ref().map(|it| it.percentiles.clone()),
     }))
 }
 

@@ -39,7 +39,7 @@ pub async fn store_past(
     let mut sequences = MachineSequences::default();
     while !simulation.factory.is_empty() || simulation.factory.now() < ago(GAP_BEFORE_NOW) {
         let opens_batch = simulation.factory.is_empty();
-        let finished = simulation.factory.flow_times().len();
+        let finished = simulation.factory.departures().len();
         let mut events = match orders_entry {
             true => simulation.factory.start(&order),
             false => sequences.start_due(&mut simulation.factory),
@@ -50,7 +50,7 @@ pub async fn store_past(
         let at = simulation.factory.now();
         let cause = events.last().map_or(REFRESH, |event| event.fact.name());
         entries.extend(events.into_iter().map(|event| entry(event, at)));
-        let has_left = simulation.factory.flow_times().len() > finished;
+        let has_left = simulation.factory.departures().len() > finished;
         let is_draining = has_left && simulation.factory.waiting().next().is_none();
         let is_worth_planning = orders_entry
             && (simulation.factory.wants_order() || is_draining)

@@ -5,7 +5,8 @@ import { noteServerTime, secondsSince } from "./clock.js";
 import { Feed } from "./feed.js";
 
 /**
- * Keeps `plan` and `percentiles` of the context current.
+ * Keeps `plan` and `percentiles` of the context current. Where the plan has an outlook, the
+ * percentiles are those of the batch at its close.
  * @param {LineContext} context
  */
 export function followPlan(context) {
@@ -23,7 +24,7 @@ export function followPlan(context) {
     if (plan.revision !== distribution.revision) distribution = await loadDistribution();
     noteServerTime(Date.parse(plan.at));
     context.plan = plan;
-    context.percentiles = distribution.percentiles;
+    context.percentiles = distribution.outlook ?? distribution.percentiles;
   };
   return new Feed(load, { every: 0.4, until: context.signal, rest: 3 });
 }

@@ -52,6 +52,7 @@ interface Plan {
   limit: number | null;
   risk: number | null;
   flow_time: { mean: number; p50: number; p90: number } | null;
+  outlook: { jobs: number; flow_time: number; limit: number | null } | null;
   arrival_order: { risk: number | null; mean: number } | null;
   jobs: Job[];
   drivers: { type: string; stage: string; share: number }[];
@@ -61,6 +62,7 @@ interface Plan {
 interface Distribution {
   revision: number;
   percentiles: number[];
+  outlook: number[] | null;
 }
 
 interface Outline<Point> {

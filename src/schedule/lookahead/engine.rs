@@ -2,10 +2,10 @@
 
 use super::choice::Chooser;
 use super::forecast::{BatchOutlook, Forecaster};
+use super::instructions::Instructions;
 use super::model::RunningModel;
 use super::rule::DispatchRule;
-use super::scenario::Scenario;
-use super::simulator::{Instructions, Simulator};
+use super::simulator::Simulator;
 use super::timetable::timetable;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::future::Future;
@@ -38,12 +38,6 @@ pub fn plan(
     options: &Options,
     planning: Planning,
 ) -> RunningSolution {
-    if super::rule::knob(15, 0.0) > 0.0 {
-        super::rule::STATES
-            .lock()
-            .unwrap()
-            .push((problem.clone(), future.clone()));
-    }
     let load = future
         .loads(&problem.machines)
         .into_iter()
@@ -110,8 +104,10 @@ fn plan_by_rollouts(
             StopReason::NoChoice
         };
         spent = budget.spent();
+    } else if let Planning::Keep = planning {
+        chooser.keep(&mut orders);
     } else {
-        chooser.keep(&mut orders, matches!(planning, Planning::Keep));
+        chooser.repair(&mut orders);
     }
     let forecaster = Forecaster {
         model,
@@ -123,9 +119,7 @@ fn plan_by_rollouts(
         is_out_of_time(planning)
     });
 
-    let mut scenario = Scenario::new(model);
-    scenario.draw(0);
-    let first_starts = Simulator::new(model, rule).first_starts(&scenario, &orders);
+    let first_starts = Simulator::new(model, rule).first_starts(&orders);
     let table = timetable(model, options, &orders, &first_starts, running.starts);
     for (job, timings) in running.forecast.jobs.iter_mut().zip(table.timings) {
         job.operations = timings;

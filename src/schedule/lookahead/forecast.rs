@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use super::instructions::Instructions;
 use super::model::RunningModel;
 use super::outcome::{OutcomeRecorder, ScenarioOutcome};
 use super::rule::DispatchRule;
 use super::scenario::Scenario;
-use super::simulator::{Instructions, Simulator};
+use super::simulator::Simulator;
 use crate::schedule::judging::criterion::Criterion;
 use crate::schedule::judging::statistics::{self, DRIVERS};
 use crate::schedule::options::Options;
@@ -124,14 +125,13 @@ impl Forecaster<'_> {
             {
                 departures[step.estimate as usize] += task.duration - step.mean;
             }
-            simulator.work += scenario.work();
             sample.push(Sampled {
                 planned,
                 first_come,
                 departures,
             });
         }
-        (sample, simulator.work.max(1))
+        (sample, (simulator.work() + scenario.work()).max(1))
     }
 
     fn read(&self, sample: &[Sampled]) -> RunningForecast {

@@ -3,19 +3,22 @@
 //! A dispatching rule makes the later choices of each simulated future. The choices that are due
 //! now are each tried on the same futures.
 
+mod candidates;
 mod choice;
+mod dispatcher;
 mod draws;
 mod engine;
 mod forecast;
-pub mod model;
+mod instructions;
+mod model;
+mod observer;
 mod outcome;
 mod queue;
-pub mod rollout;
-pub mod rule;
-pub mod scenario;
-pub mod simulator;
+mod rollout;
+mod rule;
+mod scenario;
+mod simulator;
 mod timetable;
 
 pub use engine::{RunningSolution, plan};
 pub use forecast::BatchOutlook;
-pub use rule::knob;

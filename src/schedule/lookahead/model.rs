@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::draws::RandomDuration;
 use crate::schedule::changeover_times::{ChangeoverTimes, NO_TYPE};
 use crate::schedule::future::{Future, RandomStops};
-use crate::schedule::problem::{Job, Operation, OperationRef, Outage, Problem};
+use crate::schedule::problem::{Job, Objective, Operation, OperationRef, Outage, Problem};
 use crate::schedule::sampling::duration::{DurationSpec, bounded};
 
 pub struct RunningModel<'a> {
@@ -192,6 +192,13 @@ impl<'a> RunningModel<'a> {
         let step = &self.steps[step as usize];
         let times = self.stages[step.stage as usize].changeovers.as_ref();
         times.map_or(0.0, |times| times.between(from, step.job_type))
+    }
+
+    /// Whether two of the problem's jobs can change places without changing the objective.
+    pub fn are_alike(&self, first: usize, second: usize) -> bool {
+        let (first, second) = (&self.problem.jobs[first], &self.problem.jobs[second]);
+        (first.job_type, &first.operations) == (second.job_type, &second.operations)
+            && (first.due == second.due || self.problem.objective == Objective::Risk)
     }
 
     /// How much longer a machine is expected to be down, if it is down.

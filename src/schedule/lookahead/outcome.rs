@@ -1,8 +1,8 @@
 //! Follows one scenario of a forecast, until the present jobs have left and the batch has closed.
 
 use super::model::RunningModel;
+use super::observer::Observer;
 use super::scenario::ScenarioJob;
-use super::simulator::Observer;
 
 /// A scenario has so many arrivals at most, or twice the problem's jobs if that is more. The rest
 /// of a longer batch is extrapolated.
@@ -72,7 +72,7 @@ impl OutcomeRecorder {
 }
 
 impl Observer for OutcomeRecorder {
-    fn admits(&mut self, _: usize, _: f32) -> bool {
+    fn admits(&self, _: usize) -> bool {
         self.arrivals < self.most_arrivals
     }
 
@@ -110,7 +110,7 @@ impl Observer for OutcomeRecorder {
     }
 
     #[inline]
-    fn started(&mut self, task: u32, _: Option<usize>, [start, _]: [f32; 2]) {
+    fn started(&mut self, task: u32, _: Option<usize>, start: f32) {
         if let Some(kept) = self.outcome.starts.get_mut(task as usize) {
             *kept = start;
         }

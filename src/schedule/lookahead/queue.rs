@@ -32,11 +32,6 @@ impl StageQueue {
     }
 
     #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.free.is_empty() && self.ranked.is_empty()
-    }
-
-    #[inline]
     pub fn push_ranked(&mut self, rank: u32, job: Waiting) {
         if self.ranked.back().is_none_or(|last| last.0 <= rank) {
             self.ranked.push_back((rank, job));
@@ -80,16 +75,13 @@ impl StageQueue {
         (SHORT_QUEUE / 2).max(self.free.len().isqrt() * 2)
     }
 
-    /// Moves all but the jobs with the lowest scores into the reserve. There is a score for each.
-    pub fn sort(&mut self, scores: Vec<f32>) {
+    /// Moves all but the jobs with the lowest keys into the reserve. There is a key for each.
+    pub fn sort(&mut self, keys: Vec<u64>) {
         self.reserve = self.free.len().saturating_sub(self.shortlist());
-        let mut scored: Vec<(f32, Waiting)> = scores.into_iter().zip(self.free.drain(..)).collect();
+        let mut keyed: Vec<(u64, Waiting)> = keys.into_iter().zip(self.free.drain(..)).collect();
         if self.reserve > 0 {
-            let worse = |a: &(f32, Waiting), b: &(f32, Waiting)| {
-                b.0.total_cmp(&a.0).then(b.1.task.cmp(&a.1.task))
-            };
-            scored.select_nth_unstable_by(self.reserve, worse);
+            keyed.select_nth_unstable_by_key(self.reserve, |it| std::cmp::Reverse(it.0));
         }
-        self.free.extend(scored.into_iter().map(|(_, job)| job));
+        self.free.extend(keyed.into_iter().map(|(_, job)| job));
     }
 }

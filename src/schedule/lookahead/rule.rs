@@ -6,10 +6,9 @@
 use super::model::{RunningModel, Step};
 use crate::schedule::problem::Objective;
 
-/// The weights were fitted by an evolution strategy to generated shops of every kind.
+/// They were fitted by an evolution strategy, on other generated shops than the benchmark's.
 #[derive(Debug, Clone, Copy)]
-#[repr(C)]
-pub struct Weights {
+struct Weights {
     /// The operation's time counts more on a scarce stage, and the longer the queue is.
     scarce_stage: f32,
     long_queue: f32,
@@ -26,11 +25,10 @@ pub struct Weights {
     changeover_per_job: f32,
     /// and worse on one that another machine is set up for.
     changeover_twice: f32,
-    due: DueWeights,
+    due: Option<DueWeights>,
 }
 
 #[derive(Debug, Clone, Copy)]
-#[repr(C)]
 struct DueWeights {
     /// The waiting that is taken off a job's slack: for each later queue, for the backlog of the
     /// next stage, and for the length of the operation.
@@ -48,9 +46,70 @@ struct DueWeights {
     lost: f32,
 }
 
+const FOR_FLOW_TIME: Weights = Weights {
+    scarce_stage: 0.28,
+    long_queue: 0.14,
+    scarce_work_after: 0.38,
+    queues_after: 0.09,
+    next_backlog: 0.02,
+    next_queue: 0.32,
+    feeds_next: 1.22,
+    changeover: 9.28,
+    changeover_per_job: 2.5,
+    changeover_twice: 0.96,
+    due: None,
+};
+
+const FOR_TARDINESS: Weights = Weights {
+    scarce_stage: 0.41,
+    long_queue: 0.1,
+    scarce_work_after: 0.37,
+    queues_after: 0.17,
+    next_backlog: 0.0,
+    next_queue: 0.27,
+    feeds_next: 1.48,
+    changeover: 12.22,
+    changeover_per_job: 1.48,
+    changeover_twice: 1.95,
+    due: Some(DueWeights {
+        wait_per_queue: 0.35,
+        wait_for_backlog: 0.1,
+        wait_for_length: 0.05,
+        half_slack: 2.03,
+        half_slack_per_work: 0.75,
+        slack: 2.43,
+        slack_by_length: 3.94,
+        plain_slack: 0.13,
+        lost: 0.0,
+    }),
+};
+
+const FOR_LATE_JOBS: Weights = Weights {
+    scarce_stage: 0.24,
+    long_queue: 0.16,
+    scarce_work_after: 0.2,
+    queues_after: 0.3,
+    next_backlog: 0.02,
+    next_queue: 0.4,
+    feeds_next: 0.0,
+    changeover: 3.88,
+    changeover_per_job: 0.22,
+    changeover_twice: 0.0,
+    due: Some(DueWeights {
+        wait_per_queue: 0.73,
+        wait_for_backlog: 0.48,
+        wait_for_length: 0.52,
+        half_slack: 5.5,
+        half_slack_per_work: 2.0,
+        slack: 8.32,
+        slack_by_length: 1.36,
+        plain_slack: 0.0,
+        lost: 6.31,
+    }),
+};
+
 pub struct DispatchRule {
     weights: Weights,
-    uses_due_dates: bool,
     /// By step, the part of its score that never changes.
     fixed_scores: Vec<f32>,
 }
@@ -76,16 +135,11 @@ pub struct Changeover {
 
 impl DispatchRule {
     pub fn of(model: &RunningModel) -> Self {
-        let objective = model.problem.objective;
-        Self::new(
-            model,
-            &WEIGHTS.read().unwrap()[objective as usize],
-            objective != Objective::Risk,
-        )
-    }
-
-    pub fn new(model: &RunningModel, weights: &[f32; N], uses_due_dates: bool) -> Self {
-        let weights: Weights = unsafe { std::mem::transmute(*weights) };
+        let weights = match model.problem.objective {
+            Objective::Risk => FOR_FLOW_TIME,
+            Objective::Tardiness => FOR_TARDINESS,
+            Objective::LateJobs => FOR_LATE_JOBS,
+        };
         let fixed = |step: &Step| {
             let stage = &model.stages[step.stage as usize];
             step.mean * stage.machine_share * (1.0 + weights.scarce_stage * stage.scarcity)
@@ -94,7 +148,6 @@ impl DispatchRule {
         };
         Self {
             weights,
-            uses_due_dates,
             fixed_scores: model.steps.iter().map(fixed).collect(),
         }
     }
@@ -134,16 +187,16 @@ impl DispatchRule {
             score += weight * it.time * here.machine_share;
             work += it.time;
         }
-        if self.uses_due_dates {
-            let (weights, slack) = (&weights.due, due - now - work);
+        if let Some(weights) = &weights.due {
+            let slack = due - now - work;
             let waiting = weights.wait_per_queue * step.queues_after
                 + weights.wait_for_backlog * backlog
                 + weights.wait_for_length * step.mean;
             let spare = at_most(at_least(slack - waiting, 0.0), 100.0);
-            let half = 1.0 + weights.half_slack.abs() + weights.half_slack_per_work.abs() * work;
+            let half = weights.half_slack + weights.half_slack_per_work * work;
             let lost = at_most(at_least(0.5 - slack / (0.2 * work + 0.01), 0.0), 1.0);
             score += spare / (spare + half) * (weights.slack + weights.slack_by_length * own)
-                + 0.2 * weights.plain_slack * spare
+                + weights.plain_slack * spare
                 + weights.lost * lost;
         }
         score
@@ -160,17 +213,3 @@ fn at_least(value: f32, least: f32) -> f32 {
 fn at_most(value: f32, most: f32) -> f32 {
     if value < most { value } else { most }
 }
-
-//EXPERIMENT
-pub const N: usize = 19;
-pub static KNOBS: [std::sync::atomic::AtomicU32; 16] =
-    [const { std::sync::atomic::AtomicU32::new(0) }; 16];
-pub fn knob(i: usize, default: f32) -> f32 {
-    match KNOBS[i].load(std::sync::atomic::Ordering::Relaxed) {
-        0 => default,
-        b => f32::from_bits(b),
-    }
-}
-pub static WEIGHTS: std::sync::RwLock<[[f32; N]; 3]> = std::sync::RwLock::new([[0.0; N]; 3]);
-pub static STATES: std::sync::Mutex<Vec<(crate::schedule::Problem, crate::schedule::Future)>> =
-    std::sync::Mutex::new(Vec::new());

@@ -44,6 +44,8 @@ pub struct Scenario<'a> {
     mean_gap: f32,
     groups: u64,
     last_arrival: f32,
+    /// The tasks of the scenarios that it was before.
+    drawn_before: u64,
 }
 
 /// A time in which a machine does no work.
@@ -75,13 +77,22 @@ impl<'a> Scenario<'a> {
             mean_gap: 0.0,
             groups: 0,
             last_arrival: 0.0,
+            drawn_before: 0,
         }
+    }
+
+    /// For questions whose answer does not depend on chance.
+    pub fn any(model: &'a RunningModel<'a>) -> Self {
+        let mut scenario = Self::new(model);
+        scenario.draw(0);
+        scenario
     }
 
     /// Makes this the scenario of `key`.
     pub fn draw(&mut self, key: u64) {
         self.keys = std::array::from_fn(|stream| mix(key, stream as u64));
         self.jobs.clear();
+        self.drawn_before += self.tasks.len() as u64;
         self.tasks.clear();
         (self.groups, self.last_arrival) = (0, 0.0);
         for job in 0..self.model.present() {
@@ -93,9 +104,9 @@ impl<'a> Scenario<'a> {
         }
     }
 
-    /// The work of drawing it so far.
+    /// The work of all its draws.
     pub fn work(&self) -> u64 {
-        DRAW_WORK * self.tasks.len() as u64
+        DRAW_WORK * (self.drawn_before + self.tasks.len() as u64)
     }
 
     /// When the job of this number arrives. Ask for the numbers in order.

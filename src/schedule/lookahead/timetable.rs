@@ -6,8 +6,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::instructions::{Call, Instructions};
 use super::model::RunningModel;
-use super::simulator::{Call, Instructions};
 use crate::schedule::ids::MachineId;
 use crate::schedule::options::Options;
 use crate::schedule::problem::{Dispatch, OperationRef};

@@ -12,6 +12,7 @@ mod interruptions;
 mod machines;
 mod names;
 mod outcomes;
+mod running;
 mod scores;
 mod shop_simulation;
 mod simulation;

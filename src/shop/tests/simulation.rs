@@ -31,13 +31,13 @@ fn shift(seed: u64) -> Shift {
     let blueprint = Blueprint::new(&rules(&STAGES), products, arrivals);
     let mut factory = Factory::new(blueprint, seed, time(0.0));
     let mut events = Vec::new();
-    while factory.flow_times().len() < JOBS {
+    while factory.departures().len() < JOBS {
         events.extend(factory.step());
         events.extend(factory.start(&[]));
     }
     Shift {
         events,
-        flow_times: factory.flow_times().to_vec(),
+        flow_times: factory.flow_times(),
     }
 }
 

@@ -6,5 +6,6 @@ mod field;
 mod follow;
 mod history;
 mod reports;
+mod running;
 mod steering;
 mod workshop;

@@ -15,7 +15,7 @@ use crate::support::{Database, FollowingReplay, Site};
 const JOBS_A_BATCH: usize = 8;
 
 /// A factory whose true times are those of the site's catalog.
-fn blueprint(site: &Site) -> Blueprint {
+pub fn blueprint(site: &Site) -> Blueprint {
     let overrides = Overrides {
         file: Some(site.path("betaflow.toml")),
         ..Overrides::default()
@@ -40,12 +40,12 @@ fn factory(blueprint: Blueprint, seed: u64) -> Factory {
 }
 
 /// A floor whose machines know nothing but their own `next/<machine>`.
-struct SteeredFloor {
+pub struct SteeredFloor {
     factory: Factory,
-    replay: FollowingReplay,
+    pub replay: FollowingReplay,
     next_jobs: BTreeMap<String, Value>,
     kinds_sent: BTreeSet<&'static str>,
-    plan: Value,
+    pub plan: Value,
 }
 
 impl SteeredFloor {
@@ -78,8 +78,8 @@ impl SteeredFloor {
     }
 
     /// Returns the total flow time.
-    fn finish_jobs(&mut self, jobs: usize) -> f64 {
-        while self.factory.flow_times().len() < jobs {
+    pub fn finish_jobs(&mut self, jobs: usize) -> f64 {
+        while self.factory.departures().len() < jobs {
             let events = self.factory.step();
             self.send(&events);
             while let Some(event) = self.start_one() {
@@ -95,7 +95,7 @@ impl SteeredFloor {
     }
 }
 
-fn steered(site: &Site, blueprint: Blueprint, seed: u64) -> SteeredFloor {
+pub fn steered(site: &Site, blueprint: Blueprint, seed: u64) -> SteeredFloor {
     SteeredFloor {
         factory: factory(blueprint, seed),
         replay: FollowingReplay::start(site, &["--database", &site.database_url()]),

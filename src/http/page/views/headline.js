@@ -58,9 +58,10 @@ export function riskCard(plan, line) {
  * @param {Plan} plan
  * @param {Line} line
  */
-function batchSoFar({ batch, limit }, line) {
+function batchSoFar({ batch, limit, outlook }, line) {
   if (batch.counted === 0) return "No job is on the line.";
   const progress = `${number(batch.finished)} of ${counted(batch.counted, "job")} finished`;
+  if (outlook) return `${progress} · about ${number(Math.round(outlook.jobs))} by the close`;
   if (limit === null) return progress;
   return `${progress} · limit ${duration(limit, line.time_unit)} in total`;
 }

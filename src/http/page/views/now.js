@@ -4,7 +4,7 @@ import { legend } from "../charts/axes.js";
 import { Chart } from "../charts/chart.js";
 import { distribution } from "../charts/distribution.js";
 import { html, show } from "../dom.js";
-import { duration, estimateName, percent } from "../format.js";
+import { duration, estimateName, number, percent } from "../format.js";
 import { card, figures, meter, note } from "../parts.js";
 import { linkTo } from "../route.js";
 import { firstEvent } from "./first-event.js";
@@ -53,22 +53,26 @@ function flowTimeCard(context) {
       [summary, key].forEach((part) => show(part));
       return chart.excuse(plan?.batch.counted ? "There is no forecast." : "No job is on the line.");
     }
-    const unit = line.time_unit;
-    show(
-      summary,
-      figures([
-        ["Expected", duration(total.mean, unit)],
-        ["9 in 10 under", duration(total.p90, unit)],
-        ["Limit", plan.limit === null ? "none" : duration(plan.limit, unit)],
-      ]),
-    );
+    const [unit, { outlook }] = [line.time_unit, plan];
+    const { limit } = outlook ?? plan;
+    /** @type {[string, string][]} */
+    const expected = outlook
+      ? [
+          ["Expected at the close", duration(outlook.flow_time, unit)],
+          ["Jobs by then", `about ${number(Math.round(outlook.jobs))}`],
+        ]
+      : [
+          ["Expected", duration(total.mean, unit)],
+          ["9 in 10 under", duration(total.p90, unit)],
+        ];
+    show(summary, figures([...expected, ["Limit", limit === null ? "none" : duration(limit, unit)]]));
     /** @type {[string, string][]} */
     const sides = [
       ["within", "within the limit"],
       ["over", `over it: ${percent(plan.risk)}`],
     ];
-    show(key, plan.limit !== null && legend(sides));
-    chart.draw(distribution(percentiles, plan, unit));
+    show(key, limit !== null && legend(sides));
+    chart.draw(distribution(percentiles, { ...plan, limit }, unit));
   };
   return { element: card("flow-time", "Total flow time", null, summary, chart.element, key), draw };
 }

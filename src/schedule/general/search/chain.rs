@@ -7,6 +7,7 @@ use super::on_scenarios::ScenarioScorer;
 use super::operation_moves::OperationMoves;
 use super::plan_editor::PlanEditor;
 use super::rules;
+use super::tardiness::{self, DueDateLine};
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::general::cost::CostFunction;
 use crate::schedule::general::dispatch::simulator::SIMULATION_WORK;
@@ -24,6 +25,8 @@ const SMOOTHING_ON_SCENARIOS: f64 = 1.0;
 const EXPLORING_SHARE: f64 = 0.75;
 /// The moves of one annealing run, for each thing that can be moved.
 const MOVES_PER_RUN: f64 = 800.0;
+/// The same for the search on tardiness, whose moves are faster.
+const MOVES_TO_RECOVER: f64 = 200.0;
 const MOST_RUNS: f64 = 1000.0;
 /// The share of a last, cooler run that continues from the best of several.
 const FINAL_RUN_SHARE: f64 = 0.25;
@@ -93,6 +96,12 @@ impl SearchChain<'_> {
             &cost,
             [by_rules].into_iter().chain(incumbent.cloned()),
         );
+        if let Some(start) = self.less_tardy(&start, budget) {
+            let exact = CostFunction::exact(model).smoothed(model, SMOOTHING_ON_MEANS);
+            return self
+                .run_on_means(start, &exact, FINAL_TEMPERATURE, &budget.share(1.0))
+                .1;
+        }
 
         // A run settles early on which jobs go first, so several short runs find more than a long one.
         let runs = (moves / MOVES_PER_RUN).min(MOST_RUNS) as usize;
@@ -111,6 +120,27 @@ impl SearchChain<'_> {
         let exact = CostFunction::exact(model).smoothed(model, SMOOTHING_ON_MEANS);
         self.run_on_means(best, &exact, FINAL_TEMPERATURE, &budget.share(1.0))
             .1
+    }
+
+    /// On a plain flow line, a faster search does most of the work on tardiness. What follows it
+    /// breaks the ties, and allows for the variances.
+    fn less_tardy(&mut self, plan: &[Assignment], budget: &WorkBudget) -> Option<Vec<Assignment>> {
+        let order = self.model.job_order(plan);
+        let line = DueDateLine::of(self.model, &order)?;
+        let share = if self.model.table.is_certain() {
+            0.93
+        } else {
+            0.5
+        };
+        let budget = budget.share(share);
+        let heat = (self.moves_per_choice(&budget) / MOVES_TO_RECOVER)
+            .sqrt()
+            .clamp(0.01, 1.0);
+        let places = tardiness::improve(&line, heat as f32, &mut self.random, &budget);
+        Some(
+            self.model
+                .job_by_job(places.into_iter().map(|place| order[place])),
+        )
     }
 
     fn neighbourhood(&self, editor: &PlanEditor, names_machines: bool) -> Neighbourhood {

@@ -12,3 +12,4 @@ pub mod phases;
 mod plan_editor;
 mod relocation;
 pub mod rules;
+mod tardiness;

@@ -5,6 +5,7 @@ mod forecast;
 mod generate;
 mod plain;
 mod properties;
+mod running;
 mod search;
 mod stability;
 

@@ -25,7 +25,10 @@ impl Moves {
             _ if place == to => self.from,
             true if place == self.from => to,
             true => place,
-            false => place + usize::from(self.from <= place && place < to) - usize::from(to < place && place <= self.from),
+            false => {
+                place + usize::from(self.from <= place && place < to)
+                    - usize::from(to < place && place <= self.from)
+            }
         }
     }
 
@@ -40,7 +43,14 @@ impl Moves {
     /// Each move's change in tardiness plus its `handicap`, or `None` as soon as all of those are
     /// sure to be positive. Also returns how many places were run. `ready` is room for each stage.
     #[inline(always)]
-    pub fn try_all<S: Simd>(self, simd: S, line: &DueDateLine, order: &TimedOrder, handicap: &Block, ready: &mut [Block]) -> (Option<Block>, usize) {
+    pub fn try_all<S: Simd>(
+        self,
+        simd: S,
+        line: &DueDateLine,
+        order: &TimedOrder,
+        handicap: &Block,
+        ready: &mut [Block],
+    ) -> (Option<Block>, usize) {
         let (jobs, last) = (&order.jobs, self.first + LANES - 1);
         let (start, changed_until) = (self.from.min(self.first), self.from.max(last));
         let zero = Floats::splat(simd, 0.0);
@@ -55,24 +65,41 @@ impl Moves {
             if self.swaps && place == self.from {
                 let others = &jobs[self.first..=last];
                 for (stage, ready) in ready.iter_mut().enumerate() {
-                    let times = Block(std::array::from_fn(|lane| line.times[others[lane] * line.stages + stage]));
+                    let times = Block(std::array::from_fn(|lane| {
+                        line.times[others[lane] * line.stages + stage]
+                    }));
                     end = end.max(Floats::load(simd, ready)) + Floats::load(simd, &times);
                     *ready = end.block();
                 }
-                due = Floats::load(simd, &Block(std::array::from_fn(|lane| line.dues[others[lane]])));
+                due = Floats::load(
+                    simd,
+                    &Block(std::array::from_fn(|lane| line.dues[others[lane]])),
+                );
             } else if (self.first..=last).contains(&place) {
                 // The lanes that move the job to an earlier place, to this one, and to a later one.
                 let lane = zero.all((place - self.first) as f32);
-                let (is_earlier, is_later) = (lanes.where_less(lane, zero.all(1.0)), lane.where_less(lanes, zero.all(1.0)));
+                let (is_earlier, is_later) = (
+                    lanes.where_less(lane, zero.all(1.0)),
+                    lane.where_less(lanes, zero.all(1.0)),
+                );
                 let is_here = zero.all(1.0) - is_earlier - is_later;
                 let [a, b, c] = [self.first, place, last].map(|to| jobs[self.source(to, place)]);
-                let times = line.times_of(a).iter().zip(line.times_of(b)).zip(line.times_of(c));
+                let times = line
+                    .times_of(a)
+                    .iter()
+                    .zip(line.times_of(b))
+                    .zip(line.times_of(c));
                 for (ready, ((&a, &b), &c)) in ready.iter_mut().zip(times) {
-                    let time = is_earlier.mul_add(zero.all(a), is_here.mul_add(zero.all(b), is_later * zero.all(c)));
+                    let time = is_earlier.mul_add(
+                        zero.all(a),
+                        is_here.mul_add(zero.all(b), is_later * zero.all(c)),
+                    );
                     end = end.max(Floats::load(simd, ready)) + time;
                     *ready = end.block();
                 }
-                due = is_earlier * zero.all(line.dues[a]) + is_here * zero.all(line.dues[b]) + is_later * zero.all(line.dues[c]);
+                due = is_earlier * zero.all(line.dues[a])
+                    + is_here * zero.all(line.dues[b])
+                    + is_later * zero.all(line.dues[c]);
             } else {
                 let job = jobs[self.source(self.first, place)];
                 for (ready, &time) in ready.iter_mut().zip(line.times_of(job)) {
@@ -94,6 +121,53 @@ impl Moves {
                 }
             }
         }
-        (Some((total - zero.all(order.total())).block()), jobs.len() - start)
+        (
+            Some((total - zero.all(order.total())).block()),
+            jobs.len() - start,
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::schedule::sampling::stream::RandomStream;
+    use crate::schedule::sampling::vector::dispatch;
+
+    #[test]
+    fn each_lane_equals_its_move_run_alone_and_no_gain_is_given_up() {
+        let (mut random, mut given_up) = (RandomStream::new(1), 0);
+        for _ in 0..300 {
+            let (jobs, stages) = (LANES + random.below(30), 1 + random.below(6));
+            let mut numbers =
+                |count: usize, most: usize| (0..count).map(|_| random.below(most) as f32).collect();
+            let line = DueDateLine {
+                stages,
+                times: numbers(jobs * stages, 100),
+                dues: numbers(jobs, 50 * jobs),
+                ready: numbers(stages, 100),
+            };
+            let order = TimedOrder::new(&line, (0..jobs).collect());
+            let moves = Moves {
+                from: random.below(jobs),
+                first: random.below(jobs - LANES + 1),
+                swaps: random.coin(),
+            };
+            let handicap = Block([random.below(1_000) as f32; LANES]);
+            let alone = Block(std::array::from_fn(|lane| {
+                let mut moved = order.jobs.clone();
+                moves.apply(moves.first + lane, &mut moved);
+                TimedOrder::new(&line, moved).total() - order.total() + handicap.0[lane]
+            }));
+            let mut ready = vec![Block::ZERO; stages];
+            match dispatch!(|simd| moves.try_all(simd, &line, &order, &handicap, &mut ready)).0 {
+                Some(changes) => assert_eq!(changes, alone, "{moves:?}"),
+                None => {
+                    given_up += 1;
+                    assert!(alone.0.iter().all(|&change| change > 0.0), "{moves:?}");
+                }
+            }
+        }
+        assert!((30..270).contains(&given_up), "{given_up}");
     }
 }

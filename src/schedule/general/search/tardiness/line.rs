@@ -1,6 +1,15 @@
 //! A flow line with fixed times and due dates, and one order on it.
 
-/// Times are in any one unit.
+use crate::schedule::flow_shop;
+use crate::schedule::general::model::ShopModel;
+use crate::schedule::problem::{Dispatch, Objective};
+use crate::schedule::sampling::duration::bounded;
+use crate::schedule::sampling::vector::LANES;
+
+/// Finite, since due dates are multiplied by 0 where a lane does not use them.
+const NEVER_DUE: f32 = 1e30;
+
+/// It has sixteen jobs or more. Times are in the unit of the model's duration table.
 pub struct DueDateLine {
     pub stages: usize,
     /// By job and stage.
@@ -12,6 +21,45 @@ pub struct DueDateLine {
 }
 
 impl DueDateLine {
+    /// Its jobs are the model's free ones, in this `order`. `None` unless the model is such a line.
+    pub fn of(model: &ShopModel, order: &[usize]) -> Option<Self> {
+        let (problem, unit) = (model.problem, model.table.unit);
+        let is_fit = (model.dispatch, problem.objective) == (Dispatch::Entry, Objective::Tardiness)
+            && order.len() >= LANES
+            && problem.outages.is_empty()
+            && flow_shop::can_forecast(problem);
+        if !is_fit {
+            return None;
+        }
+        let times = |job: usize| {
+            let operations = problem.jobs[job].operations.iter();
+            operations
+                .map(|it| (bounded(it.fixed + it.mean - it.elapsed.unwrap_or(0.0)) / unit) as f32)
+        };
+        let mut ready = vec![0.0_f32; problem.stages];
+        for job in 0..problem.fixed_jobs() {
+            let mut end = 0.0_f32;
+            for (ready, time) in ready[problem.stages - times(job).len()..]
+                .iter_mut()
+                .zip(times(job))
+            {
+                end = end.max(*ready) + time;
+                *ready = end;
+            }
+        }
+        let due = |&job: &usize| {
+            problem.jobs[job].due.map_or(NEVER_DUE, |due| {
+                ((bounded(due) / unit) as f32).min(NEVER_DUE)
+            })
+        };
+        Some(Self {
+            stages: problem.stages,
+            times: order.iter().flat_map(|&job| times(job)).collect(),
+            dues: order.iter().map(due).collect(),
+            ready,
+        })
+    }
+
     pub fn jobs(&self) -> usize {
         self.dues.len()
     }
