@@ -7,7 +7,7 @@ use super::event_reader::Strictness;
 use super::json::payload::{check_depth, documents, text_of};
 use super::mapping::{MappingError, MappingSettings, Mappings};
 use super::message::{Decoded, DecodedEvent, EventList, Message};
-use super::state::DecoderState;
+use super::state::{DecoderState, HeldMessage};
 use super::values::rules::Dialect;
 use crate::shop::Rejection;
 
@@ -48,6 +48,11 @@ impl Decoder {
         self.mappings.filters(&self.events_topic)
     }
 
+    /// How many levels a broker must allow in a filter, for each mapping to have a subscription.
+    pub fn levels_needed(&self) -> usize {
+        self.mappings.levels_needed()
+    }
+
     pub fn decode(&self, message: &Message, memory: &mut DecoderState) -> Decoded {
         self.read(message, memory, false).0
     }
@@ -71,7 +76,13 @@ impl Decoder {
             .iter()
             .all(|byte| *byte == 0 || byte.is_ascii_whitespace())
         {
-            notes.extend(explain.then(|| "the message is empty".to_owned()));
+            let is_due = |held: &HeldMessage| message.received_at.is_some_and(|it| held.is_due(it));
+            (decoded, notes) = self
+                .mappings
+                .release(is_due, &self.dialect, memory, explain);
+            if explain && notes.is_empty() {
+                notes.push("the message is empty".to_owned());
+            }
         } else if message.topic == self.events_topic {
             decoded.events = self.native(message);
         } else if self.is_own(message.topic) {

@@ -35,6 +35,15 @@ pub struct DecodedEvent {
     pub text: String,
 }
 
+impl Decoded {
+    pub(super) fn append(&mut self, later: Self) {
+        self.events.extend(later.events);
+        self.replies.extend(later.replies);
+        self.unmatched |= later.unmatched;
+        self.gaps.extend(later.gaps);
+    }
+}
+
 impl DecodedEvent {
     pub(super) fn new(event: Result<Event, Rejection>, text: &str) -> Self {
         let text = text[..text.floor_char_boundary(4 * EXCERPT_CHARACTERS + 4)].to_owned();

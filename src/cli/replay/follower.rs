@@ -211,6 +211,7 @@ async fn play_and_plan(
     for message in messages {
         player.play(message).await?;
     }
+    player.release_until(received_at).await?;
     player.move_clock(received_at)?;
     Ok(player.update_plan()?)
 }

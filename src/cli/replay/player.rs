@@ -51,6 +51,8 @@ pub struct Player {
     unanswered: Option<&'static str>,
     uncommitted: usize,
     drifts_printed: usize,
+    /// The line of the recording that was played last.
+    last_line: usize,
 }
 
 fn as_message<'a>(recorded: &'a Recorded, events_topic: &'a str) -> Message<'a> {
@@ -138,6 +140,7 @@ impl Player {
             unanswered: None,
             uncommitted: 0,
             drifts_printed: 0,
+            last_line: 0,
         })
     }
 
@@ -183,6 +186,30 @@ impl Player {
     }
 
     pub async fn play(&mut self, recorded: &Recorded) -> anyhow::Result<()> {
+        self.release_until(recorded.received_at).await?;
+        self.last_line = recorded.line;
+        self.play_one(recorded).await
+    }
+
+    /// Reads the messages that the decoder holds back until that time, as the daemon's timer does.
+    pub async fn release_until(&mut self, time: Option<Time>) -> anyhow::Result<()> {
+        while let Some((at, topic)) = self.durable.next_release() {
+            if Some(at) > time || self.options.until.is_some_and(|until| at > until) {
+                break;
+            }
+            let empty = Recorded {
+                line: self.last_line,
+                topic: Some(topic),
+                payload: Vec::new(),
+                retained: false,
+                received_at: Some(at),
+            };
+            self.play_one(&empty).await?;
+        }
+        Ok(())
+    }
+
+    async fn play_one(&mut self, recorded: &Recorded) -> anyhow::Result<()> {
         if recorded.received_at.is_some() && !self.move_clock(recorded.received_at)? {
             return Ok(());
         }
@@ -330,6 +357,7 @@ impl Player {
     }
 
     pub async fn finish(&mut self) -> anyhow::Result<()> {
+        self.release_until(Some(Time::MAX_UTC)).await?;
         self.move_clock(self.options.until)?;
         if !self.planner.has_planned() || self.options.until.is_some() {
             let cause = self.unanswered.take().unwrap_or(REFRESH);

@@ -57,6 +57,8 @@ impl GuardedDecoder {
         let outcome = catch_unwind(AssertUnwindSafe(decoding)).ok();
         if outcome.is_none() {
             self.roll_back(decoder);
+            // A held message may have been the cause, and would be released again and again.
+            self.state.drop_held();
         }
         self.log_bytes += message.topic.len() + message.payload.len();
         if outcome.is_none() || self.log_bytes > self.state_bytes.max(MIN_LOG_BYTES) {
@@ -84,6 +86,16 @@ impl GuardedDecoder {
             };
             decoder.decode(&message, &mut self.state);
         }
+    }
+
+    pub fn next_release(&self) -> Option<(Time, &str)> {
+        self.state.next_release()
+    }
+
+    pub fn drop_held(&mut self) {
+        self.state.drop_held();
+        (self.checkpoint, self.log_bytes) = (self.state.clone(), 0);
+        self.log.clear();
     }
 
     /// The state as JSON, if it must be stored again.

@@ -102,6 +102,17 @@ impl DurableLine {
         })
     }
 
+    /// See [`DecoderState::next_release`].
+    pub fn next_release(&self) -> Option<(Time, String)> {
+        let (at, topic) = self.decoder.next_release()?;
+        Some((at, topic.to_owned()))
+    }
+
+    /// Gives up the messages that the decoder holds back.
+    pub fn drop_held(&mut self) {
+        self.decoder.drop_held();
+    }
+
     /// Returns one outcome for each event. Nothing is stored until [`Self::commit`].
     /// After an error the line must be claimed again.
     pub async fn apply(

@@ -17,7 +17,7 @@ pub(in crate::wire) struct InvalidJson<'a> {
     pub reason: String,
 }
 
-pub(in crate::wire) fn check_size(payload: &[u8]) -> Result<(), String> {
+fn check_size(payload: &[u8]) -> Result<(), String> {
     match payload.len() {
         size if size > MESSAGE_BYTES => Err(format!(
             "the message has {size} bytes; the limit is 1 MiB, so send it in parts"

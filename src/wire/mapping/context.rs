@@ -43,6 +43,10 @@ pub(super) fn plausible_time(at: Option<Time>) -> Option<Time> {
     at.filter(|at| at.year() >= 2000)
 }
 
+pub(super) fn message_hash(message: &Message) -> u64 {
+    xxh3_64_with_seed(message.payload, xxh3_64(message.topic.as_bytes()))
+}
+
 impl<'a> MappingContext<'a> {
     pub fn new(
         message: &'a Message,
@@ -50,7 +54,7 @@ impl<'a> MappingContext<'a> {
         memory: &'a mut DecoderState,
         explain: bool,
     ) -> Self {
-        let hash = xxh3_64_with_seed(message.payload, xxh3_64(message.topic.as_bytes()));
+        let hash = message_hash(message);
         Self {
             message,
             dialect,

@@ -2,14 +2,14 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::context::MappingContext;
+use super::context::{MappingContext, message_hash};
 use super::messages::{self, MessageMapping};
 use super::settings::{MappingError, MappingFieldError, MappingSettings};
-use super::sparkplug::{NodeSubscription, SparkplugHost};
+use super::sparkplug::{NodeSubscription, SparkplugHost, has_room, take_released};
 use super::watch::WatchMapping;
 use super::{tags, topic};
 use crate::wire::message::{Decoded, Message};
-use crate::wire::state::DecoderState;
+use crate::wire::state::{DecoderState, HeldMessage};
 use crate::wire::values::rules::Dialect;
 
 #[derive(Debug, Default)]
@@ -84,7 +84,76 @@ impl Mappings {
         topic::without_overlap(events.chain(messages).chain(sparkplug))
     }
 
+    /// How many levels a broker must allow in a filter, for each mapping to have a subscription.
+    pub fn levels_needed(&self) -> usize {
+        let messages = self.messages.iter();
+        let shortest = messages.filter_map(|it| it.topic.filters().into_iter().next());
+        let filters = shortest.chain(self.sparkplug.iter().map(NodeSubscription::filter));
+        filters.map(|it| it.split('/').count()).max().unwrap_or(0)
+    }
+
+    /// Reads the message, along with the held Sparkplug messages that come before or after it.
     pub fn apply(
+        &self,
+        message: &Message,
+        dialect: &Dialect,
+        memory: &mut DecoderState,
+        explain: bool,
+    ) -> (Decoded, Vec<String>) {
+        let Some(place) = self.host(&|_| false).place(message) else {
+            return self.apply_one(message, dialect, memory, explain);
+        };
+        let is_full = !has_room(message, memory);
+        let goes_first = |held: &HeldMessage| {
+            message.received_at.is_some_and(|now| held.is_due(now))
+                || place.ends_wait_of(held, is_full)
+        };
+        let (mut decoded, mut notes) = self.release(goes_first, dialect, memory, explain);
+        if !memory.has_seen(message_hash(message)) && place.hold(message, memory) {
+            notes.extend(explain.then(|| "its `seq` is ahead, so it waits for its turn".into()));
+            return (decoded, notes);
+        }
+        let own = self.apply_one(message, dialect, memory, explain);
+        for (more, more_notes) in [own, self.release(|_| false, dialect, memory, explain)] {
+            decoded.append(more);
+            notes.extend(more_notes);
+        }
+        (decoded, notes)
+    }
+
+    /// Reads the held messages whose turn has come, or that have waited enough.
+    pub fn release(
+        &self,
+        has_waited_enough: impl Fn(&HeldMessage) -> bool,
+        dialect: &Dialect,
+        memory: &mut DecoderState,
+        explain: bool,
+    ) -> (Decoded, Vec<String>) {
+        let (mut decoded, mut notes) = (Decoded::default(), Vec::new());
+        while let Some(held) = take_released(memory, &has_waited_enough) {
+            let message = Message {
+                topic: &held.topic,
+                payload: &held.payload,
+                retained: false,
+                received_at: Some(held.received_at),
+            };
+            notes.extend(explain.then(|| format!("reading the message with `seq` {}", held.seq)));
+            let (more, more_notes) = self.apply_one(&message, dialect, memory, explain);
+            decoded.append(more);
+            notes.extend(more_notes);
+        }
+        (decoded, notes)
+    }
+
+    fn host<'a>(&'a self, is_watched: &'a dyn Fn(&str) -> bool) -> SparkplugHost<'a> {
+        SparkplugHost {
+            subscriptions: &self.sparkplug,
+            is_watched,
+            watched: self.watched,
+        }
+    }
+
+    fn apply_one(
         &self,
         message: &Message,
         dialect: &Dialect,
@@ -93,11 +162,7 @@ impl Mappings {
     ) -> (Decoded, Vec<String>) {
         let mut context = MappingContext::new(message, dialect, memory, explain);
         let is_watched = |tag: &str| self.watches.iter().any(|watch| watch.watches(tag));
-        let host = SparkplugHost {
-            subscriptions: &self.sparkplug,
-            is_watched: &is_watched,
-            watched: self.watched,
-        };
+        let host = self.host(&is_watched);
         let readings = host.read(&mut context).unwrap_or_else(|| {
             let (mut payloads, mut readings) = (None, Vec::new());
             for mapping in &self.messages {

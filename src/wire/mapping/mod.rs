@@ -10,6 +10,7 @@ mod expression;
 mod field_template;
 mod mappings;
 mod messages;
+mod moments;
 mod reading;
 mod settings;
 mod sparkplug;

@@ -1,18 +1,21 @@
 //! Applies readings to the remembered values of tags, and passes the changes to the watch mappings.
 
+use std::collections::HashMap;
+
 use serde_json::Value as Json;
 
 use super::context::{MappingContext, plausible_time};
+use super::moments;
 use super::reading::Reading;
-use super::watch::{TagChanges, WatchMapping};
+use super::watch::{TagChange, TagChanges, WatchMapping};
 use crate::shop::Rejection;
 use crate::shop::limits::NAME_BYTES;
-use crate::wire::values::text::quote;
+use crate::wire::state::DecoderState;
+use crate::wire::values::text::{printable, quote};
 
 const TAGS: usize = 10_000;
 
-/// Applies the readings in time order. Readings with the same time count as one change, so a
-/// mapping sees all their new values together.
+/// Applies the readings in time order. A mapping sees all the new values of one moment together.
 pub(super) fn apply(
     mut readings: Vec<Reading>,
     watches: &[WatchMapping],
@@ -34,28 +37,52 @@ pub(super) fn apply(
             plausible_time(reading.at),
         )
     });
-    let (mut changes, mut moment) = (TagChanges::new(), None);
-    let apply_changes = |changes: TagChanges, at, context: &mut MappingContext| {
-        watches
-            .iter()
-            .for_each(|watch| watch.apply_changes(&changes, at, context));
-    };
-    let mut has_new_tags = false;
-    for reading in readings {
-        if plausible_time(reading.at) != plausible_time(moment)
-            || changes.contains_key(&reading.name)
-        {
-            apply_changes(std::mem::take(&mut changes), moment, context);
+    let mut starts = moment_starts(&readings, context.memory)
+        .into_iter()
+        .peekable();
+    let (mut changes, mut has_new_tags) = (TagChanges::new(), false);
+    for (index, reading) in readings.into_iter().enumerate() {
+        if starts.next_if_eq(&index).is_some() {
+            fire(&std::mem::take(&mut changes), watches, context);
         }
-        moment = reading.at;
         if let Some(before) = remember(&reading, context) {
             has_new_tags |= before.is_none();
-            changes.insert(reading.name, before);
+            let at = reading.at;
+            changes.insert(reading.name, TagChange { before, at });
         }
     }
-    apply_changes(changes, moment, context);
+    fire(&changes, watches, context);
     if has_new_tags {
         context.memory.tags.limit(TAGS, |_| 1);
+    }
+}
+
+/// The indexes of the readings that begin a new moment. One that repeats its tag's value has no say.
+fn moment_starts(readings: &[Reading], memory: &DecoderState) -> Vec<usize> {
+    let mut values = HashMap::new();
+    let changes = readings.iter().enumerate().filter(|(_, reading)| {
+        let stored = || memory.tags.get(&reading.name).map(|tag| &tag.value);
+        values.insert(&reading.name, &reading.value).or_else(stored) != Some(&reading.value)
+    });
+    let (indexes, changes): (Vec<_>, Vec<_>) = changes
+        .map(|(index, it)| (index, (it.name.as_str(), plausible_time(it.at))))
+        .unzip();
+    let starts = moments::starts(&changes).into_iter();
+    starts.map(|start| indexes[start]).collect()
+}
+
+/// Tries each mapping on each machine whose tags changed, in the order of time and then of mappings.
+fn fire(changes: &TagChanges, watches: &[WatchMapping], context: &mut MappingContext) {
+    let mut triggers = Vec::new();
+    for watch in watches {
+        triggers.extend(watch.triggers(changes).into_iter().map(|it| (watch, it)));
+    }
+    triggers.sort_by_key(|(_, trigger)| {
+        let at = plausible_time(trigger.at);
+        (at.is_none(), at)
+    });
+    for (watch, trigger) in triggers {
+        watch.apply(trigger, changes, context);
     }
 }
 
@@ -83,8 +110,9 @@ fn remember(reading: &Reading, context: &mut MappingContext) -> Option<Option<Js
     if tag.is_newer_than(at, reading.age, now) {
         if tag.value != *value {
             let reason = format!(
-                "the tag {} was {value} before its latest reading, which came first; the older one is not used",
-                quote(name)
+                "the tag {} was {} before its latest reading, which came first; the older one is not used",
+                quote(name),
+                printable(&value.to_string(), 60)
             );
             context.reject(Rejection::of("at", reason));
         }

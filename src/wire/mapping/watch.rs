@@ -18,8 +18,21 @@ use crate::wire::values::text::quote;
 
 const TAG_NAME_BYTES: usize = 256;
 
-/// The tags that changed at one moment, each with its previous value, or `None` if the tag is new.
-pub(super) type TagChanges = BTreeMap<String, Option<Json>>;
+/// The tags that changed at one moment.
+pub(super) type TagChanges = BTreeMap<String, TagChange>;
+
+pub(super) struct TagChange {
+    /// `None` if the tag is new.
+    pub before: Option<Json>,
+    pub at: Option<Time>,
+}
+
+/// A machine for which a mapping is to be tried.
+pub(super) struct Trigger {
+    captures: Captures,
+    /// The time of the last change among the machine's tags.
+    pub at: Option<Time>,
+}
 
 /// The values of the `{names}` in tag patterns. They usually identify a machine.
 type Captures = BTreeMap<String, String>;
@@ -103,33 +116,35 @@ impl WatchMapping {
         tag.len() <= TAG_NAME_BYTES && self.tags.iter().any(|(_, own)| own.regex.is_match(tag))
     }
 
-    pub fn apply_changes(
-        &self,
-        changes: &TagChanges,
-        at: Option<Time>,
-        context: &mut MappingContext,
-    ) {
+    pub fn triggers(&self, changes: &TagChanges) -> Vec<Trigger> {
         let real = changes
             .iter()
-            .filter(|(_, before)| self.on_first || before.is_some());
+            .filter(|(_, change)| self.on_first || change.before.is_some());
         let machines: BTreeSet<Captures> = real
             .flat_map(|(name, _)| self.tags.iter().filter_map(|(_, tag)| tag.captures(name)))
             .filter(|captures| captures.len() == self.capture_count)
             .collect();
-        let number = self.number;
-        for captures in machines {
-            let scope = self.scope(&captures, changes, context);
-            match self.when.as_ref().map(|when| (when, when.evaluate(&scope))) {
-                Some((when, Ok(holds))) if !holds.is_true() => {
-                    context.note(|| format!("mapping {number}: `when` is false: {}", when.source));
-                }
-                Some((_, Err(reason))) => context.reject_by(number, Rejection::new(reason)),
-                _ => {
-                    let made = context.render_event(number, &self.template, &scope, at);
-                    let machine = captures.into_values().collect::<Vec<_>>().join("\n");
-                    let once = self.once.map(|identity| once_key(identity, &machine));
-                    context.emit(number, once.as_deref(), made.into_iter().collect());
-                }
+        let trigger = |captures: Captures| {
+            let own = self.tags.iter().map(|(_, tag)| tag.fill(&captures));
+            let at = own.filter_map(|name| changes.get(&name)?.at).max();
+            Trigger { captures, at }
+        };
+        machines.into_iter().map(trigger).collect()
+    }
+
+    pub fn apply(&self, trigger: Trigger, changes: &TagChanges, context: &mut MappingContext) {
+        let (Trigger { captures, at }, number) = (trigger, self.number);
+        let scope = self.scope(&captures, changes, context);
+        match self.when.as_ref().map(|when| (when, when.evaluate(&scope))) {
+            Some((when, Ok(holds))) if !holds.is_true() => {
+                context.note(|| format!("mapping {number}: `when` is false: {}", when.source));
+            }
+            Some((_, Err(reason))) => context.reject_by(number, Rejection::new(reason)),
+            _ => {
+                let made = context.render_event(number, &self.template, &scope, at);
+                let machine = captures.into_values().collect::<Vec<_>>().join("\n");
+                let once = self.once.map(|identity| once_key(identity, &machine));
+                context.emit(number, once.as_deref(), made.into_iter().collect());
             }
         }
     }
@@ -146,7 +161,7 @@ impl WatchMapping {
         for (variable, tag) in &self.tags {
             let name = tag.fill(captures);
             let now = context.memory.tags.get(&name).map(|tag| &tag.value);
-            let earlier = changes.get(&name).map_or(now, Option::as_ref);
+            let earlier = changes.get(&name).map_or(now, |it| it.before.as_ref());
             scope.insert(variable.clone(), value(now));
             before.insert(variable.clone(), value(earlier));
         }

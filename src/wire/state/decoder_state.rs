@@ -2,13 +2,12 @@
 
 use std::collections::VecDeque;
 
+use super::held::HeldMessage;
 use super::last_events::LastEvents;
 use super::lru::LruMap;
 use super::node::EdgeNode;
 use super::tag::Tag;
-
-/// How many messages are remembered. It covers those in flight, which a broker may deliver again.
-const SEEN_MESSAGES: usize = 1_024;
+use crate::shop::Time;
 
 /// The decoder's memory of one line. It is committed together with the line's events.
 ///
@@ -24,10 +23,27 @@ pub struct DecoderState {
     pub(in crate::wire) nodes: LruMap<EdgeNode>,
     /// Hashes of the latest messages that carried a timestamp, to recognise a redelivery.
     pub(super) seen: VecDeque<u64>,
+    pub(in crate::wire) held: Vec<HeldMessage>,
     pub(in crate::wire) changed: bool,
 }
 
 impl DecoderState {
+    /// How many messages are remembered. It must cover those that can be committed but not yet
+    /// acknowledged, since a broker delivers them again.
+    pub const SEEN_MESSAGES: usize = 4_096;
+
+    /// When a message that waits for its turn is to be read anyway, and its topic. To have it read,
+    /// decode an empty message on that topic at that time.
+    pub fn next_release(&self) -> Option<(Time, &str)> {
+        let held = self.held.iter();
+        held.map(|held| (held.due_at(), held.topic.as_str())).min()
+    }
+
+    /// Gives up the messages that wait for their turn.
+    pub fn drop_held(&mut self) {
+        self.changed |= !std::mem::take(&mut self.held).is_empty();
+    }
+
     /// Whether the state has changed since the last call, and so must be stored again.
     pub fn take_changed(&mut self) -> bool {
         std::mem::take(&mut self.changed)
@@ -38,7 +54,7 @@ impl DecoderState {
     }
 
     pub(in crate::wire) fn see(&mut self, message: u64) {
-        if self.seen.len() >= SEEN_MESSAGES {
+        if self.seen.len() >= Self::SEEN_MESSAGES {
             self.seen.pop_front();
         }
         self.seen.push_back(message);

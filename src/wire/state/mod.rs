@@ -1,6 +1,7 @@
 //! What a line's decoder remembers between messages, and how that is stored.
 
 mod decoder_state;
+mod held;
 mod last_events;
 mod lru;
 mod node;
@@ -8,6 +9,7 @@ mod stored;
 mod tag;
 
 pub use decoder_state::DecoderState;
+pub(super) use held::HeldMessage;
 pub(super) use last_events::LastEvents;
 pub(super) use node::{Device, EdgeNode, SeqCheck};
 pub(super) use tag::ReadingAge;

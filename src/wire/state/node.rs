@@ -82,16 +82,27 @@ impl EdgeNode {
             .is_none_or(|(own, will)| own == will)
     }
 
+    pub fn expected_seq(&self) -> Option<u8> {
+        self.seq.map(|last| last.wrapping_add(1))
+    }
+
+    pub fn has_exact_seq(&self) -> bool {
+        self.seq_is_exact
+    }
+
+    /// How many messages are missing before this one, or `None` if it is itself late.
+    pub fn missed_before(&self, seq: u8, at: Option<Time>) -> Option<u8> {
+        let missed = self.expected_seq().map_or(0, |it| seq.wrapping_sub(it));
+        (missed < u8::MAX - OVERTAKEN_BY || at > self.at).then_some(missed)
+    }
+
     pub fn advance(&mut self, seq: Option<u64>, at: Option<Time>) -> SeqCheck {
         let Some(seq) = seq.map(|seq| seq as u8) else {
             return SeqCheck::NoGap;
         };
-        let missed = self
-            .seq
-            .map_or(0, |last| seq.wrapping_sub(last).wrapping_sub(1));
-        if missed >= u8::MAX - OVERTAKEN_BY && at <= self.at {
+        let Some(missed) = self.missed_before(seq, at) else {
             return SeqCheck::NoGap;
-        }
+        };
         let was_exact = std::mem::replace(&mut self.seq_is_exact, true);
         (self.seq, self.at) = (Some(seq), at);
         self.needs_rebirth |= missed > 0;

@@ -6,10 +6,14 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value as Json;
 
 use super::decoder_state::DecoderState;
+use super::held::HeldMessage;
 use super::last_events::LastEvents;
 use super::lru::LruMap;
 use super::node::{Device, EdgeNode};
@@ -20,11 +24,23 @@ use crate::shop::{FormatVersion, Time};
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 struct StoredDecoderState<'a, Tags, Events, Nodes> {
-    format: FormatVersion<1>,
+    format: FormatVersion<2>,
     tags: StoredLruMap<Tags>,
     made: StoredLruMap<Events>,
     nodes: StoredLruMap<Nodes>,
     seen: Cow<'a, VecDeque<u64>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    held: Vec<StoredHeldMessage>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredHeldMessage {
+    node: String,
+    seq: u8,
+    sent_at: Option<Time>,
+    received_at: Time,
+    topic: String,
+    payload_base64: String,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -86,6 +102,7 @@ impl Serialize for DecoderState {
             made: store_map(&self.last_events, store_last_events),
             nodes: store_map(&self.nodes, store_node),
             seen: Cow::Borrowed(&self.seen),
+            held: self.held.iter().map(store_held).collect(),
         };
         stored.serialize(output)
     }
@@ -94,11 +111,13 @@ impl Serialize for DecoderState {
 impl<'de> Deserialize<'de> for DecoderState {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         let stored = StoredDecoderState::deserialize(input)?;
+        let held: Result<_, _> = stored.held.into_iter().map(load_held).collect();
         Ok(Self {
             tags: load_map(stored.tags, load_tag),
             last_events: load_map(stored.made, load_last_events),
             nodes: load_map(stored.nodes, load_node),
             seen: stored.seen.into_owned(),
+            held: held.map_err(D::Error::custom)?,
             changed: false,
         })
     }
@@ -208,4 +227,26 @@ fn load_device(stored: StoredDevice) -> Device {
         aliases: stored.aliases.into_owned(),
         watched: stored.watched,
     }
+}
+
+fn store_held(held: &HeldMessage) -> StoredHeldMessage {
+    StoredHeldMessage {
+        node: held.node.clone(),
+        seq: held.seq,
+        sent_at: held.sent_at,
+        received_at: held.received_at,
+        topic: held.topic.clone(),
+        payload_base64: BASE64.encode(&held.payload),
+    }
+}
+
+fn load_held(stored: StoredHeldMessage) -> Result<HeldMessage, base64::DecodeError> {
+    Ok(HeldMessage {
+        node: stored.node,
+        seq: stored.seq,
+        sent_at: stored.sent_at,
+        received_at: stored.received_at,
+        topic: stored.topic,
+        payload: BASE64.decode(stored.payload_base64)?,
+    })
 }

@@ -1,4 +1,6 @@
+mod edge_nodes;
 mod events;
+mod fuzz;
 mod mappings;
 mod properties;
 mod recordings;
@@ -118,6 +120,14 @@ impl TestDecoder {
             .explain(&message, &mut self.memory)
             .1
             .join("\n")
+    }
+
+    /// Lets the time pass for which a message is held.
+    fn wait_for_release(&mut self) -> Decoded {
+        let (at, topic) = self.memory.next_release().unwrap();
+        let topic = topic.to_owned();
+        self.now = at;
+        self.deliver(&topic, b"", false)
     }
 
     /// Simulates a restart, which loses whatever was not stored.

@@ -11,7 +11,7 @@ use super::*;
 use crate::shop::Event;
 use crate::shop::limits::DURATION_SECONDS;
 
-const SPLINTERS: &[&str] = &[
+pub(super) const SPLINTERS: &[&str] = &[
     "",
     "0",
     "1",
@@ -70,7 +70,7 @@ const SPLINTERS: &[&str] = &[
     ">",
     "*",
 ];
-const EXAMPLES: [&str; 7] = [
+pub(super) const EXAMPLES: [&str; 7] = [
     "umh-classic",
     "umh-v1",
     "kepware",
@@ -79,9 +79,9 @@ const EXAMPLES: [&str; 7] = [
     "vda-5050",
     "cloudevents",
 ];
-const EVENT: &str = r#"[{"event":"job_arrived","job":"a","quantity":2,"at":1772438400,"due":"2h","estimates":{"saw":{"mean":"1m 30s","variance":2}}},
+pub(super) const EVENT: &str = r#"[{"event":"job_arrived","job":"a","quantity":2,"at":1772438400,"due":"2h","estimates":{"saw":{"mean":"1m 30s","variance":2}}},
 {"event":"stage_finished","job":"a","stage":"saw","duration":"00:01:30","at":"2026-03-02 08:00:00","id":1,"seq":2}]"#;
-const SHOP_EVENTS: &str = r#"{"event":"job_arrived","job":"a","route":["saw","turn"],"not_before":"2026-03-02"}
+pub(super) const SHOP_EVENTS: &str = r#"{"event":"job_arrived","job":"a","route":["saw","turn"],"not_before":"2026-03-02"}
 {"event":"job_changed","job":"a","type":"t","route":"turn > cure","due":0,"quantity":1.5}
 {"event":"job_changed","job":"a","route":[],"not_before":"2h","at":1772438400}
 {"event":"stage_started","job":"a","machine":7}
@@ -90,9 +90,9 @@ const SHOP_EVENTS: &str = r#"{"event":"job_arrived","job":"a","route":["saw","tu
 {"event":"stage_down","machine":"saw","expected":60}
 {"event":"stage_up","machine":"saw"}
 {"event":"job_finished","job":"a"}"#;
-const SHOP_TABLE: &str = "job,type,route,from,to,duration,not_before,saw_mean,turn_mean\n\
+pub(super) const SHOP_TABLE: &str = "job,type,route,from,to,duration,not_before,saw_mean,turn_mean\n\
     a,t,turn > saw,*,t,1.5,90,1,2\nb,u,,t,*,2,2026-03-02,,7\n";
-const TABLE: &str = "Title\njob,type,stage,duration,at,due,saw_mean (s),saw_sd\n\
+pub(super) const TABLE: &str = "Title\njob,type,stage,duration,at,due,saw_mean (s),saw_sd\n\
     a,t,saw,1.5,25/03/2026 09:00,90,\"1,5\",2\nb,u,mill,2,1772438400,2026-03-02,7,0\n";
 
 type Damage = Vec<(Index, usize, Vec<u8>)>;
@@ -117,14 +117,14 @@ fn splinters() -> impl Strategy<Value = String> {
     vec(select(SPLINTERS), 0..8).prop_map(|parts| parts.concat())
 }
 
-fn local() -> Dialect {
+pub(super) fn local() -> Dialect {
     Dialect {
         timezone: Some(chrono_tz::Europe::Berlin),
         ..dialect(TimeUnit::H)
     }
 }
 
-fn assert_storable(decoded: &Decoded) {
+pub(super) fn assert_storable(decoded: &Decoded) {
     for item in &decoded.events {
         assert!(!item.excerpt().contains(char::is_control));
         match &item.event {

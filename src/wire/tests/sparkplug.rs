@@ -128,7 +128,9 @@ fn the_sequence_wraps_and_a_gap_is_counted() {
     for count in 1..=510 {
         assert_eq!(send(count, count as u64 % 256), Decoded::default());
     }
-    let after_gap = send(514, 2);
+    assert_eq!(send(514, 2), Decoded::default());
+    let after_gap = bench.wait_for_release();
+    let mut send = |second, seq| bench.deliver(DATA, &payload(second, seq, &[("", 2, 5)]), false);
     assert_eq!(
         (after_gap.gaps, after_gap.replies.len()),
         (vec![("Plant/Edge1".into(), 3)], 1)

@@ -27,7 +27,7 @@ fn state_stored_by_the_first_release_is_read_and_written_alike() {
     assert!(unusual.contains("behind_since") && unusual.contains("08:07"));
     for json in [RELEASED, &unusual] {
         let state: DecoderState = serde_json::from_str(json).unwrap();
-        assert_eq!(serde_json::to_string(&state).unwrap(), with_format(json, 1));
+        assert_eq!(serde_json::to_string(&state).unwrap(), with_format(json, 2));
     }
 }
 
@@ -39,11 +39,11 @@ fn the_same_messages_leave_the_state_that_the_first_release_stored() {
         bench.now = message.received_at.unwrap();
         bench.send(&message.topic.unwrap(), &message.payload);
     }
-    assert_eq!(bench.stored, with_format(RELEASED, 1));
+    assert_eq!(bench.stored, with_format(RELEASED, 2));
 }
 
 #[test]
 fn state_in_a_newer_format_is_refused() {
-    let read = serde_json::from_str::<DecoderState>(&with_format(RELEASED, 2));
+    let read = serde_json::from_str::<DecoderState>(&with_format(RELEASED, 3));
     assert_says(read.unwrap_err(), "newer betaflow");
 }

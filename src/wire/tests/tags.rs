@@ -129,3 +129,26 @@ fn the_tags_unused_for_longest_are_forgotten() {
         [true, false, false, true, true]
     );
 }
+
+#[test]
+fn a_full_window_of_messages_that_come_again_changes_nothing() {
+    let mut bench = idle_with_order_17();
+    let messages: Vec<_> = (1..=4_000).map(|n| timed((n % 2) as u8, n)).collect();
+    let decode = |memory: &mut DecoderState, payload: &String| {
+        let message = Message {
+            topic: SAW,
+            payload: payload.as_bytes(),
+            retained: false,
+            received_at: Some(after(4_000)),
+        };
+        bench.decoder.decode(&message, memory).events.len()
+    };
+    let first: usize = messages
+        .iter()
+        .map(|it| decode(&mut bench.memory, it))
+        .sum();
+    let stored = serde_json::to_string(&bench.memory).unwrap();
+    let mut restarted = serde_json::from_str(&stored).unwrap();
+    let again: usize = messages.iter().map(|it| decode(&mut restarted, it)).sum();
+    assert_eq!((first, again), (4_000, 0));
+}

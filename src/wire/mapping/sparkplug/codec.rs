@@ -3,42 +3,31 @@
 use prost::Message;
 use srad_types::payload::{DataType, Metric, Payload, metric};
 
+use super::size::{self, SizeError};
 use crate::shop::Time;
-use crate::wire::json::payload::check_size;
 
-const METRICS: usize = 50_000;
+const MALFORMED: &str = "not a whole Sparkplug B payload; in a capture use `payload_hex`, since \
+    `mosquitto_sub -F %j` cuts binary payloads short";
 
-/// The metrics of a payload or template, without their content. A metric of two bytes takes 400
-/// bytes of memory once decoded, so metrics are counted in this form first.
+/// A payload without its metrics.
 #[derive(Message)]
-struct PayloadSkeleton {
-    #[prost(message, repeated, tag = "2")]
-    metrics: Vec<MetricSkeleton>,
+pub(super) struct PayloadHeader {
+    #[prost(uint64, optional, tag = "1")]
+    pub timestamp: Option<u64>,
+    #[prost(uint64, optional, tag = "3")]
+    pub seq: Option<u64>,
 }
 
-#[derive(Message)]
-struct MetricSkeleton {
-    #[prost(message, optional, boxed, tag = "18")]
-    template: Option<Box<PayloadSkeleton>>,
-}
-
-impl PayloadSkeleton {
-    fn count(&self) -> usize {
-        let templates = self.metrics.iter().flat_map(|metric| &metric.template);
-        self.metrics.len() + templates.map(|template| template.count()).sum::<usize>()
-    }
+pub(super) fn decode_header(bytes: &[u8]) -> Option<PayloadHeader> {
+    PayloadHeader::decode(bytes).ok()
 }
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Payload, String> {
-    check_size(bytes)?;
-    let broken = |_| {
-        "not a whole Sparkplug B payload; in a capture use `payload_hex`, since \
-         `mosquitto_sub -F %j` cuts binary payloads short"
-    };
-    if PayloadSkeleton::decode(bytes).map_err(broken)?.count() > METRICS {
-        return Err(format!("the limit is {METRICS} metrics a message"));
-    }
-    let payload = Payload::decode(bytes).map_err(broken)?;
+    size::check(bytes).map_err(|error| match error {
+        SizeError::TooLarge(reason) => reason,
+        SizeError::Malformed => MALFORMED.into(),
+    })?;
+    let payload = Payload::decode(bytes).map_err(|_| MALFORMED)?;
     if payload.uuid.as_deref() == Some("SPBV1.0_COMPRESSED") {
         return Err("the payload is compressed; turn that off in the edge node".into());
     }

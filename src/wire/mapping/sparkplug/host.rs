@@ -3,11 +3,14 @@
 use serde_json::Value as Json;
 use srad_types::payload::Payload;
 
-use super::codec::{decode, rebirth_request};
+use super::codec::{decode, decode_header, rebirth_request};
+use super::frozen_times;
 use super::metrics::{self, birth_number, device_from_birth, time_of};
+use super::reorder::{SequencePlace, SessionStep};
 use crate::shop::Rejection;
 use crate::wire::mapping::context::{MappingContext, plausible_time};
 use crate::wire::mapping::reading::Reading;
+use crate::wire::message::Message;
 use crate::wire::state::{EdgeNode, ReadingAge, SeqCheck};
 use crate::wire::values::text::quote;
 
@@ -42,12 +45,14 @@ enum MessageKind {
     Death,
 }
 
-/// Who sent a message.
+/// Who sent a message, and of which kind it is.
 struct SparkplugSender<'a> {
     group: &'a str,
     node: &'a str,
     /// Empty for the node itself.
     device: &'a str,
+    /// `None` for a command, or any other message that a node does not send.
+    kind: Option<MessageKind>,
 }
 
 impl NodeSubscription {
@@ -94,36 +99,54 @@ impl SparkplugSender<'_> {
 }
 
 impl SparkplugHost<'_> {
-    /// Returns `None` if the message is not from a subscribed node.
-    pub fn read(&self, context: &mut MappingContext) -> Option<Vec<Reading>> {
-        let topic = context.message.topic;
+    /// Returns `None` if the topic is not that of a subscribed node.
+    fn sender<'t>(&self, topic: &'t str) -> Option<SparkplugSender<'t>> {
         let mut levels = topic
             .strip_prefix(NAMESPACE)?
             .strip_prefix('/')?
             .splitn(4, '/');
         let (group, verb, node) = (levels.next()?, levels.next()?, levels.next()?);
         let device = levels.next().unwrap_or("");
+        let kind = match (verb, device.is_empty()) {
+            ("NBIRTH", true) | ("DBIRTH", false) => Some(MessageKind::Birth),
+            ("NDATA", true) | ("DDATA", false) => Some(MessageKind::Data),
+            ("NDEATH", true) | ("DDEATH", false) => Some(MessageKind::Death),
+            _ => None,
+        };
         let sender = SparkplugSender {
             group,
             node,
             device,
+            kind,
         };
-        let covering: Vec<_> = self
-            .subscriptions
-            .iter()
-            .filter(|s| s.covers(&sender))
-            .collect();
-        if covering.is_empty() || topic.len() > ID_BYTES {
-            return None;
-        }
-        let kind = match (verb, device.is_empty()) {
-            ("NBIRTH", true) | ("DBIRTH", false) => MessageKind::Birth,
-            ("NDATA", true) | ("DDATA", false) => MessageKind::Data,
-            ("NDEATH", true) | ("DDEATH", false) => MessageKind::Death,
-            _ => {
-                context.note(|| "it is no Sparkplug birth, data or death".into());
-                return Some(Vec::new());
-            }
+        let is_covered = self.subscriptions.iter().any(|it| it.covers(&sender));
+        (is_covered && topic.len() <= ID_BYTES).then_some(sender)
+    }
+
+    /// Returns `None` unless the message is part of a subscribed node's sequence.
+    pub fn place(&self, message: &Message) -> Option<SequencePlace> {
+        let sender = self.sender(message.topic).filter(|_| !message.retained)?;
+        let step = match (sender.kind?, sender.device.is_empty()) {
+            (MessageKind::Birth, true) => SessionStep::NodeBirth,
+            (MessageKind::Death, true) => SessionStep::NodeDeath,
+            (MessageKind::Birth, false) => SessionStep::DeviceBirth,
+            _ => SessionStep::Other,
+        };
+        let header = decode_header(message.payload)?;
+        Some(SequencePlace {
+            node: sender.node_name(),
+            step,
+            seq: header.seq.map(|seq| seq as u8),
+            sent_at: time_of(header.timestamp),
+        })
+    }
+
+    /// Returns `None` if the message is not from a subscribed node.
+    pub fn read(&self, context: &mut MappingContext) -> Option<Vec<Reading>> {
+        let sender = self.sender(context.message.topic)?;
+        let Some(kind) = sender.kind else {
+            context.note(|| "it is no Sparkplug birth, data or death".into());
+            return Some(Vec::new());
         };
         context.decoded.unmatched = false;
         let payload = match decode(context.message.payload) {
@@ -141,11 +164,12 @@ impl SparkplugHost<'_> {
         let mut node = std::mem::take(context.memory.nodes.entry(&name));
         let may_grow = kind == MessageKind::Birth || node.is_empty();
         let mut readings = self.update_node(&mut node, kind, &sender, &payload, context);
-        let may_ask = kind != MessageKind::Death && covering.iter().all(|s| s.may_ask_rebirth);
+        let mut covering = self.subscriptions.iter().filter(|it| it.covers(&sender));
+        let may_ask = kind != MessageKind::Death && covering.all(|s| s.may_ask_rebirth);
         let now = context.message.received_at.or(time_of(payload.timestamp));
         if may_ask && node.should_ask_rebirth(now) {
             context.note(|| format!("asking {name} for a new birth"));
-            let topic = format!("{NAMESPACE}/{group}/NCMD/{}", sender.node);
+            let topic = format!("{NAMESPACE}/{}/NCMD/{}", sender.group, sender.node);
             context.decoded.replies.push((topic, rebirth_request(now)));
         }
         *context.memory.nodes.entry(&name) = node;
@@ -156,6 +180,9 @@ impl SparkplugHost<'_> {
                 .limit(REMEMBERED_NAMES, EdgeNode::weight);
         }
         readings.retain(|reading| (self.is_watched)(&reading.name));
+        if frozen_times::correct(&mut readings, time_of(payload.timestamp), context.memory) {
+            context.note(|| "the metrics' own times stand still, so the message's is used".into());
+        }
         Some(readings)
     }
 
