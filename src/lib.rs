@@ -34,6 +34,7 @@ mod planning;
 mod schedule;
 mod shop;
 mod store;
+mod tls;
 mod wire;
 
 pub use schedule::{Analytic, Batch, Distribution, InputError, Method, Outcome, Solver};

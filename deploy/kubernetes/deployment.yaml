@@ -47,8 +47,10 @@ spec:
           ports:
             - name: http
               containerPort: 8470
+          # Not /-/ready: an outage of the broker would take every pod out of the Service at once,
+          # and with them the page and the posting of events.
           readinessProbe:
-            httpGet: {path: /-/ready, port: http}
+            httpGet: {path: /-/serving, port: http}
             periodSeconds: 5
             timeoutSeconds: 3
           # Not /-/ready: a restart does not bring a broker or a database back.

@@ -117,6 +117,15 @@ groups:
           summary: Line {{ $labels.line }} is not connected to the MQTT broker.
           runbook: docs/alerts.md#betaflowbrokerlost
 
+      - alert: BetaflowBrokerRefuses
+        expr: max by (job, line) (betaflow_mqtt_refused_topics) > 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: The MQTT broker refuses topics of line {{ $labels.line }}.
+          runbook: docs/alerts.md#betaflowbrokerrefuses
+
       # This and the next fire a minute before the alerts they explain, in time to inhibit them.
       - alert: BetaflowDatabaseLost
         expr: max by (job) (betaflow_database_up) == 0

@@ -6,6 +6,8 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+use crate::mqtt::embedded_broker_log;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Logging")]
 pub struct LogOptions {
@@ -46,7 +48,10 @@ pub fn begin(options: &LogOptions, is_daemon: bool) {
         LogFormat::Text => layer.with_ansi(stderr().is_terminal()).boxed(),
         LogFormat::Json => layer.json().flatten_event(true).boxed(),
     };
-    tracing_subscriber::registry().with(layer).with(own).init();
+    tracing_subscriber::registry()
+        .with(layer.with_filter(own))
+        .with(embedded_broker_log())
+        .init();
 }
 
 impl LogOptions {

@@ -33,7 +33,7 @@ Examples:
 pub struct RunCommand {
     #[command(flatten)]
     settings: SettingsFile,
-    /// mqtt://HOST:PORT, mqtts://HOST:PORT or embedded://ADDRESS:PORT
+    /// mqtt://HOST:PORT, mqtts://HOST:PORT, ws:// or wss://HOST:PORT/PATH, or embedded://ADDRESS:PORT
     #[arg(long, value_name = "URL")]
     broker: Option<String>,
     /// sqlite://FILE or postgres://USER@HOST/DATABASE

@@ -34,6 +34,10 @@ pub(super) struct MqttSection {
     pub ca_file: Option<String>,
     pub cert_file: Option<String>,
     pub key_file: Option<String>,
+    pub client_id: Option<String>,
+    pub max_packet_size: Option<u32>,
+    pub max_topic_levels: Option<u32>,
+    pub session_expiry: Option<DurationSetting>,
     pub open: bool,
 }
 

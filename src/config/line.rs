@@ -57,7 +57,7 @@ impl Topics {
         self.of(&format!("alerts/{}", kind.name()))
     }
 
-    /// The line's MQTT client id. It is the same on every instance, so that a new owner resumes the
+    /// The line's default MQTT client id. It is the same on every instance, so that a new owner resumes the
     /// session. The readable part is cut down to what all brokers accept, and the hash keeps it
     /// unique.
     pub fn client_id(&self) -> String {

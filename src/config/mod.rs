@@ -1,5 +1,6 @@
 //! Settings, validated once into the types that the rest of the program uses.
 
+mod broker;
 mod changeovers;
 mod error;
 mod file;
@@ -10,11 +11,14 @@ mod origins;
 mod range;
 mod routes;
 mod services;
+mod sessions;
 mod source;
 #[cfg(test)]
 mod tests;
 
+pub use broker::Broker;
 pub use error::SettingsError;
 pub use line::{LineSettings, Topics, check_method};
-pub use services::{Broker, HttpSettings};
+pub use services::HttpSettings;
+pub use sessions::ClientIds;
 pub use source::{Overrides, Settings};

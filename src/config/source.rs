@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use serde_path_to_error::Segment;
 
+use super::broker::{self, Broker};
 use super::error::{InvalidSetting, SettingsError, line_at, reworded};
 use super::file::{DurationSetting, SettingsToml};
 use super::line::{self, LineSettings};
 use super::origins::Origins;
-use super::services::{self, Broker, HttpSettings};
+use super::services::{self, HttpSettings};
+use super::sessions::{self, ClientIds};
 use crate::mqtt::Secret;
 use crate::store::Location;
 use crate::wire::decode_text;
@@ -29,6 +31,7 @@ pub struct Overrides {
 pub struct Settings {
     pub broker: Broker,
     pub prefix: String,
+    pub client_ids: ClientIds,
     pub database: Location,
     /// How long history is kept, in seconds.
     pub retention: Option<f64>,
@@ -64,7 +67,7 @@ impl Settings {
             overridden: overrides.apply(&mut file)?,
             folder: path.parent().unwrap_or(Path::new("")),
         };
-        Self::validate(file, &origins).map_err(|invalid| {
+        Self::validate(file, &origins, &overrides.variables).map_err(|invalid| {
             let field = invalid.field();
             let place = match (origins.overridden.get(&field), invalid.line_in(text)) {
                 (Some(origin), _) => origin.clone(),
@@ -75,8 +78,12 @@ impl Settings {
         })
     }
 
-    fn validate(mut file: SettingsToml, origins: &Origins) -> Result<Self, InvalidSetting> {
-        let prefix = services::prefix(&file.mqtt)?;
+    fn validate(
+        mut file: SettingsToml,
+        origins: &Origins,
+        variables: &BTreeMap<String, String>,
+    ) -> Result<Self, InvalidSetting> {
+        let prefix = broker::prefix(&file.mqtt)?;
         if file.lines.is_empty() {
             file.lines.insert("default".to_owned(), Default::default());
         }
@@ -86,10 +93,12 @@ impl Settings {
             let settings = settings.map_err(|invalid| invalid.under(name).under("lines"))?;
             lines.insert(name.clone(), Arc::new(settings));
         }
+        let limits = sessions::limits(&file.mqtt, &lines)?;
         Ok(Self {
-            broker: services::broker(&file.mqtt, origins)?,
+            broker: broker::validate(&file.mqtt, limits, origins)?,
+            client_ids: ClientIds::validate(&file.mqtt, &lines)?,
             prefix: prefix.to_owned(),
-            database: services::database(&file.database, origins)?,
+            database: services::database(&file.database, origins, variables)?,
             retention: services::retention(&file.database)?,
             http: services::http(&file.http, origins)?,
             lines,
@@ -200,6 +209,7 @@ fn set(file: &mut SettingsToml, key: &str, value: &str) -> Result<bool, &'static
     let text = Some(value.to_owned());
     let secret = text.clone().map(Secret::new);
     let switch = || value.parse().map_err(|_| "expected true or false");
+    let number = || value.parse().map_err(|_| "expected a whole number");
     let SettingsToml {
         mqtt,
         database,
@@ -216,6 +226,10 @@ fn set(file: &mut SettingsToml, key: &str, value: &str) -> Result<bool, &'static
         "mqtt.ca_file" => mqtt.ca_file = text,
         "mqtt.cert_file" => mqtt.cert_file = text,
         "mqtt.key_file" => mqtt.key_file = text,
+        "mqtt.client_id" => mqtt.client_id = text,
+        "mqtt.max_packet_size" => mqtt.max_packet_size = Some(number()?),
+        "mqtt.max_topic_levels" => mqtt.max_topic_levels = Some(number()?),
+        "mqtt.session_expiry" => mqtt.session_expiry = text.map(DurationSetting::Text),
         "mqtt.open" => mqtt.open = switch()?,
         "database.url" => database.url = secret,
         "database.password" => (database.password, database.password_file) = (secret, None),

@@ -6,7 +6,9 @@ use serde::Serialize;
 
 use crate::config::Topics;
 use crate::daemon::intake::report::Rejected;
-use crate::shop::{Alert, AlertKind, DriftRecord, Line, MachineNext, Next, Plan, Publication};
+use crate::shop::{
+    Alert, AlertKind, DriftRecord, Line, MachineNext, Next, Plan, Publication, Warning,
+};
 
 const JOBS_ON_MQTT: usize = 200;
 
@@ -26,30 +28,44 @@ fn outgoing(topic: String, payload: &impl Serialize, retain: bool) -> Outgoing {
     }
 }
 
-/// The list of jobs and the machines' queues are shortened until the payload fits in `room` bytes.
-/// A queue keeps its first job. If that is still too much, the machines are left out.
+/// A plan of over `room` bytes is shortened until it fits, and a warning in it says so.
 pub fn for_plan(topics: &Topics, plan: &Plan, room: usize) -> Outgoing {
     let mut plan = Cow::Borrowed(plan);
     if plan.jobs.len() > JOBS_ON_MQTT {
         plan.to_mut().jobs.truncate(JOBS_ON_MQTT);
     }
-    let mut most = plan.jobs.len();
-    loop {
-        let message = outgoing(topics.of("plan"), &plan, true);
-        if message.payload.len() <= room {
-            return message;
-        }
-        let plan = plan.to_mut();
-        if plan.jobs.is_empty() {
-            plan.machines.clear();
-            return outgoing(message.topic, plan, true);
-        }
-        plan.jobs.truncate(most);
-        for machine in &mut plan.machines {
-            machine.queue.truncate(most.max(1));
-        }
-        most /= 2;
+    let mut message = outgoing(topics.of("plan"), &plan, true);
+    if message.payload.len() <= room {
+        return message;
     }
+    let plan = plan.to_mut();
+    let warning = Warning {
+        code: "plan_shortened".to_owned(),
+        message: format!(
+            "lists are cut to fit in {room} bytes; the whole plan is served over HTTP"
+        ),
+    };
+    plan.warnings.insert(0, warning);
+    while message.payload.len() > room && shorten(plan) {
+        message = outgoing(message.topic, plan, true);
+    }
+    message
+}
+
+/// Cuts the least needed of what is left, and returns false if nothing is. Each queue keeps its
+/// first job for as long as there are machines, and `order` and `warnings` always keep their first.
+fn shorten(plan: &mut Plan) -> bool {
+    fn halve<T>(list: &mut Vec<T>, least: usize) -> bool {
+        let before = list.len();
+        list.truncate(least.max(before / 2));
+        list.len() < before
+    }
+    let queues = plan.machines.iter_mut().map(|it| halve(&mut it.queue, 1));
+    let has_cut_queues = queues.filter(|is_cut| *is_cut).count() > 0;
+    (halve(&mut plan.jobs, 0) | has_cut_queues)
+        || !std::mem::take(&mut plan.machines).is_empty()
+        || (halve(&mut plan.order, 1) | halve(&mut plan.in_progress, 0) | halve(&mut plan.held, 0))
+        || (halve(&mut plan.drivers, 0) | halve(&mut plan.warnings, 1))
 }
 
 /// The messages that go with a plan: each `next` that has changed, and the alerts.

@@ -16,7 +16,7 @@ use crate::config::HttpSettings;
 use crate::mqtt::Secret;
 
 /// Health probes cannot send a token, so these paths need none.
-const OPEN_PATHS: [&str; 2] = ["/-/healthy", "/-/ready"];
+const OPEN_PATHS: [&str; 3] = ["/-/healthy", "/-/ready", "/-/serving"];
 const CONTENT_POLICY: &str = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
 
 pub(super) struct AccessGuard {

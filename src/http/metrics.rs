@@ -148,6 +148,12 @@ impl Scrape {
             &[line],
             live.connected.into(),
         );
+        self.set(
+            "mqtt_refused_topics",
+            "The subscriptions and retained topics that the broker keeps refusing.",
+            &[line],
+            live.broker.refusals.len() as f64,
+        );
         for kind in AlertKind::ALL {
             let is_firing = live
                 .alerts

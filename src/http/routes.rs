@@ -79,6 +79,15 @@ fn service_routes() -> Vec<ApiRoute> {
                     .also("503", "Not ready; each line is a cause")
             },
         ),
+        get(
+            "/-/serving",
+            serving,
+            "Whether the page and the API have started",
+            |it| {
+                it.text("text/plain")
+                    .also("503", "The database has not been reached yet")
+            },
+        ),
         get("/api/v1/openapi.json", document, "This document", |it| {
             it.any_object()
         }),
@@ -291,8 +300,17 @@ async fn healthy() -> &'static str {
 }
 
 async fn ready(State(state): State<Arc<DaemonState>>) -> (StatusCode, String) {
-    match state.readiness_problems().as_slice() {
-        [] => (StatusCode::OK, "ready\n".to_owned()),
-        problems => (StatusCode::SERVICE_UNAVAILABLE, problems.join("\n") + "\n"),
+    let (status, mut lines) = match state.readiness_problems() {
+        none if none.is_empty() => (StatusCode::OK, vec!["ready".to_owned()]),
+        problems => (StatusCode::SERVICE_UNAVAILABLE, problems),
+    };
+    lines.extend(state.warnings().iter().map(|it| format!("warning: {it}")));
+    (status, lines.join("\n") + "\n")
+}
+
+async fn serving(State(state): State<Arc<DaemonState>>) -> (StatusCode, &'static str) {
+    match state.has_started() {
+        true => (StatusCode::OK, "serving\n"),
+        false => (StatusCode::SERVICE_UNAVAILABLE, "starting\n"),
     }
 }

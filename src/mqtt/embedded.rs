@@ -15,13 +15,13 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::budget::InboundBudget;
-use super::client::RECEIVE_WINDOW;
-use super::endpoint::{Credentials, Endpoint, Protocol, Secret};
+use super::endpoint::{BrokerLimits, Credentials, Endpoint, Protocol, Secret};
+use super::packet::RECEIVE_WINDOW;
 
 const OWN_USER: &str = "betaflow itself";
 /// This is well over a line's limit on messages, so that the line can reject a message with a
 /// reason.
-const LARGEST_PACKET: usize = 16 << 20;
+const LARGEST_PACKET: usize = 32 << 20;
 
 pub struct EmbeddedBroker {
     /// The address and login for the daemon's own sessions.
@@ -46,7 +46,8 @@ impl EmbeddedBroker {
     /// never holds more messages than the lines can commit during a shutdown.
     pub async fn start(
         address: SocketAddr,
-        protocol: Protocol,
+        protocol: Option<Protocol>,
+        limits: BrokerLimits,
         client_login: Option<Credentials>,
         budget: Arc<InboundBudget>,
     ) -> io::Result<Self> {
@@ -105,6 +106,8 @@ impl EmbeddedBroker {
                     password: own_password,
                 }),
                 tls: None,
+                websocket: None,
+                limits,
             },
             accepting,
             shutdown: Box::new(move || handle.shutdown()),

@@ -1,29 +1,54 @@
-//! A broker's address, credentials and TLS settings.
+//! A broker's address, credentials and limits.
 
 use std::fmt;
-use std::sync::Arc;
 
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConfig, RootCertStore};
 use subtle::ConstantTimeEq;
 
-use super::error::TlsError;
+use crate::tls::TlsClient;
 
 #[derive(Debug, Clone)]
 pub struct Endpoint {
     pub host: String,
     pub port: u16,
-    pub protocol: Protocol,
+    /// `None` tries MQTT 5, and then 3.1.1.
+    pub protocol: Option<Protocol>,
     pub credentials: Option<Credentials>,
-    pub tls: Option<Arc<ClientConfig>>,
+    pub tls: Option<TlsClient>,
+    /// The path of a WebSocket with its query, which may hold a token.
+    pub websocket: Option<Secret>,
+    pub limits: BrokerLimits,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Protocol {
     V311,
-    #[default]
     V5,
+}
+
+/// The limits that a session keeps to, whatever the broker announces.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BrokerLimits {
+    /// For the packets that we send.
+    pub max_packet_size: usize,
+    pub max_topic_levels: Option<usize>,
+    /// In seconds. `u32::MAX` means for ever.
+    pub session_expiry: u32,
+}
+
+impl BrokerLimits {
+    /// A plan with all its lists cut still fits in this size.
+    pub const SMALLEST_PACKET: usize = 2_000;
+}
+
+impl Default for BrokerLimits {
+    fn default() -> Self {
+        Self {
+            // A broker that announces no limit may still have one, and 1 MB is a common default.
+            max_packet_size: 1_000_000,
+            max_topic_levels: None,
+            session_expiry: u32::MAX,
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -57,47 +82,30 @@ impl fmt::Debug for Secret {
     }
 }
 
+impl Endpoint {
+    fn scheme(&self) -> &'static str {
+        match (&self.websocket, &self.tls) {
+            (None, None) => "mqtt",
+            (None, Some(_)) => "mqtts",
+            (Some(_), None) => "ws",
+            (Some(_), Some(_)) => "wss",
+        }
+    }
+
+    pub(super) fn websocket_url(&self) -> Option<String> {
+        let (scheme, path) = (self.scheme(), self.websocket.as_ref()?.expose());
+        Some(match (scheme, self.port) {
+            // The `Host` header is made from this, and a proxy may not expect the usual port in it.
+            ("ws", 80) | ("wss", 443) => format!("{scheme}://{}{path}", self.host),
+            (_, port) => format!("{scheme}://{}:{port}{path}", self.host),
+        })
+    }
+}
+
 impl fmt::Display for Endpoint {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let scheme = if self.tls.is_some() { "mqtts" } else { "mqtt" };
-        write!(out, "{scheme}://{}:{}", self.host, self.port)
+        let target = self.websocket.as_ref().map_or("", Secret::expose);
+        let path = target.split_once('?').map_or(target, |(path, _)| path);
+        write!(out, "{}://{}:{}{path}", self.scheme(), self.host, self.port)
     }
-}
-
-/// Trusts the authorities in `ca`, or else the system's. `identity` is a client certificate and
-/// its key. All three are in PEM format.
-pub fn tls_settings(
-    ca: Option<&[u8]>,
-    identity: Option<(&[u8], &[u8])>,
-) -> Result<Arc<ClientConfig>, TlsError> {
-    let authorities = match ca {
-        Some(pem) => certificates(pem).ok_or(TlsError::UnreadableAuthority)?,
-        None => rustls_native_certs::load_native_certs().certs,
-    };
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(authorities);
-    if roots.is_empty() {
-        return Err(TlsError::NoAuthority);
-    }
-    #[allow(
-        deprecated,
-        reason = "it lacks post-quantum key exchange, but the embedded broker needs ring anyway"
-    )]
-    let provider = rustls::crypto::ring::default_provider();
-    let builder = ClientConfig::builder_with_provider(provider.into())
-        .with_safe_default_protocol_versions()
-        .map_err(TlsError::Unsupported)?
-        .with_root_certificates(roots);
-    let Some((certificate, key)) = identity else {
-        return Ok(Arc::new(builder.with_no_client_auth()));
-    };
-    let chain = certificates(certificate).ok_or(TlsError::UnreadableCertificate)?;
-    let key = PrivateKeyDer::from_pem_slice(key).map_err(|_| TlsError::UnreadableKey)?;
-    let settings = builder.with_client_auth_cert(chain, key);
-    settings.map(Arc::new).map_err(TlsError::KeyMismatch)
-}
-
-fn certificates(pem: &[u8]) -> Option<Vec<CertificateDer<'static>>> {
-    let read: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pem).collect();
-    read.ok().filter(|all| !all.is_empty())
 }

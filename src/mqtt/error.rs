@@ -1,56 +1,52 @@
-//! Why a connection ended, and why TLS settings cannot be used.
+//! Why a connection ended, or never began.
+
+use std::io::{self, ErrorKind};
+
+use super::reason::Reason;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum LinkError {
-    #[error("the broker refused the subscription to {filter:?}: {reason}")]
-    SubscriptionRefused { filter: String, reason: String },
-    /// An MQTT 5 broker reported that another client connected with our client id.
-    #[error("{0}")]
-    TakenOver(String),
+    #[error("the broker refused the connection: {0}")]
+    Refused(Reason),
+    #[error(
+        "the broker closed the connection without an MQTT answer; check the scheme and port in \
+         mqtt.url, mqtt.protocol, and whether it needs a client certificate or mqtt.client_id"
+    )]
+    NoHandshake,
+    #[error("the broker closed the connection")]
+    Closed,
+    #[error("the broker closed the connection: {0}")]
+    Disconnected(Reason),
     #[error("this instance's lease on the line has run out")]
     LeaseExpired,
-    #[error("the broker did not answer as MQTT brokers do")]
-    NoHandshake,
-    #[error("the link hangs")]
+    #[error("the broker did not answer in time")]
     Stalled,
-    /// Any other failure, in the client library's words.
-    #[error("{0}")]
-    Client(String),
+    #[error("the WebSocket was not opened: {0}; check the port and path in mqtt.url")]
+    NoWebSocket(String),
+    #[error("a packet is not valid MQTT: {0}")]
+    Malformed(String),
+    #[error(transparent)]
+    Network(io::Error),
 }
 
-impl From<rumqttc::ConnectionError> for LinkError {
-    fn from(error: rumqttc::ConnectionError) -> Self {
-        Self::Client(error.to_string())
-    }
-}
-
-impl From<rumqttc::v5::ConnectionError> for LinkError {
-    fn from(error: rumqttc::v5::ConnectionError) -> Self {
-        use rumqttc::v5::mqttbytes::v5::DisconnectReasonCode::SessionTakenOver;
-        use rumqttc::v5::{ConnectionError, StateError};
-
-        match error {
-            ConnectionError::MqttState(StateError::ServerDisconnect {
-                reason_code: SessionTakenOver,
-                ..
-            }) => Self::TakenOver(error.to_string()),
-            _ => Self::Client(error.to_string()),
+impl LinkError {
+    /// Whether the broker may have ended the connection because of something that we sent.
+    pub fn may_concern_a_request(&self) -> bool {
+        match self {
+            Self::Closed => true,
+            Self::Disconnected(reason) => reason.may_concern_a_request(),
+            _ => false,
         }
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum TlsError {
-    #[error("the file holds no PEM certificate")]
-    UnreadableAuthority,
-    #[error("there is no certificate authority to trust; name a PEM file that holds the broker's")]
-    NoAuthority,
-    #[error("the file holds no PEM certificate")]
-    UnreadableCertificate,
-    #[error("the file holds no unencrypted PEM private key")]
-    UnreadableKey,
-    #[error("the key cannot be used with the certificate: {0}")]
-    KeyMismatch(rustls::Error),
-    #[error("{0}")]
-    Unsupported(rustls::Error),
+impl From<io::Error> for LinkError {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset | ErrorKind::BrokenPipe => {
+                Self::Closed
+            }
+            _ => Self::Network(error),
+        }
+    }
 }

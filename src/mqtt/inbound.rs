@@ -14,6 +14,19 @@ pub enum SessionEvent {
     },
     Message(Inbound),
     Lost(String),
+    Condition(BrokerCondition),
+}
+
+/// How the broker treats a session.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct BrokerCondition {
+    /// The subscriptions and retained topics that it keeps refusing, each as a sentence.
+    pub refusals: Vec<String>,
+    /// Where it grants less than we asked for.
+    pub warnings: Vec<String>,
+    /// How many publishes it has not taken since the session was opened.
+    pub refused_publishes: u64,
+    pub largest_packet: usize,
 }
 
 /// A received message. Each must be acknowledged, in the order of arrival.

@@ -1,99 +1,121 @@
 //! One connection, from its handshake to its end.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::time::{Instant, SystemTime};
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant, SystemTime};
 
-use tokio::time::timeout;
+use bytes::BytesMut;
+use futures_util::SinkExt;
+use parking_lot::Mutex;
+use tokio::time::{sleep, timeout_at};
 
-use super::client::{self, Client, ClientRequest, OFFLINE, Packet, Poller, Received};
+use super::endpoint::Protocol;
 use super::error::LinkError;
+use super::handshake;
+use super::in_flight::Subject;
 use super::inbound::{Inbound, SessionEvent};
 use super::outbox::{Outbox, Phase};
-use super::state::{DEFAULT_MAX_PACKET, SessionState};
+use super::packet::{KEEP_ALIVE, OFFLINE, Packet, PacketReader, Received, Request};
+use super::resends::Deliveries;
+use super::state::{SessionSettings, SessionState};
+use super::transport::ByteSink;
+
+/// Requests are gathered up to this size for one write.
+const WRITE_BYTES: usize = 16 << 10;
+/// How often refused requests are checked for another try.
+const RETRY_TICK: Duration = Duration::from_millis(250);
+/// After a failed write, the broker's reason for closing may still be waiting to be read.
+const LAST_READ_WAIT: Duration = Duration::from_millis(500);
 
 struct BrokerLink<'a> {
     shared: &'a SessionState,
-    /// Our publishes that the broker has not answered yet.
-    in_flight: AtomicUsize,
-    has_warned_of_refusal: AtomicBool,
+    protocol: Protocol,
+    ping_interval: Duration,
+    /// When each unanswered ping was sent.
+    pings: Mutex<VecDeque<Instant>>,
+    has_disconnected: AtomicBool,
 }
 
 /// Runs one connection. Returns `Ok` only when the session has been closed on purpose.
 pub(super) async fn run(shared: &SessionState) -> Result<(), LinkError> {
     let settings = &shared.settings;
-    let (client, mut poller) = client::connect(
-        &settings.endpoint,
-        &settings.client_id,
-        &settings.status_topic,
-    );
-    let Packet::Connected {
-        resumed,
-        largest_packet,
-    } = next(&mut poller).await?
-    else {
-        return Err(LinkError::NoHandshake);
-    };
-    let largest = largest_packet.map_or(DEFAULT_MAX_PACKET, |size| size as usize);
+    let connection = Box::pin(handshake::connect(shared)).await?;
+    let (acceptance, protocol) = (connection.acceptance, connection.protocol);
+    if (settings.endpoint.protocol, protocol) == (None, Protocol::V311) {
+        let message = "the broker did not take MQTT 5, so 3.1.1 is used; see mqtt.protocol";
+        tracing::info!(client = settings.client_id, "{message}");
+    }
     shared
-        .largest_packet
-        .store(largest.min(DEFAULT_MAX_PACKET), Relaxed);
-    shared.session_was_lost.fetch_or(!resumed, Relaxed);
-    shared.outbox().begin_connection();
+        .session_was_lost
+        .fetch_or(!acceptance.resumed, Relaxed);
+    (shared.exchange()).begin_connection(acceptance, subscription_requests(settings));
+    // 0 means that the broker needs no pings, but we still need its answers to notice a hang.
+    let demanded = acceptance.keep_alive.filter(|seconds| *seconds > 0);
     let link = BrokerLink {
         shared,
-        in_flight: AtomicUsize::new(0),
-        has_warned_of_refusal: AtomicBool::new(false),
+        protocol,
+        ping_interval: demanded.map_or(KEEP_ALIVE, |it| {
+            KEEP_ALIVE.min(Duration::from_secs(it.into()))
+        }),
+        pings: Mutex::default(),
+        has_disconnected: AtomicBool::new(false),
     };
-    // Only polling empties the client's queue, so sending must go on beside it.
     tokio::select! {
-        end = link.receive_loop(&mut poller) => end,
-        end = link.send_loop(&client) => end,
+        end = link.receive_loop(connection.reader) => end,
+        end = link.send_loop(connection.writer) => end,
     }
 }
 
-/// Waits for a packet, with a timeout. Pings guarantee traffic on a healthy connection, and rumqttc
-/// itself would wait forever on a blocked write.
-async fn next(poller: &mut Poller) -> Result<Packet, LinkError> {
-    let packet = timeout(3 * poller.keep_alive(), poller.next()).await;
-    packet.map_err(|_| LinkError::Stalled)?
+fn subscription_requests(settings: &SessionSettings) -> Vec<Subject> {
+    let most = settings.endpoint.limits.max_topic_levels;
+    // No topic on this broker can match a deeper filter.
+    let fits = |filter: &&String| most.is_none_or(|most| filter.split('/').count() <= most);
+    let stale = settings.stale_filters.iter().filter(fits).cloned();
+    let wanted = settings.filters.iter().chain([&settings.status_topic]);
+    let wanted = wanted.filter(fits).cloned().map(Subject::Subscribe);
+    stale.map(Subject::Unsubscribe).chain(wanted).collect()
 }
 
 impl BrokerLink<'_> {
-    async fn receive_loop(&self, poller: &mut Poller) -> Result<(), LinkError> {
-        let mut unanswered = self.shared.settings.filters.iter();
+    async fn receive_loop(&self, mut reader: PacketReader) -> Result<(), LinkError> {
+        let mut deliveries = Deliveries::default();
         loop {
-            match next(poller).await? {
+            let packet = match reader.next().await {
+                // We read on until the broker closes. Closing a socket with unread data resets it,
+                // and the broker might then never read our last acknowledgements.
+                Err(_) | Ok(Packet::Disconnect(_)) if self.has_disconnected.load(Relaxed) => {
+                    return Ok(());
+                }
+                packet => packet?,
+            };
+            match packet {
+                Packet::Message(message) if deliveries.is_copy(&message) => {}
                 Packet::Message(message) => self.deliver(message).await,
-                Packet::Subscribed(refusal) => match (unanswered.next(), refusal) {
-                    (Some(filter), Some(reason)) => {
-                        let filter = filter.clone();
-                        return Err(LinkError::SubscriptionRefused { filter, reason });
-                    }
-                    (Some(_), None) => {}
-                    // The last subscription is to our own status topic. The session also works if
-                    // that one is refused.
-                    (None, _) => {
+                Packet::Answer(id, reason) => {
+                    let is_subscribed = {
+                        let mut exchange = self.shared.exchange();
+                        exchange.on_answer(id, reason, Instant::now());
+                        exchange.subscriptions.take_readiness()
+                    };
+                    self.shared.has_work.notify_one();
+                    if is_subscribed {
                         self.shared.queue(Outbox::announce);
+                        self.shared.share_condition();
                         let resumed = !self.shared.session_was_lost.swap(false, Relaxed);
                         self.report(SessionEvent::Subscribed { resumed }).await;
                     }
-                },
-                Packet::Published(refusal) => {
-                    self.in_flight.fetch_sub(1, Relaxed);
-                    self.shared.has_work.notify_one();
-                    if let Some(reason) = refusal {
-                        self.warn_once(&format!(
-                            "the broker refused a publish: {reason}; check its access rules"
-                        ));
+                }
+                Packet::Pong => {
+                    let pinged_at = self.pings.lock().pop_front();
+                    if let Some(pinged_at) = pinged_at {
+                        self.shared.exchange().on_pong(pinged_at, Instant::now());
+                        self.shared.has_work.notify_one();
                     }
                 }
-                Packet::Disconnected => {
-                    // Closing a socket with unread data resets it, and the broker might then
-                    // never read our last acknowledgements.
-                    while next(poller).await.is_ok() {}
-                    return Ok(());
+                Packet::Disconnect(reason) => return Err(LinkError::Disconnected(reason)),
+                Packet::Accepted(_) | Packet::Refused(_) => {
+                    return Err(LinkError::Malformed("a second CONNACK came".into()));
                 }
-                Packet::Connected { .. } | Packet::Other => {}
             }
         }
     }
@@ -102,7 +124,7 @@ impl BrokerLink<'_> {
         let is_echo = message.topic == self.shared.settings.status_topic;
         let (received_at, arrived) = (SystemTime::now(), Instant::now());
         let (connection, backlog, phase) = {
-            let mut outbox = self.shared.outbox();
+            let outbox = &mut self.shared.exchange().outbox;
             let backlog = outbox.backlog.arrive(arrived);
             (outbox.connection, backlog, outbox.phase)
         };
@@ -142,57 +164,50 @@ impl BrokerLink<'_> {
         let _ = self.shared.events.send(event).await;
     }
 
-    async fn send_loop(&self, client: &Client) -> Result<(), LinkError> {
-        let settings = &self.shared.settings;
-        for filter in &settings.stale_filters {
-            client
-                .send(ClientRequest::Unsubscribe(filter.clone()))
-                .await?;
-        }
-        for filter in settings.filters.iter().chain([&settings.status_topic]) {
-            client
-                .send(ClientRequest::Subscribe(filter.clone()))
-                .await?;
-        }
-        // We do not wait for the subscriptions to be confirmed. The confirmations may be queued
-        // behind a backlog, which only moves while we send acknowledgements.
+    async fn send_loop(&self, mut writer: ByteSink) -> Result<(), LinkError> {
+        let mut ping_at = Instant::now() + self.ping_interval;
         loop {
-            if !(settings.may_send)() {
+            if !(self.shared.settings.may_send)() {
                 return Err(LinkError::LeaseExpired);
             }
-            let (request, is_closing) = {
-                let mut outbox = self.shared.outbox();
-                (outbox.pop(), outbox.phase == Phase::Closing)
-            };
-            match request {
-                Some(request) => self.send(client, request).await?,
-                None if is_closing && self.in_flight.load(Relaxed) == 0 => {
-                    client.send(ClientRequest::Disconnect).await?;
-                    return std::future::pending().await;
+            let (mut bytes, now) = (BytesMut::new(), Instant::now());
+            if now >= ping_at {
+                ping_at = now + self.ping_interval;
+                self.pings.lock().push_back(now);
+                Request::Ping.encode(self.protocol, &mut bytes)?;
+            }
+            self.gather_requests(&mut bytes, now)?;
+            self.shared.share_condition();
+            if bytes.is_empty() {
+                let has_refusals = self.shared.exchange().has_refusals();
+                let wake_at = if has_refusals {
+                    ping_at.min(now + RETRY_TICK)
+                } else {
+                    ping_at
+                };
+                let _ = timeout_at(wake_at.into(), self.shared.has_work.notified()).await;
+            } else if let Err(error) = writer.send(bytes.freeze()).await {
+                sleep(LAST_READ_WAIT).await;
+                return Err(error.into());
+            } else if self.has_disconnected.load(Relaxed) {
+                return std::future::pending().await;
+            }
+        }
+    }
+
+    fn gather_requests(&self, bytes: &mut BytesMut, now: Instant) -> Result<(), LinkError> {
+        let mut exchange = self.shared.exchange();
+        exchange.retry(now);
+        while bytes.len() < WRITE_BYTES {
+            match exchange.next_request(now) {
+                Some(request) => request.encode(self.protocol, bytes)?,
+                None if exchange.is_finished() => {
+                    self.has_disconnected.store(true, Relaxed);
+                    return Request::Disconnect.encode(self.protocol, bytes);
                 }
-                None => self.shared.has_work.notified().await,
+                None => break,
             }
         }
-    }
-
-    async fn send(&self, client: &Client, request: ClientRequest) -> Result<(), LinkError> {
-        if let ClientRequest::Publish(message) = &request {
-            let (topic, size) = (&message.topic, message.payload.len());
-            if size > self.shared.max_payload_size(topic) {
-                self.warn_once(&format!(
-                    "{size} bytes for {topic:?} are more than the broker takes"
-                ));
-                return Ok(());
-            }
-            self.in_flight
-                .fetch_add(message.at_least_once.into(), Relaxed);
-        }
-        client.send(request).await
-    }
-
-    fn warn_once(&self, message: &str) {
-        if !self.has_warned_of_refusal.swap(true, Relaxed) {
-            tracing::warn!(client = self.shared.settings.client_id, "{message}");
-        }
+        Ok(())
     }
 }

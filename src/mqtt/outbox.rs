@@ -7,7 +7,7 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::backlog::Backlog;
-use super::client::{ClientRequest, OFFLINE, Outbound};
+use super::packet::{OFFLINE, Outbound, Request};
 
 pub(super) const ONLINE: &str = "online";
 /// The limit on queued messages that are not retained.
@@ -99,11 +99,24 @@ impl Outbox {
         }
     }
 
+    pub fn is_status(&self, topic: &str) -> bool {
+        topic == self.status_topic
+    }
+
     pub fn retain(&mut self, topic: String, payload: Bytes) {
-        if !self.unsent.contains(&topic) {
-            self.unsent.push_back(topic.clone());
+        self.retained.insert(topic.clone(), payload);
+        self.resend(&topic);
+    }
+
+    pub fn retains(&self, topic: &str) -> bool {
+        self.retained.contains_key(topic)
+    }
+
+    /// Queues the latest message of the topic, if it is a retained one.
+    pub fn resend(&mut self, topic: &str) {
+        if self.retains(topic) && !self.unsent.iter().any(|unsent| unsent == topic) {
+            self.unsent.push_back(topic.to_owned());
         }
-        self.retained.insert(topic, payload);
     }
 
     /// Queues a message that is not retained. If the queue is full, the oldest such messages are
@@ -130,21 +143,23 @@ impl Outbox {
         }
     }
 
-    /// The next request to send. Publishes go before acknowledgements, so that an event's results
-    /// are sent before the event is confirmed.
-    pub fn pop(&mut self) -> Option<ClientRequest> {
+    /// The topic of the message that [`Self::pop_message`] would return.
+    pub fn next_topic(&self) -> Option<&str> {
+        let transient = self.transient.front().map(|message| &message.topic);
+        self.unsent.front().or(transient).map(String::as_str)
+    }
+
+    pub fn pop_message(&mut self) -> Option<Outbound> {
         let retained = self.unsent.pop_front().map(|topic| Outbound {
             payload: self.retained.get(&topic).cloned().unwrap_or_default(),
             topic,
             retain: true,
             at_least_once: true,
         });
-        let message = retained.or_else(|| self.pop_transient());
-        let acknowledgement = || {
-            self.acknowledgements
-                .pop_front()
-                .map(ClientRequest::Acknowledge)
-        };
-        message.map(ClientRequest::Publish).or_else(acknowledgement)
+        retained.or_else(|| self.pop_transient())
+    }
+
+    pub fn pop_acknowledgement(&mut self) -> Option<Request> {
+        self.acknowledgements.pop_front().map(Request::Acknowledge)
     }
 }

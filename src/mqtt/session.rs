@@ -5,16 +5,19 @@ use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::sync::{Notify, mpsc};
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::JoinHandle;
 
 use super::budget::SessionBudget;
-use super::client::Outbound;
 use super::error::LinkError;
-use super::inbound::{Inbound, SessionEvent};
+use super::exchange::{Blame, Exchange};
+use super::inbound::{BrokerCondition, Inbound, SessionEvent};
 use super::link;
-use super::outbox::{Outbox, Phase};
-use super::state::{DEFAULT_MAX_PACKET, SessionSettings, SessionState};
+use super::outbox::Phase;
+use super::packet::Outbound;
+use super::reason::Reason;
+use super::size_limit::PUBLISH_OVERHEAD;
+use super::state::{SessionSettings, SessionState};
 
 /// The most messages that are handed to the line at once, and so covered by one commit.
 const QUEUED_MESSAGES: usize = 4_096;
@@ -30,25 +33,31 @@ const SECOND_INSTANCE_HINT: &str = "is a second betaflow running this line? Inst
 pub struct Session {
     shared: Arc<SessionState>,
     events: mpsc::Receiver<SessionEvent>,
+    condition: watch::Receiver<BrokerCondition>,
     task: JoinHandle<()>,
 }
 
 impl Session {
     pub fn open(settings: SessionSettings) -> Self {
         let (sender, events) = mpsc::channel(QUEUED_MESSAGES);
+        let limits = &settings.endpoint.limits;
+        let exchange = Exchange::new(&settings.client_id, &settings.status_topic, limits);
+        let (condition_sender, condition) = watch::channel(exchange.condition(Instant::now()));
         let shared = Arc::new(SessionState {
-            outbox: Mutex::new(Outbox::new(settings.status_topic.clone())),
+            exchange: Mutex::new(exchange),
             budget: SessionBudget::of(settings.budget.clone()),
             settings,
             has_work: Notify::new(),
             events: sender,
             session_was_lost: AtomicBool::new(false),
-            largest_packet: DEFAULT_MAX_PACKET.into(),
+            has_spoken_v5: AtomicBool::new(false),
+            condition: condition_sender,
         });
         let task = tokio::spawn(stay_connected(shared.clone()));
         Self {
             shared,
             events,
+            condition,
             task,
         }
     }
@@ -57,8 +66,18 @@ impl Session {
     /// none.
     pub async fn receive(&mut self) -> Vec<SessionEvent> {
         let mut events = Vec::new();
-        self.events.recv_many(&mut events, QUEUED_MESSAGES).await;
+        tokio::select! {
+            biased;
+            Ok(()) = self.condition.changed() => {
+                events.push(SessionEvent::Condition(self.condition.borrow_and_update().clone()));
+            }
+            _ = self.events.recv_many(&mut events, QUEUED_MESSAGES) => {}
+        }
         events
+    }
+
+    pub fn condition(&self) -> BrokerCondition {
+        self.condition.borrow().clone()
     }
 
     pub fn acknowledge(&self, messages: &[Inbound]) {
@@ -71,7 +90,11 @@ impl Session {
 
     /// Whether the broker is still handing over what it had queued.
     pub fn is_draining(&self) -> bool {
-        self.shared.outbox().backlog.is_draining(Instant::now())
+        self.shared
+            .exchange()
+            .outbox
+            .backlog
+            .is_draining(Instant::now())
     }
 
     /// Publishes a retained message. An earlier payload for the topic that is still unsent is
@@ -93,7 +116,8 @@ impl Session {
 
     /// The largest payload that the broker takes on this topic.
     pub fn max_payload_size(&self, topic: &str) -> usize {
-        self.shared.max_payload_size(topic)
+        let largest = self.shared.exchange().size_limit.largest_packet();
+        largest.saturating_sub(topic.len() + PUBLISH_OVERHEAD)
     }
 
     /// Publishes `offline`, but keeps receiving. Its echo arrives with [`Inbound::is_last`] set,
@@ -119,24 +143,27 @@ impl Drop for Session {
 
 async fn stay_connected(shared: Arc<SessionState>) {
     let (mut pause, mut short_lived) = (FIRST_RETRY, 0);
-    while shared.outbox().phase < Phase::Closing {
+    while shared.exchange().outbox.phase < Phase::Closing {
         if (shared.settings.may_send)() {
-            let (began, before) = (Instant::now(), shared.outbox().connection);
+            let (began, before) = (Instant::now(), shared.exchange().outbox.connection);
             let Err(error) = link::run(&shared).await else {
                 return;
             };
-            let had_connected = shared.outbox().connection != before;
-            // Only a long-lived connection resets the pause. Otherwise two instances with the same
-            // client id would disconnect each other in a tight loop.
+            let had_connected = shared.exchange().outbox.connection != before;
+            let blame = shared.exchange().end_connection(&error, Instant::now());
+            shared.share_condition();
+            // A short connection resets the pause only if its cause is gone. Otherwise two
+            // instances with the same client id would disconnect each other in a tight loop.
             let has_lasted = began.elapsed() > 2 * SLOWEST_RETRY;
-            if has_lasted {
+            if has_lasted || blame == Blame::Found {
                 pause = FIRST_RETRY;
             }
-            let was_refused = matches!(error, LinkError::SubscriptionRefused { .. });
-            let was_cut_short = had_connected && !has_lasted && !was_refused;
-            short_lived = if was_cut_short { short_lived + 1 } else { 0 };
+            short_lived = match blame {
+                Blame::None if had_connected && !has_lasted => short_lived + 1,
+                _ => 0,
+            };
             let cause = if short_lived >= SHORT_CONNECTIONS_BEFORE_HINT
-                || matches!(error, LinkError::TakenOver(_))
+                || matches!(error, LinkError::Disconnected(Reason::TAKEN_OVER))
             {
                 format!("{error}; {SECOND_INSTANCE_HINT}")
             } else {

@@ -1,19 +1,17 @@
 //! A session's settings, and the state that it shares with its current connection.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
 
 use parking_lot::{Mutex, MutexGuard};
-use tokio::sync::{Notify, mpsc};
+use tokio::sync::{Notify, mpsc, watch};
 
 use super::budget::{InboundBudget, SessionBudget};
 use super::endpoint::Endpoint;
-use super::inbound::SessionEvent;
+use super::exchange::Exchange;
+use super::inbound::{BrokerCondition, SessionEvent};
 use super::outbox::Outbox;
-
-/// The largest packet that we send. A broker that announces no limit may still have one, and 1 MB
-/// is a common default.
-pub(super) const DEFAULT_MAX_PACKET: usize = 1_000_000;
 
 pub struct SessionSettings {
     pub endpoint: Endpoint,
@@ -31,28 +29,34 @@ pub struct SessionSettings {
 
 pub(super) struct SessionState {
     pub settings: SessionSettings,
-    pub outbox: Mutex<Outbox>,
+    pub exchange: Mutex<Exchange>,
     pub has_work: Notify,
     pub events: mpsc::Sender<SessionEvent>,
     pub budget: SessionBudget,
     /// The broker had no session for us, and the line has not been told yet.
     pub session_was_lost: AtomicBool,
-    pub largest_packet: AtomicUsize,
+    pub has_spoken_v5: AtomicBool,
+    /// It bypasses `events`, so that sending never waits for the session's owner.
+    pub condition: watch::Sender<BrokerCondition>,
 }
 
 impl SessionState {
-    pub fn outbox(&self) -> MutexGuard<'_, Outbox> {
-        self.outbox.lock()
+    pub fn exchange(&self) -> MutexGuard<'_, Exchange> {
+        self.exchange.lock()
     }
 
     pub fn queue(&self, add: impl FnOnce(&mut Outbox)) {
-        add(&mut self.outbox());
+        add(&mut self.exchange().outbox);
         self.has_work.notify_one();
     }
 
-    pub fn max_payload_size(&self, topic: &str) -> usize {
-        const HEADER: usize = 16;
-        let largest = self.largest_packet.load(Ordering::Relaxed);
-        largest.saturating_sub(topic.len() + HEADER)
+    /// Tells the session's owner if the condition has changed.
+    pub fn share_condition(&self) {
+        let now = self.exchange().condition(Instant::now());
+        self.condition.send_if_modified(|shared| {
+            let has_changed = *shared != now;
+            *shared = now;
+            has_changed
+        });
     }
 }

@@ -9,6 +9,9 @@ use crate::shop::StageMismatch;
 
 const LONGEST_CAUSE: usize = 300;
 const SQLITE_NOTADB: u32 = 26;
+const POSTGRES_DUPLICATE_TABLE: &str = "42P07";
+/// A prepared statement exists twice, or not at all.
+const POSTGRES_SESSION_MIXED_UP: [&str; 2] = ["42P05", "26000"];
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
@@ -118,7 +121,18 @@ impl From<sqlx::Error> for StoreError {
             sqlx::Error::Database(cause) if sqlite_code(cause.as_ref()) == Some(SQLITE_NOTADB) => {
                 return Self::NotADatabase;
             }
-            sqlx::Error::Database(cause) => cause.message().to_owned(),
+            sqlx::Error::Database(cause) => match (cause.message(), cause.code().as_deref()) {
+                (message, Some(POSTGRES_DUPLICATE_TABLE)) => {
+                    return Self::Unusable(format!(
+                        "{message}, and is not betaflow's. Give betaflow a database of its own, or \
+                         a schema: create it, and add ?options=-csearch_path%3DNAME to the URL"
+                    ));
+                }
+                (message, Some(code)) if POSTGRES_SESSION_MIXED_UP.contains(&code) => {
+                    format!("{message}; a pooler such as PgBouncer must be in session mode")
+                }
+                (message, _) => message.to_owned(),
+            },
             sqlx::Error::Io(cause) => cause.to_string(),
             _ => error.to_string(),
         })

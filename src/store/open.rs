@@ -12,6 +12,7 @@ use sqlx::{ConnectOptions, Connection as _, SqlStr};
 use super::connection::{Connection, ConnectionPool, FailureCount, RawConnection, within};
 use super::error::StoreError;
 use super::location::Location;
+use super::migration_log::MigrationLog;
 
 /// Each is the SQLite and the Postgres text of one version. A released one is never edited.
 const MIGRATIONS: [(&str, &str, &str); 2] = [
@@ -133,32 +134,26 @@ impl Store {
 
     async fn connect(&self, cache: &'static str) -> Result<RawConnection, StoreError> {
         let may_write = self.0.access != Access::Read;
-        let connecting = async {
-            match &self.0.location {
-                Location::Sqlite(path) => {
-                    let options = SqliteConnectOptions::new()
-                        .filename(path)
-                        .create_if_missing(may_write)
-                        .synchronous(SqliteSynchronous::Full)
-                        .busy_timeout(Duration::from_secs(5))
-                        .pragma("cache_size", cache)
-                        .pragma("wal_autocheckpoint", PAGES_PER_CHECKPOINT)
-                        .pragma("journal_size_limit", "67108864")
-                        .disable_statement_logging();
-                    options.connect().await.map(RawConnection::Sqlite)
-                }
-                Location::Postgres(options) => {
-                    let name = format!("betaflow {}", self.0.name);
-                    let options = options.clone().application_name(&name);
-                    let mut connection = options.disable_statement_logging().connect().await?;
-                    sqlx::raw_sql(POSTGRES_SESSION)
-                        .execute(&mut connection)
-                        .await?;
-                    Ok(RawConnection::Postgres(connection))
-                }
+        match &self.0.location {
+            Location::Sqlite(path) => {
+                let options = SqliteConnectOptions::new()
+                    .filename(path)
+                    .create_if_missing(may_write)
+                    .synchronous(SqliteSynchronous::Full)
+                    .busy_timeout(Duration::from_secs(5))
+                    .pragma("cache_size", cache)
+                    .pragma("wal_autocheckpoint", PAGES_PER_CHECKPOINT)
+                    .pragma("journal_size_limit", "67108864")
+                    .disable_statement_logging();
+                let connection = within(CONNECT_TIMEOUT, options.connect()).await;
+                connection.map(RawConnection::Sqlite)
             }
-        };
-        within(CONNECT_TIMEOUT, connecting).await
+            Location::Postgres(servers) => {
+                let name = format!("betaflow {}", self.0.name);
+                let connection = Box::pin(servers.connect(&name, POSTGRES_SESSION)).await;
+                connection.map(RawConnection::Postgres)
+            }
+        }
     }
 
     async fn migrate(&self) -> Result<(), StoreError> {
@@ -188,14 +183,19 @@ impl Store {
             Err(error) => return Err(error),
         }
         self.use_write_ahead_log().await?;
+        let table = self.migration_log().await?.table;
         let mut raw = self.connect(SMALL_CACHE).await?;
         let migrating = async {
             let outcome = match &mut raw {
                 RawConnection::Sqlite(connection) => {
-                    migrator(false).run_direct(None, connection, false).await
+                    migrator(false, table)
+                        .run_direct(None, connection, false)
+                        .await
                 }
                 RawConnection::Postgres(connection) => {
-                    migrator(true).run_direct(None, connection, false).await
+                    migrator(true, table)
+                        .run_direct(None, connection, false)
+                        .await
                 }
             };
             outcome.map_err(|error| match error {
@@ -214,20 +214,14 @@ impl Store {
     }
 
     async fn stored_version(&self) -> Result<i64, StoreError> {
+        Ok(self.migration_log().await?.version)
+    }
+
+    async fn migration_log(&self) -> Result<MigrationLog, StoreError> {
         let mut connection = self.lease_connection().await?;
-        let has_table = match connection.is_postgres() {
-            true => "SELECT 1 WHERE to_regclass('_sqlx_migrations') IS NOT NULL",
-            false => "SELECT 1 FROM sqlite_schema WHERE name = '_sqlx_migrations'",
-        };
-        let mut version = None;
-        if !connection.fetch(has_table, Vec::new()).await?.is_empty() {
-            let latest = "SELECT max(version) AS version FROM _sqlx_migrations";
-            for row in connection.fetch(latest, Vec::new()).await? {
-                version = row.get("version")?;
-            }
-        }
+        let log = MigrationLog::read(&mut connection).await?;
         connection.release();
-        Ok(version.unwrap_or(0))
+        Ok(log)
     }
 
     /// The mode is kept in the file, but a restored backup comes without it.
@@ -255,12 +249,16 @@ async fn close(raw: RawConnection) {
     let _ = within(Duration::from_secs(1), closing).await;
 }
 
-fn migrator(postgres: bool) -> Migrator {
+fn migrator(postgres: bool, table: &'static str) -> Migrator {
     let migration = |(version, (name, sqlite, postgres_text)): (i64, (&'static str, _, _))| {
         let text = SqlStr::from_static(if postgres { postgres_text } else { sqlite });
         Migration::new(version, name.into(), MigrationType::Simple, text, false)
     };
-    Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect())
+    let mut migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
+    migrator.dangerous_set_table_name(table);
+    // Rows of another program may be in the table. A newer betaflow's have been ruled out before.
+    migrator.set_ignore_missing(true);
+    migrator
 }
 
 /// Links are followed, so that two names of one file share one lock.

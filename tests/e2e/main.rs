@@ -13,6 +13,7 @@ mod page;
 mod page_demo;
 mod released;
 mod security;
+mod services;
 mod shop;
 mod shop_inputs;
 mod sources;

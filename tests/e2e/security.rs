@@ -1,40 +1,13 @@
 //! Passwords, certificates and tokens, and what a foreign web page can do.
 
-use std::fs::{self, Permissions};
-use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
 use serde_json::json;
 
-use crate::support::{Daemon, Database, Mosquitto, Outcome, Postgres, Site, free_port, wait_for};
+use crate::support::{Daemon, Database, Mosquitto, Outcome, Site, free_port};
 
 const SECRET: &str = "s3cr3t-31337";
 const EVENTS: &str = "/api/v1/lines/default/events";
-
-/// Writes `NAME.pem` and `NAME.key`: an authority's, or a certificate for localhost that `ca` signed.
-fn certify(site: &Site, name: &str, is_authority: bool) {
-    let mut openssl = Command::new("openssl");
-    openssl.current_dir(site.path(""));
-    openssl.args("req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2".split(' '));
-    openssl.args(format!("-subj /CN={name} -out {name}.pem -keyout {name}.key").split(' '));
-    if !is_authority {
-        openssl.args("-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=DNS:localhost".split(' '));
-    }
-    Outcome::of(&mut openssl).succeeded();
-}
-
-fn with_certificates(database: Database) -> Site {
-    let site = Site::new(database, "");
-    for (name, is_authority) in [
-        ("ca", true),
-        ("other-ca", true),
-        ("server", false),
-        ("client", false),
-    ] {
-        certify(&site, name, is_authority);
-    }
-    site
-}
 
 fn launch(site: &Site, arguments: &[&str], variables: &[(&str, &str)]) -> Daemon {
     let mut command = site.command(&[&["run", "--log-level", "debug"], arguments].concat());
@@ -45,17 +18,14 @@ fn launch(site: &Site, arguments: &[&str], variables: &[(&str, &str)]) -> Daemon
 /// Waits until the daemon says why it is not ready, and checks that it tells no secret.
 #[track_caller]
 fn assert_kept_out(daemon: Daemon, cause: &str) {
-    let told = wait_for(cause, || {
-        let answer = daemon.request("GET", "/-/ready", &[], "")?;
-        answer.body.contains(cause).then_some(answer.body)
-    });
+    let told = daemon.wait_for_readiness(503, cause);
     assert!(!(told + &daemon.process.log()).contains(SECRET));
 }
 
 #[test]
 #[ignore = "needs Mosquitto and OpenSSL"]
 fn mqtt_takes_tls_a_client_certificate_and_a_password() {
-    let site = with_certificates(Database::Sqlite);
+    let site = Site::with_certificates(Database::Sqlite);
     let mut passwords = Command::new("mosquitto_passwd");
     Outcome::of(
         passwords
@@ -102,35 +72,11 @@ fn mqtt_takes_tls_a_client_certificate_and_a_password() {
 #[test]
 #[ignore = "needs Postgres and OpenSSL"]
 fn postgres_takes_tls_and_a_password() {
-    let mut site = with_certificates(Database::postgres());
+    let mut site = Site::with_certificates(Database::postgres());
     site.sql(&format!("ALTER ROLE betaflow PASSWORD '{SECRET}'"));
-    site.sql("ALTER SYSTEM SET ssl = on");
-    let (certificate, key) = (
-        fs::read(site.path("server.pem")).unwrap(),
-        fs::read(site.path("server.key")).unwrap(),
-    );
-    let Database::Postgres(server) = &mut site.database else {
-        unreachable!()
-    };
-    server.stop();
-    let install = |server: &Postgres, name: &str, content: &[u8]| {
-        let path = server.write(name, content);
-        fs::set_permissions(path, Permissions::from_mode(0o600)).unwrap();
-    };
-    install(server, "server.crt", &certificate);
-    install(server, "server.key", &key);
-    install(
-        server,
-        "pg_hba.conf",
-        b"hostssl all all 127.0.0.1/32 scram-sha-256\n",
-    );
-    server.resume();
-    let url = |query: &str| {
-        format!(
-            "postgres://betaflow@localhost:{}/postgres?{query}",
-            server.port
-        )
-    };
+    site.serve_postgres_over_tls("server", "hostssl all all 127.0.0.1/32 scram-sha-256", "");
+    let server = site.database_url().replace("127.0.0.1", "localhost");
+    let url = |query: &str| format!("{server}?{query}");
     let urls = [
         "sslmode=verify-full&sslrootcert=ca.pem",
         "sslmode=verify-full&sslrootcert=other-ca.pem",

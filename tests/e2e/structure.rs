@@ -7,8 +7,8 @@ use std::path::Path;
 use regex::Regex;
 
 /// Each may use only those before it.
-const LAYERS: [&str; 13] = [
-    "schedule", "estimate", "shop", "planning", "wire", "store", "mqtt", "config", "export",
+const LAYERS: [&str; 14] = [
+    "schedule", "estimate", "shop", "planning", "wire", "tls", "store", "mqtt", "config", "export",
     "daemon", "http", "factory", "cli",
 ];
 const PURE_LAYERS: usize = 5;

@@ -113,6 +113,22 @@ tests:
       - {alertname: BetaflowBrokerLost, eval_time: 8m, exp_alerts: *broker-lost}
       - {alertname: BetaflowBrokerLost, eval_time: 12m}
 
+  - name: a lasting refusal alerts, and a short one does not
+    interval: 1m
+    input_series:
+      - series: betaflow_mqtt_refused_topics{job="betaflow", instance="a", line="pipes"}
+        values: 0 1 0 2x3 0
+    alert_rule_test:
+      - {alertname: BetaflowBrokerRefuses, eval_time: 4m}
+      - alertname: BetaflowBrokerRefuses
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: betaflow, line: pipes, severity: critical}
+            exp_annotations:
+              summary: The MQTT broker refuses topics of line pipes.
+              runbook: docs/alerts.md#betaflowbrokerrefuses
+      - {alertname: BetaflowBrokerRefuses, eval_time: 7m}
+
   - name: one instance without the database is a warning, and both are critical
     interval: 1m
     input_series:

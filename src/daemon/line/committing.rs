@@ -36,6 +36,8 @@ impl LineTask {
                 (Ok(report), _) => report,
                 (Err(StoreRefusal(reason)), [(topic, payload, _)]) => {
                     tracing::error!(line = self.name, reason, "a message could not be stored");
+                    // The cause may be a held message that this one released.
+                    self.durable.drop_held();
                     let report = IntakeReport::refusal(reason, topic, payload);
                     self.announce(&report, &History::default());
                     report

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::config::ClientIds;
 use crate::daemon::intake::durable_line::DurableLine;
 use crate::daemon::lease::Lease;
 use crate::daemon::shared::health::Backoff;
@@ -16,6 +17,7 @@ pub(crate) struct LineContext {
     pub handle: Arc<LineHandle>,
     pub store: Store,
     pub endpoint: Endpoint,
+    pub client_ids: ClientIds,
     /// The embedded broker forgets every session when the daemon stops.
     pub has_embedded_broker: bool,
     pub lease: Lease,

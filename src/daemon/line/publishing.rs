@@ -7,7 +7,7 @@ use super::task::LineTask;
 use crate::daemon::clock::now;
 use crate::daemon::intake::report::IntakeReport;
 use crate::daemon::outgoing::{Outgoing, for_drift, for_plan, for_signals, for_standing_signals};
-use crate::shop::{History, Plan};
+use crate::shop::{History, Plan, Warning};
 use crate::store::StoreError;
 
 impl LineTask {
@@ -21,9 +21,15 @@ impl LineTask {
         if let Some(latency) = result.latency {
             handle.counters.plan_latency.observe(latency.as_secs_f64());
         }
-        let Some(publication) = result.publication else {
+        let Some(mut publication) = result.publication else {
             return Ok(());
         };
+        for message in &self.broker_condition.warnings {
+            Arc::make_mut(&mut publication.plan).warnings.push(Warning {
+                code: "broker_limit".to_owned(),
+                message: message.clone(),
+            });
+        }
         let line = self.durable.line();
         let is_outdated = self.estimates_shown_at.replace(line.events()) != Some(line.events());
         let estimates = is_outdated.then(|| Arc::new(line.recent_estimates()));

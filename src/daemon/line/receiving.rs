@@ -9,8 +9,8 @@ use super::committing::Transaction;
 use super::task::LineTask;
 use crate::daemon::clock::now;
 use crate::daemon::shared::line_handle::{LineCommand, PostError};
-use crate::mqtt::{Inbound, SessionEvent};
-use crate::shop::{Delivery, Incident, Receipt};
+use crate::mqtt::{BrokerCondition, Inbound, SessionEvent};
+use crate::shop::{Delivery, Incident, REFRESH, Receipt, Time};
 use crate::store::StoreError;
 
 /// When this many messages come at once, more are likely to follow.
@@ -34,6 +34,7 @@ impl LineTask {
             match event {
                 SessionEvent::Message(message) => messages.push(message),
                 SessionEvent::Subscribed { resumed } => self.on_subscribed(resumed).await?,
+                SessionEvent::Condition(condition) => self.on_condition(condition),
                 SessionEvent::Lost(cause) => {
                     self.context.state.broker.report(&self.name, &cause);
                     self.context.handle.update(|live| live.connected = false);
@@ -58,13 +59,39 @@ impl LineTask {
         }
         self.subscription.confirm();
         self.save().await?;
-        // Only now is it known how large a plan this broker takes.
-        if let Some(plan) = self.context.handle.live().and_then(|live| live.plan) {
-            self.send_plan(&plan);
-        }
         self.context.handle.update(|live| live.connected = true);
         self.context.state.broker.clear(&self.name);
         Ok(())
+    }
+
+    fn on_condition(&mut self, now: BrokerCondition) {
+        let before = std::mem::replace(&mut self.broker_condition, now.clone());
+        let refused = now
+            .refused_publishes
+            .saturating_sub(before.refused_publishes);
+        self.context
+            .handle
+            .counters
+            .publishes_refused
+            .inc_by(refused);
+        for warning in now
+            .warnings
+            .iter()
+            .filter(|it| !before.warnings.contains(it))
+        {
+            tracing::warn!(line = self.name, "{warning}");
+        }
+        if now.refusals.is_empty() && !before.refusals.is_empty() {
+            tracing::info!(line = self.name, "the broker takes what it had refused");
+        }
+        if now.warnings != before.warnings {
+            self.planner.changed(REFRESH, None, false);
+        }
+        let plan = self.context.handle.live().and_then(|live| live.plan);
+        if let Some(plan) = plan.filter(|_| now.largest_packet != before.largest_packet) {
+            self.send_plan(&plan);
+        }
+        self.context.handle.update(|live| live.broker = now);
     }
 
     async fn on_messages(&mut self, messages: &[Inbound]) -> Result<(), StoreError> {
@@ -87,6 +114,20 @@ impl LineTask {
             self.planner.caught_up();
         }
         Ok(())
+    }
+
+    /// Has the decoder read what it held back until `at`.
+    pub(super) async fn on_release(&mut self, at: Time, topic: &str) -> Result<(), StoreError> {
+        let delivery = Delivery::Live;
+        let empty = [(
+            topic,
+            &[][..],
+            Receipt {
+                at: at.max(now()),
+                delivery,
+            },
+        )];
+        self.take_in(&empty, Instant::now(), false).await.map(drop)
     }
 
     pub(super) async fn on_command(&mut self, command: LineCommand) -> Result<(), StoreError> {
@@ -123,7 +164,11 @@ impl LineTask {
             self.context.handle.update(|live| live.connected = false);
             self.session.close(DISCONNECT_TIMEOUT).await;
             self.session = self.subscription.open(&self.context);
+            self.on_condition(self.session.condition());
             self.show_signals();
+            if let Some(plan) = self.context.handle.live().and_then(|live| live.plan) {
+                self.send_plan(&plan);
+            }
         }
         Ok(())
     }
@@ -165,6 +210,13 @@ impl LineTask {
         self.session.close(DISCONNECT_TIMEOUT).await;
         Ok(())
     }
+}
+
+/// Waits for the time of a release, if there is one.
+pub(super) async fn wait_for_release(release: Option<(Time, String)>) -> Option<(Time, String)> {
+    let wait = (release.as_ref()?.0 - now()).to_std().unwrap_or_default();
+    tokio::time::sleep(wait).await;
+    release
 }
 
 fn receipt(message: &Inbound) -> Receipt {

@@ -4,7 +4,7 @@ use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
 use super::context::LineContext;
-use super::receiving::DISCONNECT_TIMEOUT;
+use super::receiving::{DISCONNECT_TIMEOUT, wait_for_release};
 use super::stopped::wait_until_readable;
 use super::task::LineTask;
 use crate::daemon::shared::health::Backoff;
@@ -56,10 +56,12 @@ impl LineTask {
     ) -> Result<(), StoreError> {
         self.show_signals();
         loop {
+            let release = self.durable.next_release();
             tokio::select! {
                 () = stop.cancelled() => return self.finish().await,
                 events = self.session.receive() => self.on_session_events(events).await?,
                 Some(command) = commands.recv() => self.on_command(command).await?,
+                Some((at, topic)) = wait_for_release(release) => self.on_release(at, &topic).await?,
                 () = std::future::ready(()), if self.has_imports => self.on_import().await?,
                 event = self.planner.next(self.durable.line()) => {
                     // A backlog can end without a last message to say so.

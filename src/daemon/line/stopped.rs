@@ -89,7 +89,12 @@ async fn subscribe_and_leave(context: &LineContext) {
     let subscription = LineSubscription::new(context, &context.handle.settings(), None);
     let mut session = subscription.open(context);
     // Messages can only come to a session that already exists.
-    let is_lost = |event: &SessionEvent| matches!(event, SessionEvent::Lost(_));
-    while session.receive().await.iter().all(is_lost) {}
+    let has_session = |event: &SessionEvent| {
+        matches!(
+            event,
+            SessionEvent::Subscribed { .. } | SessionEvent::Message(_)
+        )
+    };
+    while !session.receive().await.iter().any(has_session) {}
     session.close(DISCONNECT_TIMEOUT).await;
 }

@@ -2,9 +2,13 @@
 
 use super::context::LineContext;
 use crate::config::LineSettings;
-use crate::mqtt::{Session, SessionSettings};
+use crate::mqtt::{RECEIVE_WINDOW, Session, SessionSettings};
 use crate::shop::FormatVersion;
 use crate::store::StoredSession;
+use crate::wire::DecoderState;
+
+// A broker delivers again whatever was in flight, and the decoder must know each of those messages.
+const _: () = assert!(RECEIVE_WINDOW as usize <= DecoderState::SEEN_MESSAGES);
 
 #[derive(Debug)]
 pub(super) struct LineSubscription {
@@ -22,15 +26,24 @@ impl LineSubscription {
         settings: &LineSettings,
         stored: Option<StoredSession>,
     ) -> Self {
+        let client_id = context.client_ids.of(settings);
+        let confirmed = stored.filter(|_| !context.has_embedded_broker);
+        if let Some(old) = confirmed.as_ref().filter(|old| old.client_id != client_id) {
+            tracing::warn!(
+                line = settings.rules.name,
+                "the client id has changed from {:?}; events queued for that session are not read",
+                old.client_id
+            );
+        }
         Self {
             wanted: StoredSession {
                 format: FormatVersion,
                 broker: context.endpoint.to_string(),
-                client_id: settings.topics.client_id(),
+                client_id,
                 filters: settings.decoder.filters(),
             },
             status_topic: settings.topics.of("status"),
-            confirmed: stored.filter(|_| !context.has_embedded_broker),
+            confirmed,
             requested: Vec::new(),
         }
     }

@@ -5,7 +5,7 @@ use super::planner::Planner;
 use super::subscription::LineSubscription;
 use crate::daemon::intake::durable_line::DurableLine;
 use crate::daemon::shared::health::Backoff;
-use crate::mqtt::Session;
+use crate::mqtt::{BrokerCondition, Session};
 
 pub(super) struct LineTask {
     pub context: LineContext,
@@ -13,6 +13,8 @@ pub(super) struct LineTask {
     pub durable: DurableLine,
     pub subscription: LineSubscription,
     pub session: Session,
+    /// What the session last reported.
+    pub broker_condition: BrokerCondition,
     pub planner: Planner,
     /// Grows with each failure since the last commit that took place.
     pub backoff: Backoff,
@@ -25,9 +27,11 @@ impl LineTask {
     pub fn new(context: LineContext, durable: DurableLine) -> Self {
         let subscription =
             LineSubscription::new(&context, &durable.settings, durable.session.clone());
+        let session = subscription.open(&context);
         Self {
             name: durable.settings.rules.name.clone(),
-            session: subscription.open(&context),
+            broker_condition: session.condition(),
+            session,
             planner: Planner::new(context.state.workers.clone()),
             subscription,
             durable,

@@ -19,6 +19,7 @@ pub struct Counters {
     clocks_corrected: IntCounter,
     gaps: IntCounter,
     pub(crate) sessions_lost: IntCounter,
+    pub(crate) publishes_refused: IntCounter,
     pub(crate) reorders: IntCounter,
     pub(crate) plan_latency: Histogram,
 }
@@ -65,6 +66,10 @@ impl Counters {
             sessions_lost: plain(
                 "mqtt_sessions_lost_total",
                 "Times the broker had forgotten the line's session.",
+            )?,
+            publishes_refused: plain(
+                "mqtt_publishes_refused_total",
+                "Messages that the broker did not take.",
             )?,
             reorders: plain(
                 "reorders_total",
@@ -119,6 +124,7 @@ impl Counters {
             Box::new(this.clocks_corrected),
             Box::new(this.gaps),
             Box::new(this.sessions_lost),
+            Box::new(this.publishes_refused),
             Box::new(this.reorders),
             Box::new(this.plan_latency),
         ]

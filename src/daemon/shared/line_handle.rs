@@ -13,6 +13,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 use super::counters::Counters;
 use crate::config::LineSettings;
 use crate::daemon::intake::report::{Posted, Rejected};
+use crate::mqtt::BrokerCondition;
 use crate::shop::{Alert, AlertKind, Estimate, Plan, Time};
 
 const REJECTIONS_KEPT: usize = 50;
@@ -43,6 +44,7 @@ pub struct LiveState {
     /// The most recently used.
     pub estimates: Arc<Vec<Estimate>>,
     pub connected: bool,
+    pub broker: BrokerCondition,
     /// Why the line has stopped, if one of its stored rows cannot be used.
     pub stop_reason: Option<String>,
 }

@@ -9,7 +9,7 @@ use parking_lot::RwLock;
 use super::health::ServiceHealth;
 use super::line_handle::LineHandle;
 use crate::daemon::workers::Workers;
-use crate::mqtt::InboundBudget;
+use crate::mqtt::{BrokerCondition, InboundBudget};
 use crate::store::Store;
 
 pub struct DaemonState {
@@ -58,7 +58,29 @@ impl DaemonState {
     pub fn faults(&self) -> Vec<String> {
         let causes = [self.database.cause(), self.broker.cause()];
         let stopped = self.lines().into_iter().map(|line| line.stop_reason());
-        causes.into_iter().chain(stopped).flatten().collect()
+        let refusals = self.of_each_session(|broker| &broker.refusals);
+        let faults = causes.into_iter().chain(stopped).flatten();
+        faults.chain(refusals).collect()
+    }
+
+    /// Where the broker grants a line less than it asked for.
+    pub fn warnings(&self) -> Vec<String> {
+        self.of_each_session(|broker| &broker.warnings)
+    }
+
+    fn of_each_session(&self, sentences: fn(&BrokerCondition) -> &Vec<String>) -> Vec<String> {
+        let mut all = Vec::new();
+        for (name, line) in self.lines.read().iter() {
+            let live = line.live.borrow();
+            let own = live.iter().flat_map(|live| sentences(&live.broker));
+            all.extend(own.map(|sentence| format!("line {name}: {sentence}")));
+        }
+        all
+    }
+
+    /// Whether the database has been reached, and this instance knows its lines. It stays so.
+    pub fn has_started(&self) -> bool {
+        self.has_started.load(Ordering::Relaxed)
     }
 
     /// Why the daemon is not ready, or nothing if it is. An instance with no line counts as ready.
@@ -69,9 +91,7 @@ impl DaemonState {
             live.as_ref()
                 .is_some_and(|live| !live.connected || live.plan.is_none())
         };
-        if problems.is_empty()
-            && (!self.has_started.load(Ordering::Relaxed) || self.lines().iter().any(is_starting))
-        {
+        if problems.is_empty() && (!self.has_started() || self.lines().iter().any(is_starting)) {
             problems.push("starting".to_owned());
         }
         problems

@@ -32,6 +32,9 @@ pub(crate) async fn reload(
         .filter(|line| running(line).is_none_or(|old| stages(&old) != stages(line)));
     let refusal = match timeout(CHECK_TIMEOUT, check_stages(store, restaged.collect())).await {
         _ if new.prefix != started.prefix => Some("mqtt.prefix changes only with a restart".into()),
+        _ if new.client_ids != started.client_ids => {
+            Some("mqtt.client_id changes only with a restart".into())
+        }
         Ok(outcome) => outcome.err().map(|error| error.to_string()),
         Err(_) => Some("the database did not answer".to_owned()),
     };

@@ -83,10 +83,12 @@ impl Daemon {
             Broker::Embedded {
                 address,
                 protocol,
+                limits,
                 credentials,
             } => {
                 let broker =
-                    EmbeddedBroker::start(address, protocol, credentials, room.clone()).await;
+                    EmbeddedBroker::start(address, protocol, limits, credentials, room.clone())
+                        .await;
                 let broker = broker.map_err(|cause| DaemonError::Broker(address, cause))?;
                 (broker.endpoint.clone(), Some(Arc::new(broker)))
             }
@@ -196,6 +198,7 @@ impl Daemon {
                     handle,
                     store: store.clone(),
                     endpoint: self.endpoint.clone(),
+                    client_ids: self.settings.client_ids.clone(),
                     has_embedded_broker: self.embedded.is_some(),
                     lease: lease.clone(),
                 };

@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_json::Value;
 
 use super::compose::make_secrets;
-use crate::support::{Daemon, Database, Outcome, Scratch, Site, free_port, shipped};
+use crate::support::{Daemon, Database, Outcome, Scratch, Site, free_port, shipped, wait_until};
 
 #[test]
 #[ignore = "needs yamllint and tests/requirements.txt"]
@@ -114,4 +114,35 @@ fn a_pods_files_and_variables_make_valid_settings_and_its_probes_need_no_token()
         let path = text(&container[probe]["httpGet"]["path"]);
         assert_eq!(daemon.get(&path).status, 200, "{probe}");
     }
+}
+
+#[test]
+#[ignore = "needs tests/requirements.txt"]
+fn a_pod_is_in_the_service_while_the_broker_is_away_but_not_before_it_has_a_database() {
+    let deployment = manifests()
+        .into_iter()
+        .find(|it| it["kind"] == "Deployment")
+        .unwrap();
+    let container = &deployment["spec"]["template"]["spec"]["containers"][0];
+    let probe = container["readinessProbe"]["httpGet"]["path"]
+        .as_str()
+        .unwrap();
+    let site = Site::new(Database::Sqlite, "").with_broker(free_port());
+    let daemon = Daemon::launch(&site, site.command(&["run"]), free_port());
+    daemon.wait_for_readiness(503, "the broker");
+    wait_until("the probe to pass", || daemon.get(probe).status == 200);
+    let event = serde_json::json!({"event": "job_arrived", "job": "A"});
+    assert_eq!(
+        daemon.post("/api/v1/lines/default/events", &event).status,
+        200
+    );
+
+    let absent = format!("postgres://betaflow@127.0.0.1:{}/betaflow", free_port());
+    let daemon = Daemon::launch(
+        &site,
+        site.command(&["run", "--database", &absent]),
+        free_port(),
+    );
+    daemon.wait_for_readiness(503, "the database");
+    assert_eq!(daemon.get(probe).status, 503);
 }

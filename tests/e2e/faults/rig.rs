@@ -6,8 +6,7 @@ use serde_json::{Value, json};
 
 use super::EVENTS;
 use crate::support::{
-    Client, Daemon, Database, Mosquitto, Postgres, Proxy, Site, Traffic, free_port, wait_for,
-    wait_until,
+    Client, Daemon, Database, Mosquitto, Postgres, Proxy, Site, Traffic, free_port, wait_until,
 };
 
 /// The line that [`Traffic`] is for.
@@ -111,10 +110,7 @@ pub fn arrival(job: &str) -> Value {
 /// Waits until readiness names this service, and returns what it says.
 #[track_caller]
 pub fn unready_for(daemon: &Daemon, service: &str) -> String {
-    wait_for(&format!("readiness to name {service}"), || {
-        let answer = daemon.request("GET", "/-/ready", &[], "")?;
-        (answer.status == 503 && answer.body.contains(service)).then_some(answer.body)
-    })
+    daemon.wait_for_readiness(503, service)
 }
 
 pub fn counted(daemon: &Daemon, outcome: &str) -> Option<f64> {

@@ -46,6 +46,15 @@ impl Daemon {
         self
     }
 
+    /// Waits until `/-/ready` has this status and says this, and returns all that it says.
+    #[track_caller]
+    pub fn wait_for_readiness(&self, status: u16, text: &str) -> String {
+        wait_for(&format!("readiness to say {text:?}"), || {
+            let answer = self.request("GET", "/-/ready", &[], "")?;
+            (answer.status == status && answer.body.contains(text)).then_some(answer.body)
+        })
+    }
+
     /// A `kill -9`, and a new start on the same address.
     pub fn kill_and_restart(self, site: &Site) -> Self {
         let port = self.port;

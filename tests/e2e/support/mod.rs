@@ -1,6 +1,8 @@
 //! Real servers and the real binary, each on its own loopback port and in its own folder.
 
+mod aedes;
 mod browser;
+mod certificates;
 mod client;
 mod daemon;
 mod follower;
@@ -10,10 +12,12 @@ mod process;
 mod prometheus;
 mod proxy;
 mod scratch;
+mod scripted_broker;
 pub mod shipped;
 mod site;
 mod traffic;
 
+pub use aedes::Aedes;
 pub use browser::Browser;
 pub use client::Client;
 pub use daemon::{Answer, Daemon};
@@ -24,6 +28,7 @@ pub use process::{Process, free_port, wait_for, wait_until};
 pub use prometheus::{Alertmanager, Prometheus};
 pub use proxy::{Proxy, Trap};
 pub use scratch::Scratch;
+pub use scripted_broker::{ScriptedBroker, Verdict};
 pub use site::{Database, Outcome, Site, pipes};
 pub use traffic::Traffic;
 

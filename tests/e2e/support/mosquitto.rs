@@ -50,6 +50,15 @@ impl Mosquitto {
         process.wait();
     }
 
+    /// Has it read its access rules again.
+    pub fn reload(&self) {
+        self.process.as_ref().unwrap().signal("HUP");
+    }
+
+    pub fn log(&self) -> String {
+        self.process.as_ref().unwrap().log()
+    }
+
     /// A restart that keeps no session and no retained message.
     pub fn forget_all(&mut self) {
         self.stop();

@@ -22,6 +22,15 @@ pub struct Postgres {
 
 impl Postgres {
     pub fn start() -> Self {
+        Self::made_by("initdb", "-U betaflow -A trust -E UTF8 --no-locale")
+    }
+
+    /// A streaming replica.
+    pub fn standby_of(primary: &Self) -> Self {
+        Self::made_by("pg_basebackup", &format!("-R -c fast -d {}", primary.url()))
+    }
+
+    fn made_by(program: &str, arguments: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let is_root = folder.path().metadata().unwrap().uid() == 0;
         if is_root {
@@ -33,20 +42,10 @@ impl Postgres {
             folder,
             is_root,
         };
-        let mut init = server.as_owner("initdb");
-        init.args([
-            "-D",
-            "data",
-            "-U",
-            "betaflow",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "--no-locale",
-            "--no-sync",
-        ]);
-        let made = init.output().expect("initdb; tests/run installs it");
+        let mut init = server.as_owner(program);
+        init.args(["-D", "data", "--no-sync"])
+            .args(arguments.split(' '));
+        let made = init.output().expect("Postgres; tests/run installs it");
         assert!(
             made.status.success(),
             "{}",
