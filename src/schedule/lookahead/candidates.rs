@@ -26,12 +26,27 @@ pub struct Decision {
 
 /// The idle machines, and then on each other stage the machine that should be free first. Stages
 /// at which no job waits are left out.
-pub fn decisions(model: &RunningModel) -> Vec<Decision> {
+pub fn decisions(
+    model: &RunningModel,
+    rule: &DispatchRule,
+    orders: &Instructions,
+) -> Vec<Decision> {
     let (free_at, mut has_queue) = (model.expected_free_times(), vec![false; model.stages.len()]);
     for step in (0..model.present()).filter_map(|job| model.waiting_step(job)) {
         has_queue[model.steps[step as usize].stage as usize] = true;
     }
-    let idle = (0..free_at.len()).filter(|&machine| free_at[machine].is_none());
+    let mut idle: Vec<usize> = (0..free_at.len())
+        .filter(|&it| free_at[it].is_none())
+        .collect();
+    // The machine that the rule would start first also chooses first.
+    let starts = Simulator::new(model, rule).first_starts(orders);
+    idle.sort_by_key(|&machine| {
+        starts
+            .iter()
+            .position(|it| it.0 == machine)
+            .unwrap_or(usize::MAX)
+    });
+    let idle = idle.into_iter();
     let first_free = model.stages.iter().filter_map(|stage| {
         let times = stage.machines.iter().map(|&it| Some((free_at[it]?, it)));
         let times: Vec<(f32, usize)> = times.collect::<Option<_>>()?;

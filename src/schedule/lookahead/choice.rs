@@ -44,14 +44,14 @@ struct Trial {
 impl Chooser<'_> {
     /// Each machine keeps the head of its last queue, unless the rule prefers a new job.
     pub fn repair(&self, orders: &mut Instructions) {
-        for decision in decisions(self.model) {
+        for decision in decisions(self.model, self.rule, orders) {
             orders.calls[decision.machine] = calmest(&self.candidates(decision, orders));
         }
     }
 
     /// Each machine keeps the head of its last queue, and an idle one that had none goes on waiting.
     pub fn keep(&self, orders: &mut Instructions) {
-        for decision in decisions(self.model) {
+        for decision in decisions(self.model, self.rule, orders) {
             let candidates = self.candidates(decision, orders);
             let kept =
                 (self.options.kept_queues.get(decision.machine)).map(|queue| match queue.first() {
@@ -67,7 +67,7 @@ impl Chooser<'_> {
 
     /// Returns whether there was anything to choose.
     pub fn search(&self, orders: &mut Instructions, budget: &WorkBudget) -> bool {
-        let decisions = decisions(self.model);
+        let decisions = decisions(self.model, self.rule, orders);
         let weight = |it: &Decision| if it.is_idle { 1.0 } else { BUSY_WEIGHT };
         let mut has_choice = false;
         for (index, &decision) in decisions.iter().enumerate() {

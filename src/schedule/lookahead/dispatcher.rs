@@ -340,7 +340,7 @@ impl<'a> Dispatcher<'a> {
             true => -1e9 * waited,
             false => (self.rule).score(
                 self.model,
-                job.step,
+                job.step as usize,
                 [now, job.due],
                 &self.backlogs,
                 changeover,

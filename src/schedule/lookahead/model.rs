@@ -14,7 +14,6 @@ pub struct RunningModel<'a> {
     pub future: &'a Future,
     /// Seconds in one unit of simulated time: what the average job takes up of the busiest stage.
     pub unit: f64,
-    /// One more than the line has. The last stands for the exit, and has no machine.
     pub stages: Vec<StageModel>,
     /// The problem's jobs, and then the past jobs from which arrivals are drawn.
     pub jobs: Vec<JobModel>,
@@ -66,11 +65,10 @@ pub struct JobModel {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Step {
     pub stage: u32,
-    pub next_stage: u32,
+    pub steps_after: u32,
     pub job_type: u32,
     pub estimate: u32,
     pub mean: f32,
-    pub next_mean: f32,
     pub work_after: f32,
     /// The later work for each machine of its stages, weighted by their scarcity.
     pub scarce_work_after: f32,
@@ -85,7 +83,7 @@ const SCARCITY_POWER: i32 = 4;
 impl<'a> RunningModel<'a> {
     pub fn new(problem: &'a Problem, future: &'a Future) -> Self {
         let mut stages: Vec<StageModel> = Vec::new();
-        stages.resize_with(problem.stages + 1, StageModel::default);
+        stages.resize_with(problem.stages, StageModel::default);
         for (index, machine) in problem.machines.iter().enumerate() {
             let stage = &mut stages[machine.stage.index()];
             stage.machines.push(index);
@@ -153,11 +151,6 @@ impl<'a> RunningModel<'a> {
     #[inline]
     pub fn present(&self) -> usize {
         self.problem.jobs.len()
-    }
-
-    #[inline]
-    pub fn exit(&self) -> u32 {
-        self.problem.stages as u32
     }
 
     #[inline]
@@ -292,7 +285,7 @@ impl<'a> RunningModel<'a> {
                 &self.stages[next.stage as usize],
                 &mut self.steps[place - 1],
             );
-            (step.next_stage, step.next_mean) = (next.stage, next.mean);
+            step.steps_after = next.steps_after + 1;
             step.work_after = next.work_after + next.mean + stage.mean_delay;
             step.scarce_work_after =
                 next.scarce_work_after + next.mean * stage.machine_share * stage.scarcity;
@@ -315,7 +308,6 @@ impl<'a> RunningModel<'a> {
         let duration = RandomDuration::new(&spec, self.unit);
         self.steps.push(Step {
             stage: operation.stage.index() as u32,
-            next_stage: self.exit(),
             job_type,
             estimate: operation.estimate as u32,
             mean: duration.mean,

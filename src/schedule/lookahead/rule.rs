@@ -14,12 +14,16 @@ struct Weights {
     long_queue: f32,
     scarce_work_after: f32,
     queues_after: f32,
-    /// The work that is ahead of the job on its next stage.
-    next_backlog: f32,
-    /// A long next operation will be passed by the jobs that wait there.
-    next_queue: f32,
-    /// It is welcome on a scarce stage that is running out of work.
-    feeds_next: f32,
+    /// The next three weights apply to so many later steps. Each counts `further_step` times as
+    /// much as the one before.
+    steps_ahead: u32,
+    further_step: f32,
+    /// The work that is ahead of the job on that stage.
+    backlog_ahead: f32,
+    /// A long operation will be passed by the jobs that wait there,
+    queue_ahead: f32,
+    /// but is welcome on a scarce stage that is running out of work.
+    feeds_stage: f32,
     changeover: f32,
     /// A changeover is better spent on a type of which many jobs wait,
     changeover_per_job: f32,
@@ -30,8 +34,8 @@ struct Weights {
 
 #[derive(Debug, Clone, Copy)]
 struct DueWeights {
-    /// The waiting that is taken off a job's slack: for each later queue, for the backlog of the
-    /// next stage, and for the length of the operation.
+    /// The waiting that is taken off a job's slack: for each later queue, for the backlogs of
+    /// the steps ahead, and for the length of the operation.
     wait_per_queue: f32,
     wait_for_backlog: f32,
     wait_for_length: f32,
@@ -51,60 +55,66 @@ const FOR_FLOW_TIME: Weights = Weights {
     long_queue: 0.14,
     scarce_work_after: 0.38,
     queues_after: 0.09,
-    next_backlog: 0.02,
-    next_queue: 0.32,
-    feeds_next: 1.22,
-    changeover: 9.28,
+    steps_ahead: 1,
+    further_step: 0.0,
+    backlog_ahead: 0.02,
+    queue_ahead: 0.32,
+    feeds_stage: 1.2,
+    changeover: 9.3,
     changeover_per_job: 2.5,
-    changeover_twice: 0.96,
+    changeover_twice: 1.0,
     due: None,
 };
 
 const FOR_TARDINESS: Weights = Weights {
-    scarce_stage: 0.41,
-    long_queue: 0.1,
-    scarce_work_after: 0.37,
-    queues_after: 0.17,
-    next_backlog: 0.0,
-    next_queue: 0.27,
-    feeds_next: 1.48,
-    changeover: 12.22,
-    changeover_per_job: 1.48,
-    changeover_twice: 1.95,
+    scarce_stage: 0.0,
+    long_queue: 0.19,
+    scarce_work_after: 0.0,
+    queues_after: 0.05,
+    steps_ahead: 4,
+    further_step: 0.85,
+    backlog_ahead: 0.0,
+    queue_ahead: 0.47,
+    feeds_stage: 0.63,
+    changeover: 11.8,
+    changeover_per_job: 2.2,
+    changeover_twice: 10.6,
     due: Some(DueWeights {
-        wait_per_queue: 0.35,
-        wait_for_backlog: 0.1,
-        wait_for_length: 0.05,
-        half_slack: 2.03,
-        half_slack_per_work: 0.75,
-        slack: 2.43,
-        slack_by_length: 3.94,
-        plain_slack: 0.13,
+        wait_per_queue: 0.27,
+        wait_for_backlog: 0.0,
+        wait_for_length: 0.04,
+        half_slack: 1.6,
+        half_slack_per_work: 2.6,
+        slack: 1.35,
+        slack_by_length: 8.2,
+        plain_slack: 0.18,
         lost: 0.0,
     }),
 };
 
 const FOR_LATE_JOBS: Weights = Weights {
-    scarce_stage: 0.24,
-    long_queue: 0.16,
-    scarce_work_after: 0.2,
+    scarce_stage: 0.03,
+    long_queue: 0.23,
+    scarce_work_after: 0.27,
     queues_after: 0.3,
-    next_backlog: 0.02,
-    next_queue: 0.4,
-    feeds_next: 0.0,
-    changeover: 3.88,
-    changeover_per_job: 0.22,
+    steps_ahead: 4,
+    further_step: 0.67,
+    backlog_ahead: 0.13,
+    queue_ahead: 0.25,
+    feeds_stage: 0.0,
+    changeover: 6.0,
+    changeover_per_job: 0.0,
     changeover_twice: 0.0,
     due: Some(DueWeights {
-        wait_per_queue: 0.73,
-        wait_for_backlog: 0.48,
-        wait_for_length: 0.52,
-        half_slack: 5.5,
+        wait_per_queue: 0.53,
+        wait_for_backlog: 0.41,
+        wait_for_length: 0.38,
+        half_slack: 4.3,
         half_slack_per_work: 2.0,
-        slack: 8.32,
-        slack_by_length: 1.36,
+        slack: 10.3,
+        slack_by_length: 0.5,
         plain_slack: 0.0,
-        lost: 6.31,
+        lost: 8.6,
     }),
 };
 
@@ -156,29 +166,36 @@ impl DispatchRule {
     pub fn score(
         &self,
         model: &RunningModel,
-        step: u32,
+        index: usize,
         [now, due]: [f32; 2],
         backlogs: &[StageBacklog],
         changeover: Option<Changeover>,
     ) -> f32 {
-        let (weights, fixed, step) = (
-            &self.weights,
-            self.fixed_scores[step as usize],
-            &model.steps[step as usize],
+        let (weights, fixed, step) = (&self.weights, self.fixed_scores[index], &model.steps[index]);
+        let (here, queue) = (
+            &model.stages[step.stage as usize],
+            &backlogs[step.stage as usize],
         );
-        let [here, next] = [step.stage, step.next_stage].map(|it| &model.stages[it as usize]);
-        let [queue, ahead] = [step.stage, step.next_stage].map(|it| &backlogs[it as usize]);
-        let (own, next_own) = (
-            step.mean * here.machine_share,
-            step.next_mean * next.machine_share,
-        );
-        let running = at_least(ahead.expected_ends - ahead.busy * now, 0.0);
-        let backlog = at_most((ahead.queued_work + running) * next.machine_share, 4.0);
-        let mut score = fixed
-            + weights.long_queue * own * at_most(queue.queued * here.machine_share, 8.0)
-            + weights.next_backlog * backlog
-            + weights.next_queue * next_own * at_most(ahead.queued * next.machine_share, 3.0)
-            - weights.feeds_next * next_own * next.scarcity * at_least(1.5 - backlog, 0.0);
+        let own = step.mean * here.machine_share;
+        let mut score =
+            fixed + weights.long_queue * own * at_most(queue.queued * here.machine_share, 8.0);
+        let (mut backlogs_ahead, mut weight) = (0.0, 1.0);
+        for later in &model.steps[index + 1..][..weights.steps_ahead.min(step.steps_after) as usize]
+        {
+            let (stage, ahead) = (
+                &model.stages[later.stage as usize],
+                &backlogs[later.stage as usize],
+            );
+            let running = at_least(ahead.expected_ends - ahead.busy * now, 0.0);
+            let backlog = at_most((ahead.queued_work + running) * stage.machine_share, 6.0);
+            let passed = weights.queue_ahead * at_most(ahead.queued * stage.machine_share, 4.0);
+            let welcome = weights.feeds_stage * stage.scarcity * at_least(1.5 - backlog, 0.0);
+            score += weight
+                * (weights.backlog_ahead * backlog
+                    + later.mean * stage.machine_share * (passed - welcome));
+            backlogs_ahead += backlog;
+            weight *= weights.further_step;
+        }
         let mut work = step.mean + step.work_after;
         if let Some(it) = changeover {
             let weight = weights.changeover
@@ -190,7 +207,7 @@ impl DispatchRule {
         if let Some(weights) = &weights.due {
             let slack = due - now - work;
             let waiting = weights.wait_per_queue * step.queues_after
-                + weights.wait_for_backlog * backlog
+                + weights.wait_for_backlog * backlogs_ahead
                 + weights.wait_for_length * step.mean;
             let spare = at_most(at_least(slack - waiting, 0.0), 100.0);
             let half = weights.half_slack + weights.half_slack_per_work * work;

@@ -92,7 +92,7 @@ impl<'a> Simulator<'a> {
                     (_, None) => continue,
                     (_, Some(task)) => {
                         let Task { step, job, .. } = scenario.tasks[task as usize];
-                        if self.model.steps[step as usize].next_stage != self.model.exit() {
+                        if self.model.steps[step as usize].steps_after > 0 {
                             task + 1
                         } else if observer.finished(
                             job as usize,

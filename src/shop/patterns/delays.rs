@@ -101,6 +101,11 @@ impl DelayLog {
         }
     }
 
+    pub fn was_kept_idle(&self, machine: MachineId, since: Time) -> bool {
+        let idle = self.planned_idle[machine.index()];
+        idle.is_on || idle.ended > Some(since)
+    }
+
     /// The delays when the job came last, and when the machine did.
     pub fn recent(&self, stage: StageId) -> [Vec<f64>; 2] {
         self.by_stage[stage.index()].each_ref().map(|delays| {

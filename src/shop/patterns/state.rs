@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::arrivals::{ArrivalLog, PastJob};
 use super::delays::{DelayLog, ReadyJob};
 use super::stops::random_stops;
-use crate::schedule::{self, ArrivalProcess, StageLosses};
+use crate::schedule::{self, ArrivalProcess, MachineId, StageLosses};
 use crate::shop::floor::Floor;
 use crate::shop::job::{Job, ReportKind};
 use crate::shop::payloads::Plan;
@@ -70,6 +70,11 @@ impl Patterns {
 
     pub fn note_plan(&mut self, plan: &Plan) {
         self.delays.note_plan(plan, &self.rules);
+    }
+
+    /// Whether a plan has kept this machine idle beside a waiting job, at some time after `since`.
+    pub fn was_kept_idle(&self, machine: MachineId, since: Time) -> bool {
+        self.delays.was_kept_idle(machine, since)
     }
 
     pub fn are_used(&self) -> bool {

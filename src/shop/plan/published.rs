@@ -1,10 +1,10 @@
 //! What a line remembers of the plans that it has published.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::draft::{Draft, REFRESH};
 use super::machine_plans::MachinePlans;
-use crate::schedule::{Dispatch, StageId};
+use crate::schedule::Dispatch;
 use crate::shop::floor::Floor;
 use crate::shop::payloads::{MachineNext, Next};
 use crate::shop::records::RiskRecord;
@@ -22,6 +22,9 @@ pub struct Published {
     /// The serials of the waiting jobs in the last searched plan.
     order: Vec<u64>,
     machines: MachinePlans,
+    /// The time of that plan, and the jobs that it has first; see [`Self::next_since`].
+    adopted_at: Time,
+    heads: HashMap<u64, Time>,
     /// The first `not_before` that was still to come in the last plan.
     next_release: Option<Time>,
     revision: u64,
@@ -60,14 +63,10 @@ impl Published {
         self.next_release
     }
 
-    /// Whether the last searched plan has this job first for some machine of the stage.
-    pub fn is_next(&self, serial: u64, stage: StageId, floor: &Floor, rules: &Rules) -> bool {
-        let first = |machine| self.machines.queue(machine, floor, rules).next();
-        self.waiting_order(floor).next() == Some(serial)
-            || rules
-                .machines_of(stage)
-                .filter_map(first)
-                .any(|step| step.serial == serial)
+    /// If the last searched plan has this job first, in the order or for some machine: the time of
+    /// the last plan that did not.
+    pub fn next_since(&self, serial: u64) -> Option<Time> {
+        self.heads.get(&serial).copied()
     }
 
     /// Returns each `next/<machine>` that is to be sent, with its machine.
@@ -94,6 +93,17 @@ impl Published {
         let (machines_changed, machines_reordered) = self.machines.adopt(draft, floor, rules);
         self.unsaved |= order != self.order || machines_changed;
         self.order = order;
+        let first = |machine| self.machines.queue(machine, floor, rules).next();
+        let heads = rules
+            .machine_ids()
+            .filter_map(first)
+            .map(|step| step.serial);
+        let since = |serial: u64| (serial, self.next_since(serial).unwrap_or(self.adopted_at));
+        self.heads = heads
+            .chain(self.order.first().copied())
+            .map(since)
+            .collect();
+        self.adopted_at = draft.plan.at;
         reordered || machines_reordered
     }
 
@@ -181,6 +191,8 @@ impl Published {
         Self {
             order: stored.order,
             machines: MachinePlans::restore(stored.machines, rules),
+            adopted_at: Time::MIN_UTC,
+            heads: HashMap::new(),
             next_release: None,
             revision: stored.revisions_reserved,
             revisions_reserved: stored.revisions_reserved,

@@ -153,6 +153,7 @@ impl<'a> LineView<'a> {
         let sources = WarningSources {
             rules: self.rules,
             floor: self.floor,
+            patterns: self.patterns,
             batches: self.batches,
             published: self.published,
             bias: self.bias,

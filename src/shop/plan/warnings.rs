@@ -9,6 +9,7 @@ use crate::schedule::{Dispatch, Outage, StageId};
 use crate::shop::batches::Batches;
 use crate::shop::floor::{Floor, Usage};
 use crate::shop::job::Job;
+use crate::shop::patterns::Patterns;
 use crate::shop::payloads::Warning;
 use crate::shop::rules::{Rules, Scope};
 use crate::shop::time::Time;
@@ -28,6 +29,7 @@ const PASSED_BY_MANY: usize = 8;
 pub struct WarningSources<'a> {
     pub rules: &'a Rules,
     pub floor: &'a Floor,
+    pub patterns: &'a Patterns,
     pub batches: &'a Batches,
     pub published: &'a Published,
     pub bias: &'a ForecastBias,
@@ -175,8 +177,8 @@ impl WarningSources<'_> {
         ))
     }
 
-    /// A plan may well keep a job waiting while others pass, but not beside an idle machine, and
-    /// not when it says that the job is next.
+    /// A plan may well keep a job waiting while others pass, but not beside a machine that is idle
+    /// against the plan, and not while it says that the job is next.
     fn is_stuck(&self, job: &Job, stage: StageId, expected: f64) -> bool {
         let (progress, serial) = (job.progress(), job.key.serial);
         let since = progress
@@ -201,14 +203,18 @@ impl WarningSources<'_> {
                 .iter()
                 .rfind(|it| it.placement.machine == machine)?;
             let stops = self.floor.stops().of(stage, machine);
-            usage
-                .is_start
-                .then_some(stops.uptime(previous.until?, usage.at, self.rules))
+            let was_planned =
+                machine.is_some_and(|it| self.patterns.was_kept_idle(it, previous.at));
+            (usage.is_start && !was_planned).then_some(stops.uptime(
+                previous.until?,
+                usage.at,
+                self.rules,
+            ))
         };
-        let is_next = || {
-            self.published
-                .is_next(serial, stage, self.floor, self.rules)
-        };
+        let passed_while_next = self.published.next_since(serial).map_or(0, |since| {
+            let passes = |it: &&Usage| it.at > since && it.serial() > Some(serial);
+            later.iter().filter(passes).count()
+        });
         is_first_come
             || self.rules.is_unlimited(stage)
             || later
@@ -216,7 +222,7 @@ impl WarningSources<'_> {
                 .enumerate()
                 .filter_map(idle_before)
                 .any(|idle| idle > 2.0 * expected)
-            || (passed_by >= PASSED_BY_MANY && is_next())
+            || passed_while_next >= PASSED_BY_MANY
     }
 
     fn long_batch(&self) -> Option<String> {
