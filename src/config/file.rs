@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 
 use crate::mqtt::Secret;
 use crate::schedule::{Dispatch, Distribution, Method, Objective};
-use crate::shop::{Arrivals, CalendarSettings, ClockRule, Scope, Starts, TimeUnit};
+use crate::shop::{ArrivalsRule, CalendarSettings, ClockRule, Scope, Starts, TimeUnit};
 use crate::wire::MappingSettings;
 
 #[derive(Debug, Default, Deserialize)]
@@ -75,7 +75,7 @@ pub(super) struct LineSection {
     pub changeover: BTreeMap<String, DurationSetting>,
     pub dispatch: Option<Dispatch>,
     pub objective: Objective,
-    pub arrivals: Option<Arrivals>,
+    pub arrivals: Option<ArrivalsRule>,
     pub time_unit: TimeUnit,
     pub limit: Option<LimitSection>,
     pub catalog: Option<String>,

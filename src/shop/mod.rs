@@ -37,7 +37,7 @@ pub use records::{
     BatchForecast, BatchRecord, DriftRecord, Estimate, EstimateRecord, EventRecord, History,
     JobRecord, RiskRecord, Spread, Unscored, WithdrawnMeasurement,
 };
-pub use rules::{AlertRules, Arrivals, NamedMachine, Rules, Scope, Stage, Starts};
+pub use rules::{AlertRules, ArrivalsRule, NamedMachine, Rules, Scope, Stage, Starts};
 pub use stored::{FormatVersion, StoredJobs, StoredLine, StoredType};
 pub use time::{Time, TimeUnit};
 pub use warnings::Incident;

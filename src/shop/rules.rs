@@ -22,7 +22,7 @@ pub struct Rules {
     pub routes: BTreeMap<String, Vec<StageId>>,
     pub dispatch: Dispatch,
     pub objective: Objective,
-    pub arrivals: Arrivals,
+    pub arrivals: ArrivalsRule,
     pub time_unit: TimeUnit,
     pub limit: Option<Limit>,
     /// For each type, its figures in the order of `stages`.
@@ -83,7 +83,7 @@ impl Default for AlertRules {
 /// Whether forecasts and choices allow for further jobs, delays and stops.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Arrivals {
+pub enum ArrivalsRule {
     #[default]
     Learned,
     Ignored,
@@ -129,7 +129,7 @@ impl Rules {
             routes: BTreeMap::new(),
             dispatch: Dispatch::Entry,
             objective: Objective::default(),
-            arrivals: Arrivals::default(),
+            arrivals: ArrivalsRule::default(),
             time_unit: TimeUnit::default(),
             limit: None,
             catalog: BTreeMap::new(),

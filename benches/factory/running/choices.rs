@@ -9,10 +9,8 @@ use rayon::prelude::*;
 use super::closed_loop::{by_plans, by_rule};
 use super::rules::all_rules;
 use super::shops::{KINDS, RunningShop, ShopKind};
-use super::{RunSize, WARM_UP};
+use super::{OBJECTIVES, RunSize, WARM_UP};
 use crate::shop::Planner;
-
-const OBJECTIVES: [Objective; 3] = [Objective::Risk, Objective::Tardiness, Objective::LateJobs];
 
 pub fn run(size: &RunSize) {
     println!(

@@ -13,6 +13,8 @@ use crate::shop::{Planner, new_factory};
 
 /// A plan that only tells a machine its job needs no accurate forecast.
 const FEW_SCENARIOS: usize = 16;
+/// Those that are scored get no more than this, which keeps the benchmark's time down.
+const SCORED_SCENARIOS: usize = 512;
 
 /// The jobs that are measured, by their numbers, which count from 1.
 pub type Measured = Range<usize>;
@@ -80,7 +82,7 @@ pub fn by_rule(shop: &RunningShop, measured: &Measured, rule: Rule) -> Departure
 }
 
 /// A plan is made on each arrival, and whenever a free machine has a job waiting. `watch` sees all
-/// events, and with an arrival its plan. Only those plans get a whole forecast, if `forecasts`.
+/// events, and with an arrival its plan. Only those plans get an accurate forecast, if `forecasts`.
 pub fn by_plans(
     shop: &RunningShop,
     measured: &Measured,
@@ -102,7 +104,11 @@ pub fn by_plans(
         if !can_start && !has_arrival {
             return watch(factory, &events, None);
         }
-        let scenarios = (!(forecasts && has_arrival)).then_some(FEW_SCENARIOS);
+        let scenarios = Some(if forecasts && has_arrival {
+            SCORED_SCENARIOS
+        } else {
+            FEW_SCENARIOS
+        });
         let plan = planner.plan(factory.now(), effort, scenarios);
         watch(factory, &events, Some(&*plan).filter(|_| has_arrival));
         let starts: Vec<Event> = match shop.rules.dispatch {

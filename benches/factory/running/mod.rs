@@ -9,6 +9,9 @@ pub mod warning_time;
 
 use std::ops::Range;
 
+use betaflow::internal::schedule::Objective;
+
+const OBJECTIVES: [Objective; 3] = [Objective::Risk, Objective::Tardiness, Objective::LateJobs];
 /// The jobs before this one are not measured.
 pub const WARM_UP: usize = 100;
 

@@ -4,18 +4,18 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use betaflow::internal::factory::{Breakdowns, Factory, Surge};
-use betaflow::internal::schedule::Objective;
 use betaflow::internal::shop::{Event, Finish, Limit, Plan, Rules, Scope, Time};
 use rayon::prelude::*;
 
 use super::closed_loop::{Departures, Measured, arriving_job, by_plans, by_rule, job_number};
 use super::rules::{Changeovers, Priority};
 use super::shops::{KINDS, RunningShop};
-use super::{RunSize, WARM_UP};
+use super::{OBJECTIVES, RunSize, WARM_UP};
 use crate::shop::{MINUTE, Planner, eight_hour_shifts, start_of_run};
 
 /// The lines that only watch forecast their risk on one arrival in so many.
-const RISK_EVERY: usize = 4;
+const RISK_EVERY: usize = 5;
+const WATCHING_EFFORT: u64 = 8;
 const SCOPES: [Scope; 3] = [Scope::Open, Scope::Batch, Scope::Shift];
 const DAY: f64 = 24.0 * 60.0 * MINUTE;
 
@@ -62,7 +62,7 @@ struct Scores {
 
 pub fn run(size: &RunSize) {
     println!("\nForecasts on arrival; by fifths, the mean forecast, the outcome and the count");
-    let mut all = Scores::default();
+    let (mut all, mut by_objective) = (Scores::default(), OBJECTIVES.map(|_| Scores::default()));
     for (index, (name, condition)) in CONDITIONS
         .into_iter()
         .enumerate()
@@ -81,8 +81,7 @@ pub fn run(size: &RunSize) {
             );
             shop.rules.budget = Duration::from_millis(size.budget);
             // The objectives take turns, so that each kind of shop meets them all.
-            shop.rules.objective = [Objective::Risk, Objective::Tardiness, Objective::LateJobs]
-                [(index + kind as usize + seed as usize) % 3];
+            shop.rules.objective = OBJECTIVES[(index + kind as usize + seed as usize) % 3];
             condition(&mut shop, &mut measured);
             (shop.rules.objective, scored(&shop, &measured))
         };
@@ -97,9 +96,13 @@ pub fn run(size: &RunSize) {
         {
             println!("  {kind:?}, {objective:?}: {}", of_shop.cover());
             scores.add(of_shop);
+            by_objective[*objective as usize].add(of_shop);
         }
         scores.print(name);
         all.add(&scores);
+    }
+    for (objective, scores) in OBJECTIVES.iter().zip(by_objective) {
+        scores.print(&format!("{objective:?}"));
     }
     all.print("all together");
 }
@@ -167,7 +170,7 @@ fn scored(shop: &RunningShop, measured: &Measured) -> Scores {
         if job_number(job).is_multiple_of(RISK_EVERY) {
             for (planner, risks) in watching.iter_mut().zip(&mut risks[1..]) {
                 risks.extend(open_risk(
-                    &planner.plan(factory.now(), shop.rules.budget.as_millis() as u64, None),
+                    &planner.plan(factory.now(), WATCHING_EFFORT, None),
                     factory,
                 ));
             }

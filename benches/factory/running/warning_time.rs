@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use betaflow::internal::factory::Factory;
 use betaflow::internal::shop::{
-    Alert, AlertKind, AlertState, Arrivals, BatchRecord, Event, Limit, Plan, Rules, Scope, Time,
+    Alert, AlertKind, AlertState, ArrivalsRule, BatchRecord, Event, Limit, Plan, Rules, Scope, Time,
 };
 use rayon::prelude::*;
 
@@ -15,7 +15,7 @@ use super::shops::{KINDS, RunningShop};
 use super::{RunSize, WARM_UP};
 use crate::shop::{MINUTE, Planner, eight_hour_shifts};
 
-const SETTINGS: [Arrivals; 2] = [Arrivals::Learned, Arrivals::Ignored];
+const SETTINGS: [ArrivalsRule; 2] = [ArrivalsRule::Learned, ArrivalsRule::Ignored];
 /// The limit per job, over the usual mean flow time. About one batch in five breaches it.
 const LIMIT: f64 = 1.1;
 const SCENARIOS: usize = 256;

@@ -6,7 +6,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use super::dispatch::simulator::{FreeMachines, QueueRule, Simulator};
-use super::list_run::{Placement, by_start, placements};
+use super::list_run::{TimeSlot, by_start, placements};
 use super::model::{Assignment, NOT_URGENT, ShopModel};
 use super::ticks::Ticks;
 use crate::schedule::problem::Dispatch;
@@ -56,7 +56,7 @@ impl<'a> Admissibility<'a> {
         self.overtaken(plan, &placements) + usize::from(self.stands_still(plan, &placements))
     }
 
-    fn stands_still(&self, plan: &[Assignment], placements: &[Placement]) -> bool {
+    fn stands_still(&self, plan: &[Assignment], placements: &[TimeSlot]) -> bool {
         if !self.must_start_now {
             return false;
         }
@@ -71,7 +71,7 @@ impl<'a> Admissibility<'a> {
     }
 
     /// How many operations wait while a less urgent one starts at their stage.
-    fn overtaken(&self, plan: &[Assignment], placements: &[Placement]) -> usize {
+    fn overtaken(&self, plan: &[Assignment], placements: &[TimeSlot]) -> usize {
         if !self.has_urgent_jobs {
             return 0;
         }

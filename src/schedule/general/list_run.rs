@@ -14,7 +14,7 @@ pub struct ListRun {
 
 /// Where and when an operation runs on mean times.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Placement {
+pub struct TimeSlot {
     pub machine: u32,
     /// When the job arrives at the stage.
     pub ready: Ticks,
@@ -79,7 +79,7 @@ impl ListRun {
 
     /// Starts the operation as early as its job and its machine allow.
     #[inline(always)]
-    pub fn push(&mut self, model: &ShopModel, step: Assignment) -> Placement {
+    pub fn push(&mut self, model: &ShopModel, step: Assignment) -> TimeSlot {
         let operation = model.operation(step.operation);
         let machine = match step.machine {
             ANY_MACHINE => self.best_machine(model, operation),
@@ -97,7 +97,7 @@ impl ListRun {
         if !operation.is_unlimited {
             self.machines[machine as usize] = end;
         }
-        Placement {
+        TimeSlot {
             machine,
             ready,
             start,
@@ -107,9 +107,9 @@ impl ListRun {
 }
 
 /// Each operation's placement, by operation.
-pub fn placements(model: &ShopModel, plan: &[Assignment]) -> Vec<Placement> {
+pub fn placements(model: &ShopModel, plan: &[Assignment]) -> Vec<TimeSlot> {
     let mut run = ListRun::new(model);
-    let mut placements = vec![Placement::default(); model.operations.len()];
+    let mut placements = vec![TimeSlot::default(); model.operations.len()];
     for &step in plan {
         placements[step.operation as usize] = run.push(model, step);
     }

@@ -3,7 +3,7 @@
 use super::instructions::{Call, Instructions};
 use super::model::RunningModel;
 use super::rule::DispatchRule;
-use super::simulator::Simulator;
+use super::simulator::ScenarioSimulator;
 use crate::schedule::options::Options;
 use crate::schedule::problem::Dispatch;
 
@@ -39,7 +39,7 @@ pub fn decisions(
         .filter(|&it| free_at[it].is_none())
         .collect();
     // The machine that the rule would start first also chooses first.
-    let starts = Simulator::new(model, rule).first_starts(orders);
+    let starts = ScenarioSimulator::new(model, rule).first_starts(orders);
     idle.sort_by_key(|&machine| {
         starts
             .iter()
@@ -71,7 +71,7 @@ pub fn candidates(
     decision: Decision,
     orders: &Instructions,
 ) -> Vec<Candidate> {
-    let (machine, mut simulator) = (decision.machine, Simulator::new(model, rule));
+    let (machine, mut simulator) = (decision.machine, ScenarioSimulator::new(model, rule));
     let mut ranking = simulator.ranking(machine, orders);
     ranking.retain(|&step| !orders.calls.contains(&Some(Call::Take(step))));
     let job_of = |step: u32| model.sources[step as usize].job;

@@ -8,7 +8,7 @@ use super::model::RunningModel;
 use super::rollout::Rollout;
 use super::rule::DispatchRule;
 use super::scenario::Scenario;
-use super::simulator::Simulator;
+use super::simulator::ScenarioSimulator;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::judging::stability::LEAST_MEAN_GAIN;
 use crate::schedule::options::Options;
@@ -186,8 +186,10 @@ impl Chooser<'_> {
         );
         let share = |task: usize| scenarios.start + task * scenarios.len() / tasks;
         let parts = in_parallel(self.threads, work, tasks, |task| {
-            let (mut scenario, mut simulator) =
-                (Scenario::new(model), Simulator::new(model, self.rule));
+            let (mut scenario, mut simulator) = (
+                Scenario::new(model),
+                ScenarioSimulator::new(model, self.rule),
+            );
             let (mut orders, mut rollouts) = (orders.clone(), Vec::new());
             for number in share(task)..share(task + 1) {
                 scenario.draw(mix(key, number as u64));

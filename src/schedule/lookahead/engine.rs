@@ -5,7 +5,7 @@ use super::forecast::{BatchOutlook, Forecaster};
 use super::instructions::Instructions;
 use super::model::RunningModel;
 use super::rule::DispatchRule;
-use super::simulator::Simulator;
+use super::simulator::ScenarioSimulator;
 use super::timetable::timetable;
 use crate::schedule::budget::WorkBudget;
 use crate::schedule::future::Future;
@@ -119,7 +119,7 @@ fn plan_by_rollouts(
         is_out_of_time(planning)
     });
 
-    let first_starts = Simulator::new(model, rule).first_starts(&orders);
+    let first_starts = ScenarioSimulator::new(model, rule).first_starts(&orders);
     let table = timetable(model, options, &orders, &first_starts, running.starts);
     for (job, timings) in running.forecast.jobs.iter_mut().zip(table.timings) {
         job.operations = timings;

@@ -7,7 +7,7 @@ use super::model::RunningModel;
 use super::outcome::{OutcomeRecorder, ScenarioOutcome};
 use super::rule::DispatchRule;
 use super::scenario::Scenario;
-use super::simulator::Simulator;
+use super::simulator::ScenarioSimulator;
 use crate::schedule::judging::criterion::Criterion;
 use crate::schedule::judging::statistics::{self, DRIVERS};
 use crate::schedule::options::Options;
@@ -101,8 +101,10 @@ impl Forecaster<'_> {
         is_out_of_time: &dyn Fn() -> bool,
     ) -> (Vec<Sampled>, u64) {
         let model = self.model;
-        let (mut scenario, mut simulator) =
-            (Scenario::new(model), Simulator::new(model, self.rule));
+        let (mut scenario, mut simulator) = (
+            Scenario::new(model),
+            ScenarioSimulator::new(model, self.rule),
+        );
         let first_come = Instructions {
             is_first_come: true,
             ..Instructions::none(model)

@@ -51,18 +51,18 @@ struct DueWeights {
 }
 
 const FOR_FLOW_TIME: Weights = Weights {
-    scarce_stage: 0.28,
-    long_queue: 0.14,
-    scarce_work_after: 0.38,
-    queues_after: 0.09,
-    steps_ahead: 1,
-    further_step: 0.0,
+    scarce_stage: 0.12,
+    long_queue: 0.17,
+    scarce_work_after: 0.22,
+    queues_after: 0.07,
+    steps_ahead: 3,
+    further_step: 0.37,
     backlog_ahead: 0.02,
-    queue_ahead: 0.32,
-    feeds_stage: 1.2,
-    changeover: 9.3,
+    queue_ahead: 0.55,
+    feeds_stage: 1.1,
+    changeover: 11.0,
     changeover_per_job: 2.5,
-    changeover_twice: 1.0,
+    changeover_twice: 1.2,
     due: None,
 };
 

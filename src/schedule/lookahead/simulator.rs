@@ -26,7 +26,7 @@ enum Happening {
     Release { task: u32 },
 }
 
-pub struct Simulator<'a> {
+pub struct ScenarioSimulator<'a> {
     model: &'a RunningModel<'a>,
     dispatcher: Dispatcher<'a>,
     now: f32,
@@ -41,7 +41,7 @@ pub struct Simulator<'a> {
     working: usize,
 }
 
-impl<'a> Simulator<'a> {
+impl<'a> ScenarioSimulator<'a> {
     pub fn new(model: &'a RunningModel<'a>, rule: &'a DispatchRule) -> Self {
         Self {
             model,

@@ -9,7 +9,7 @@ use crate::schedule::{self, ArrivalProcess, MachineId, StageLosses};
 use crate::shop::floor::Floor;
 use crate::shop::job::{Job, ReportKind};
 use crate::shop::payloads::Plan;
-use crate::shop::rules::{Arrivals, Rules};
+use crate::shop::rules::{ArrivalsRule, Rules};
 use crate::shop::stored::StoredPatterns;
 use crate::shop::time::Time;
 
@@ -78,7 +78,7 @@ impl Patterns {
     }
 
     pub fn are_used(&self) -> bool {
-        self.rules.arrivals == Arrivals::Learned && self.finished >= JOBS_FIRST
+        self.rules.arrivals == ArrivalsRule::Learned && self.finished >= JOBS_FIRST
     }
 
     pub fn past_jobs(&self) -> impl Iterator<Item = &PastJob> {

@@ -15,7 +15,7 @@ use crate::shop::time::Time;
 
 /// A stage is overloaded if its load is over 1 by this many standard errors, and so many jobs wait
 /// for each machine. The longer the queue, the less certain the load need be.
-const OVERLOAD_SIGNS: [(f64, usize); 2] = [(1.5, 5), (0.5, 25)];
+const OVERLOAD_SIGNS: [(f64, usize); 3] = [(1.5, 5), (0.5, 12), (0.0, 25)];
 
 pub struct FutureSources<'a> {
     pub rules: &'a Rules,

@@ -30,12 +30,12 @@ struct MachinePlan {
     queue: Vec<JobStep>,
     next: Option<MachineNext>,
     /// What `next` asks for.
-    next_call: Option<Call>,
+    next_call: Option<StartRequest>,
 }
 
 /// One request to start a job. If the same job is to start again, that is another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-struct Call {
+struct StartRequest {
     serial: u64,
     starts_so_far: usize,
 }
@@ -181,7 +181,7 @@ impl MachinePlans {
                 firsts[machine.index()],
             );
             let job_type = job.map(|job| job.progress().job_type.to_string());
-            let call = job.map(Call::of);
+            let call = job.map(StartRequest::of);
             if plan
                 .next
                 .as_ref()
@@ -223,8 +223,9 @@ impl MachinePlans {
             .next_call
             .is_none_or(|call| {
                 let job = floor.jobs.by_serial(call.serial);
-                job.is_some_and(|job| floor.queue_of(job) == Some(stage) && Call::of(job) == call)
-                    && floor.stops().of(stage, Some(machine)).current().is_none()
+                job.is_some_and(|job| {
+                    floor.queue_of(job) == Some(stage) && StartRequest::of(job) == call
+                }) && floor.stops().of(stage, Some(machine)).current().is_none()
             })
     }
 
@@ -246,7 +247,7 @@ impl MachinePlans {
                 sequence: steps(&plan.sequence),
                 queue: steps(&plan.queue),
                 next,
-                next_call: call.map(|(serial, starts_so_far)| Call {
+                next_call: call.map(|(serial, starts_so_far)| StartRequest {
                     serial,
                     starts_so_far,
                 }),
@@ -303,7 +304,7 @@ impl MachinePlans {
     }
 }
 
-impl Call {
+impl StartRequest {
     fn of(job: &Job) -> Self {
         let visits = job.progress().visits.iter();
         Self {

@@ -74,7 +74,7 @@ fn arrivals_are_expected_once_thirty_jobs_have_finished_unless_they_are_ignored(
     );
     for rules in [
         Rules {
-            arrivals: Arrivals::Ignored,
+            arrivals: ArrivalsRule::Ignored,
             ..saw_and_kiln()
         },
         Rules {
@@ -97,7 +97,7 @@ fn a_line_that_gets_a_batch_at_a_time_keeps_the_figures_of_a_new_one() {
         };
         Bench::with(rules, traffic(arrivals(), 0.0)).plan(19.0 * HOUR + 4.0)
     };
-    assert_eq!(plan(Arrivals::Learned), plan(Arrivals::Ignored));
+    assert_eq!(plan(ArrivalsRule::Learned), plan(ArrivalsRule::Ignored));
 }
 
 #[test]

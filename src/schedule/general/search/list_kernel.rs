@@ -6,7 +6,7 @@
 use std::hint::select_unpredictable;
 
 use crate::schedule::general::admissible::Admissibility;
-use crate::schedule::general::list_run::{ListRun, Placement, changeover_penalty};
+use crate::schedule::general::list_run::{ListRun, TimeSlot, changeover_penalty};
 use crate::schedule::general::model::{ANY_MACHINE, Assignment, ShopModel};
 use crate::schedule::general::ticks::Ticks;
 
@@ -28,7 +28,7 @@ pub trait ListKernel {
     /// The machine that the operation would get if it went next.
     fn best_machine(&self, state: &Self::State, operation: u32) -> u32;
     /// Also returns whether the job ends with this step.
-    fn push(&self, state: &mut Self::State, step: Assignment) -> (Placement, bool);
+    fn push(&self, state: &mut Self::State, step: Assignment) -> (TimeSlot, bool);
 }
 
 /// For shops that no padded kernel fits.
@@ -49,7 +49,7 @@ impl ListKernel for &ShopModel<'_> {
     }
 
     #[inline(always)]
-    fn push(&self, state: &mut ListRun, step: Assignment) -> (Placement, bool) {
+    fn push(&self, state: &mut ListRun, step: Assignment) -> (TimeSlot, bool) {
         (
             state.push(self, step),
             self.operation(step.operation).is_last,
@@ -197,7 +197,7 @@ impl<const WIDTH: usize, const CHANGEOVERS: bool> ListKernel for PaddedKernel<WI
     }
 
     #[inline(always)]
-    fn push(&self, state: &mut Self::State, step: Assignment) -> (Placement, bool) {
+    fn push(&self, state: &mut Self::State, step: Assignment) -> (TimeSlot, bool) {
         let operation = &self.operations[step.operation as usize];
         let named = step.machine.wrapping_sub(operation.first_machine) as usize;
         let chosen = select_unpredictable(
@@ -230,7 +230,7 @@ impl<const WIDTH: usize, const CHANGEOVERS: bool> ListKernel for PaddedKernel<WI
         }
         let machine = operation.first_machine + chosen as u32;
         (
-            Placement {
+            TimeSlot {
                 machine,
                 ready,
                 start,

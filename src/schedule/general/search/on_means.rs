@@ -9,7 +9,7 @@ use super::list_kernel::{self, ListKernel, PaddedKernel};
 use super::plan_editor::PlanEditor;
 use crate::schedule::general::admissible::Admissibility;
 use crate::schedule::general::cost::CostFunction;
-use crate::schedule::general::list_run::Placement;
+use crate::schedule::general::list_run::TimeSlot;
 use crate::schedule::general::model::{ANY_MACHINE, Assignment, ShopModel};
 use crate::schedule::general::ticks::Ticks;
 use crate::schedule::problem::Dispatch;
@@ -152,7 +152,7 @@ impl<'a, K: ListKernel> MeanTimeScorer<'a, K> {
         let (mut cost, mut finishes, mut ends) = (0.0, 0, 0);
         let is_flow_time = self.cost.is_flow_time();
         for &step in stretch {
-            let (Placement { end, .. }, is_last) = self.kernel.push(&mut self.run, step);
+            let (TimeSlot { end, .. }, is_last) = self.kernel.push(&mut self.run, step);
             ends += end;
             finishes += end * Ticks::from(is_last);
             if !is_flow_time && is_last {

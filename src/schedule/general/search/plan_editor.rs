@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::schedule::general::list_run::{Placement, placements};
+use crate::schedule::general::list_run::{TimeSlot, placements};
 use crate::schedule::general::model::{Assignment, ShopModel};
 
 pub struct PlanEditor<'a> {
@@ -11,7 +11,7 @@ pub struct PlanEditor<'a> {
     pub trial: Vec<Assignment>,
     /// By operation: its place in `current`, and roughly where and when it runs on mean times.
     pub places: Vec<u32>,
-    pub placements: Vec<Placement>,
+    pub placements: Vec<TimeSlot>,
     /// By operation, whether a move may change its machine or its order among the others.
     pub is_movable: &'a [bool],
     /// Whether some operations that are not locked may not move either.
