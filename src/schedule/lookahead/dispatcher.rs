@@ -293,15 +293,22 @@ impl<'a> Dispatcher<'a> {
         }
         let (mut best, queue) = (self.scan(stage, machine, now), &self.queues[stage]);
         self.work += SCORE_WORK * (queue.free.len() - queue.first_compared()) as u64;
-        // A job that needs no changeover may be among those that are passed over.
-        if queue.first_compared() > 0
-            && self.changeover(machine, queue.free[best.1].step) > 0.0
-            && self.type_counts[stage][self.machines[machine].last_type as usize] > 0.0
-        {
+        if queue.first_compared() > 0 && self.may_miss_a_better(stage, machine, best.1, now) {
             self.sort_queue(stage, machine, now);
             best = self.scan(stage, machine, now);
         }
         best
+    }
+
+    /// Whether a job that is passed over has waited too long or needs no changeover, unlike the one
+    /// at this place in the queue.
+    fn may_miss_a_better(&self, stage: usize, machine: usize, place: usize, now: f32) -> bool {
+        let (queue, last_type) = (&self.queues[stage], self.machines[machine].last_type);
+        let (job, overdue_before) = (&queue.free[place], now - self.max_wait);
+        job.since >= overdue_before
+            && (queue.reserved_since < overdue_before
+                || (self.changeover(machine, job.step) > 0.0
+                    && self.type_counts[stage][last_type as usize] > 0.0))
     }
 
     #[cold]

@@ -22,6 +22,8 @@ pub struct StageQueue {
     /// So many of the first `free` jobs had poor scores when last compared, and are passed over.
     /// Otherwise a simulation's time would grow with the square of the queue's length.
     reserve: usize,
+    /// When the first of those joined the queue.
+    pub reserved_since: f32,
 }
 
 impl StageQueue {
@@ -83,5 +85,7 @@ impl StageQueue {
             keyed.select_nth_unstable_by_key(self.reserve, |it| std::cmp::Reverse(it.0));
         }
         self.free.extend(keyed.into_iter().map(|(_, job)| job));
+        let reserved = self.free[..self.reserve].iter();
+        self.reserved_since = reserved.fold(f32::INFINITY, |first, job| first.min(job.since));
     }
 }

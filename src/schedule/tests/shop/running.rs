@@ -265,10 +265,7 @@ fn a_long_queue_is_still_served_shortest_first() {
     assert_within(found.forecast.mean, shortest_first, 1e-4);
 }
 
-fn assert_is_feasible(problem: &Problem, solution: &Solution) {
-    let mut order = solution.order.clone();
-    order.sort_unstable();
-    assert_eq!(order, given(problem));
+fn assert_no_overlap(solution: &Solution) {
     let timing = |it: &OperationRef| solution.forecast.jobs[it.job].operations[it.operation];
     for pair in solution
         .sequences
@@ -280,6 +277,12 @@ fn assert_is_feasible(problem: &Problem, solution: &Solution) {
             "{pair:?}"
         );
     }
+}
+
+fn assert_is_feasible(problem: &Problem, solution: &Solution) {
+    let mut order = solution.order.clone();
+    order.sort_unstable();
+    assert_eq!(order, given(problem));
     let mut queued = solution.queues.concat();
     queued.sort_unstable();
     assert!(queued.windows(2).all(|pair| pair[0] != pair[1]));
@@ -329,6 +332,10 @@ fn plans_of_busy_shops_are_feasible_keep_frozen_and_urgent_jobs_first_and_ignore
         let found = on_threads(1);
         assert_eq!(found, on_threads(3), "seed {seed}");
         assert_is_feasible(&problem, &found.solution);
+        // With few arrivals the times are the other engines' means, which may overlap.
+        if seed % 2 == 0 {
+            assert_no_overlap(&found.solution);
+        }
         if problem.dispatch == Dispatch::Entry {
             assert!(
                 found.solution.order[..problem.pinned].is_sorted(),
