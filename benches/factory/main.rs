@@ -23,9 +23,12 @@ struct Arguments {
     /// A running line's `budget`, in milliseconds.
     #[arg(long, default_value_t = 20)]
     budget: u64,
-    /// Only this objective or condition, counting from 0.
+    /// Only this objective: 0 is risk, 1 tardiness and 2 late jobs.
     #[arg(long)]
-    only: Option<usize>,
+    objective: Option<usize>,
+    /// Only this one of the conditions that `truth` lists, counting from 0.
+    #[arg(long)]
+    condition: Option<usize>,
     /// Cargo passes this.
     #[arg(long, hide = true)]
     bench: bool,
@@ -49,7 +52,8 @@ fn main() {
         shops: arguments.first..arguments.first + arguments.shops,
         jobs: arguments.jobs,
         budget: arguments.budget,
-        only: arguments.only,
+        objective: arguments.objective,
+        condition: arguments.condition,
     };
     match arguments.benchmark {
         Benchmark::Forecasts => forecasts::run(arguments.shops),

@@ -99,6 +99,10 @@ impl Future {
         work
     }
 
+    pub fn highest_load(&self, machines: &[Machine]) -> f64 {
+        self.loads(machines).into_iter().fold(0.0, f64::max)
+    }
+
     /// By stage, the share of its machines' time that the arrivals need. 0 for an unlimited stage.
     pub fn loads(&self, machines: &[Machine]) -> Vec<f64> {
         let rate = (self.arrivals.as_ref()).map_or(0.0, ArrivalProcess::jobs_per_second);

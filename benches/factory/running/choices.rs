@@ -21,7 +21,7 @@ pub fn run(size: &RunSize) {
     for (index, objective) in OBJECTIVES
         .into_iter()
         .enumerate()
-        .filter(|(index, _)| size.includes(*index))
+        .filter(|(index, _)| size.objective.is_none_or(|it| it == *index))
     {
         let shops: Vec<(ShopKind, u64)> = KINDS
             .iter()

@@ -21,12 +21,7 @@ pub struct RunSize {
     pub jobs: usize,
     /// In milliseconds. The effort that stands for it is used, so load changes no result.
     pub budget: u64,
-    /// The number of the one row of a table that is to be run, from 0.
-    pub only: Option<usize>,
-}
-
-impl RunSize {
-    fn includes(&self, row: usize) -> bool {
-        self.only.is_none_or(|only| only == row)
-    }
+    /// If set, the only one that is run, by its place in its list.
+    pub objective: Option<usize>,
+    pub condition: Option<usize>,
 }

@@ -66,7 +66,7 @@ pub fn run(size: &RunSize) {
     for (index, (name, condition)) in CONDITIONS
         .into_iter()
         .enumerate()
-        .filter(|(index, _)| size.includes(*index))
+        .filter(|(index, _)| size.condition.is_none_or(|it| it == *index))
     {
         let first_seed = 100 * (index as u64 + 1);
         let shops: Vec<_> = size
@@ -81,7 +81,9 @@ pub fn run(size: &RunSize) {
             );
             shop.rules.budget = Duration::from_millis(size.budget);
             // The objectives take turns, so that each kind of shop meets them all.
-            shop.rules.objective = OBJECTIVES[(index + kind as usize + seed as usize) % 3];
+            shop.rules.objective = OBJECTIVES[size
+                .objective
+                .unwrap_or((index + kind as usize + seed as usize) % 3)];
             condition(&mut shop, &mut measured);
             (shop.rules.objective, scored(&shop, &measured))
         };
@@ -102,7 +104,9 @@ pub fn run(size: &RunSize) {
         all.add(&scores);
     }
     for (objective, scores) in OBJECTIVES.iter().zip(by_objective) {
-        scores.print(&format!("{objective:?}"));
+        if !scores.within.is_empty() {
+            scores.print(&format!("{objective:?}"));
+        }
     }
     all.print("all together");
 }

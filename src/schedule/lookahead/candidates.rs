@@ -2,8 +2,10 @@
 
 use super::instructions::{Call, Instructions};
 use super::model::RunningModel;
+use super::rollout::ARRIVALS;
 use super::rule::DispatchRule;
 use super::simulator::ScenarioSimulator;
+use crate::schedule::future::ArrivalProcess;
 use crate::schedule::options::Options;
 use crate::schedule::problem::Dispatch;
 
@@ -116,7 +118,7 @@ pub fn candidates(
         reorders: was_queued[job_of(step)] && head.is_some_and(|head| head != job_of(step)),
     };
     let mut candidates: Vec<Candidate> = steps.iter().map(take).collect();
-    if decision.is_idle && !steps.is_empty() && model.problem.dispatch == Dispatch::All {
+    if decision.is_idle && !steps.is_empty() && may_wait(model, model.stage_of(machine)) {
         let mut waiting = orders.clone();
         waiting.calls[machine] = Some(Call::Wait);
         // It would start all the same if no other machine works.
@@ -132,6 +134,27 @@ pub fn candidates(
         }
     }
     candidates
+}
+
+/// Idle time delays every job until the stage next runs out of work. If that is beyond a rollout's
+/// last arrival, the rollout sees all the gain of waiting but only part of its cost. Waiting to save
+/// a changeover is different, since it wins that time back.
+fn may_wait(model: &RunningModel, stage: usize) -> bool {
+    let (problem, known) = (model.problem, &model.stages[stage]);
+    let steps = model.steps[..model.sources.len()].iter();
+    let work: f32 = steps
+        .filter(|it| it.stage as usize == stage)
+        .map(|it| it.mean)
+        .sum();
+    let spare_share = 1.0 - model.future.loads(&problem.machines)[stage];
+    let rate = model
+        .future
+        .arrivals
+        .as_ref()
+        .map_or(0.0, ArrivalProcess::jobs_per_second);
+    let clears_in_time =
+        model.seconds(work * known.machine_share) * rate <= spare_share * ARRIVALS as f64;
+    problem.dispatch == Dispatch::All && (clears_in_time || known.changeovers.is_some())
 }
 
 /// The choice without any trial: the rule's best that reorders nothing, unless the rule has several

@@ -23,6 +23,9 @@ const MOST_SCENARIOS: usize = 6_000;
 const TO_WIN: f64 = 1.3;
 /// It is dropped once it is behind the leader by this many.
 const TO_LOSE: f64 = 1.5;
+/// Under `late_jobs` it must also save this many late jobs. Forecasts take later choices to be the
+/// rule's, and with smaller gains taken too, jobs at risk were on time far more often than forecast.
+const LEAST_JOBS_SAVED: f64 = 0.12;
 /// A busy machine's choice is made again when it is free, so it gets this much of an idle one's budget.
 const BUSY_WEIGHT: f64 = 0.05;
 
@@ -140,7 +143,13 @@ impl Chooser<'_> {
 
             let (n, own) = (count as f64, calls[0]);
             let margin = self.least_gain(present.map(|sum| sum / n));
-            let mean = |it: &Trial| it.sum / n + if it.candidate.reorders { margin } else { 0.0 };
+            let mean = |it: &Trial| {
+                let departs =
+                    it.candidate.call != own && self.model.problem.objective == Objective::LateJobs;
+                it.sum / n
+                    + margin * f64::from(it.candidate.reorders)
+                    + LEAST_JOBS_SAVED * f64::from(departs)
+            };
             let error = |it: &Trial| ((it.squares / n - (it.sum / n).powi(2)).max(0.0) / n).sqrt();
             let cautious = |it: &Trial| mean(it) + TO_WIN * error(it);
             let leader = *trials

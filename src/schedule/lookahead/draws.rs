@@ -33,11 +33,6 @@ pub fn pick<T>(values: &[T], bits: u32) -> &T {
     &values[((u64::from(bits) * values.len() as u64) >> 32) as usize]
 }
 
-#[inline]
-pub fn lognormal(spread: LognormalFactor, z: f32) -> f32 {
-    (spread.slope * z + spread.drift).exp2()
-}
-
 /// What remains of one duration, in the model's unit.
 #[derive(Debug, Clone)]
 pub struct RandomDuration {

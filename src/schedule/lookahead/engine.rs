@@ -38,10 +38,7 @@ pub fn plan(
     options: &Options,
     planning: Planning,
 ) -> RunningSolution {
-    let load = future
-        .loads(&problem.machines)
-        .into_iter()
-        .fold(0.0, f64::max);
+    let load = future.highest_load(&problem.machines);
     let is_papers_order = options.method == Method::Constraints && flow_shop::can_solve(problem);
     if load >= LEAST_LOAD && !is_papers_order && !problem.jobs.is_empty() {
         return plan_by_rollouts(&RunningModel::new(problem, future), options, planning);

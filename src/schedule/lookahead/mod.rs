@@ -14,6 +14,7 @@ mod model;
 mod observer;
 mod outcome;
 mod queue;
+mod rate;
 mod rollout;
 mod rule;
 mod scenario;

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::draws::RandomDuration;
+use super::rate::likely_gaps;
 use crate::schedule::changeover_times::{ChangeoverTimes, NO_TYPE};
 use crate::schedule::future::{Future, RandomStops};
 use crate::schedule::problem::{Job, Objective, Operation, OperationRef, Outage, Problem};
@@ -14,6 +15,8 @@ pub struct RunningModel<'a> {
     pub future: &'a Future,
     /// Seconds in one unit of simulated time: what the average job takes up of the busiest stage.
     pub unit: f64,
+    /// Equally likely values of the mean time between two groups of arrivals.
+    pub mean_gaps: Vec<f32>,
     pub stages: Vec<StageModel>,
     /// The problem's jobs, and then the past jobs from which arrivals are drawn.
     pub jobs: Vec<JobModel>,
@@ -94,6 +97,7 @@ impl<'a> RunningModel<'a> {
             problem,
             future,
             unit: 1.0,
+            mean_gaps: Vec::new(),
             stages,
             jobs: Vec::new(),
             steps: Vec::new(),
@@ -137,6 +141,8 @@ impl<'a> RunningModel<'a> {
             .collect();
         model.add_changeovers(&numbers);
         model.place_running_steps();
+        let gaps = likely_gaps(problem, future).into_iter();
+        model.mean_gaps = gaps.map(|gap| model.time(gap)).collect();
         let outage = |it: &Outage| {
             (
                 *it,

@@ -7,7 +7,7 @@ use super::simulator::OPERATION_WORK;
 use crate::schedule::problem::Objective;
 
 /// More arrivals would add more noise than they take away bias.
-const ARRIVALS: usize = 18;
+pub const ARRIVALS: usize = 18;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Rollout {

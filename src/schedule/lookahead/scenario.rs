@@ -1,10 +1,9 @@
 //! One sampled future: the durations, the arrivals and the stops.
 
-use super::draws::{exponential, lognormal, normal, pick};
+use super::draws::{exponential, normal, pick};
 use super::model::RunningModel;
 use crate::schedule::future::ArrivalProcess;
 use crate::schedule::sampling::draw::mix;
-use crate::schedule::sampling::duration::LognormalFactor;
 
 const DRAW_WORK: u64 = 15;
 /// The independent streams of random numbers in a scenario.
@@ -98,9 +97,8 @@ impl<'a> Scenario<'a> {
         for job in 0..self.model.present() {
             self.add_job(job, 0.0);
         }
-        if let Some(arrivals) = &self.model.future.arrivals {
-            let error = LognormalFactor::new(arrivals.rate_error.powi(2));
-            self.mean_gap = self.model.time(arrivals.mean_gap) / lognormal(error, normal(key));
+        if !self.model.mean_gaps.is_empty() {
+            self.mean_gap = *pick(&self.model.mean_gaps, key as u32);
         }
     }
 

@@ -25,9 +25,13 @@ impl Line {
         let (plans, rules) = (self.published.machines(), &self.rules);
         let planned = |serial, stage| plans.machine_for(serial, stage, rules);
         let changes = self.floor.apply(name, kind, stamp, now, &planned);
+        let used_patterns = self.patterns.are_used();
         for key in &changes.jobs {
             self.count_in_batch(key, stamp.at);
             self.score(key);
+        }
+        if !used_patterns && self.patterns.expect_arrivals() {
+            self.bias.forget();
         }
         self.floor.jobs.drop_old_jobs(name);
         if changes.is_news {

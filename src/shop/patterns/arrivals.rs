@@ -83,6 +83,10 @@ impl ArrivalLog {
         self.jobs.iter()
     }
 
+    pub fn has_enough(&self) -> bool {
+        self.gaps.len() >= FEWEST_GAPS
+    }
+
     pub fn begin_counting(&mut self, at: Time) {
         self.counted_until.get_or_insert(at);
     }

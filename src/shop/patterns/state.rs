@@ -81,6 +81,10 @@ impl Patterns {
         self.rules.arrivals == ArrivalsRule::Learned && self.finished >= JOBS_FIRST
     }
 
+    pub fn expect_arrivals(&self) -> bool {
+        self.are_used() && self.arrivals.has_enough()
+    }
+
     pub fn past_jobs(&self) -> impl Iterator<Item = &PastJob> {
         self.arrivals.jobs()
     }

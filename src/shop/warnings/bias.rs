@@ -77,6 +77,19 @@ impl ForecastBias {
         }
     }
 
+    /// Drops the evidence so far, because the forecasts are made in another way from now on.
+    pub fn forget(&mut self) {
+        // An empty group keeps the numbering, so that no old verdict is taken back from a new group.
+        let next = self.0.groups.back().map(|it| StoredJobGroup {
+            id: it.id + 1,
+            ..StoredJobGroup::default()
+        });
+        self.0 = StoredBias {
+            groups: next.into_iter().collect(),
+            ..StoredBias::default()
+        };
+    }
+
     /// A job joins the latest group if it was on the line when the first of that group ended.
     fn group_for(&mut self, forecast_at: Time, finish: Time) -> Option<&mut StoredJobGroup> {
         let state = &mut self.0;
