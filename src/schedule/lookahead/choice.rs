@@ -24,8 +24,8 @@ const TO_WIN: f64 = 1.3;
 /// It is dropped once it is behind the leader by this many.
 const TO_LOSE: f64 = 1.5;
 /// Under `late_jobs` it must also save this many late jobs. Forecasts take later choices to be the
-/// rule's, and with smaller gains taken too, jobs at risk were on time far more often than forecast.
-const LEAST_JOBS_SAVED: f64 = 0.12;
+/// rule's, so every job that a smaller gain rescued would make `on_time` too low.
+const LEAST_JOBS_SAVED: f64 = 0.5;
 /// A busy machine's choice is made again when it is free, so it gets this much of an idle one's budget.
 const BUSY_WEIGHT: f64 = 0.05;
 

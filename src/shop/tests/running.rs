@@ -87,6 +87,22 @@ fn arrivals_are_expected_once_thirty_jobs_have_finished_unless_they_are_ignored(
 }
 
 #[test]
+fn forecasts_from_before_arrivals_were_expected_no_longer_count_as_bias() {
+    // The handling makes each of the first jobs late.
+    let mut bench = Bench::new(saw_and_kiln());
+    let mut warned = Vec::new();
+    for event in traffic(every(50.0, 40), 7.0) {
+        let (at, cause) = (event.at.unwrap(), event.fact.name());
+        bench.send(event).unwrap();
+        if cause == "job_arrived" {
+            let plan = bench.line.replan(at, cause, 1).plan;
+            warned.push(plan.warnings.iter().any(|it| it.code == "forecast_bias"));
+        }
+    }
+    assert!(warned[29] && !warned[39], "{warned:?}");
+}
+
+#[test]
 fn a_line_that_gets_a_batch_at_a_time_keeps_the_figures_of_a_new_one() {
     // Each batch takes a few seconds to send, and its first job starts meanwhile.
     let arrivals = || every(HOUR, 20).flat_map(|at| [at, at + 2.0, at + 4.0]);
