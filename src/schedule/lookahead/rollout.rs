@@ -37,7 +37,7 @@ impl Rollout {
             horizon: model.present() + ARRIVALS,
             weights: match model.problem.objective {
                 Objective::Risk => [1.0, 0.0, 0.0],
-                Objective::Tardiness => [0.02, 1.0, 0.0],
+                Objective::Tardiness => [0.001, 1.0, 0.0],
                 Objective::LateJobs => [0.001, 0.002, 1.0],
             },
             cost: 0.0,

@@ -65,7 +65,10 @@ function flowTimeCard(context) {
           ["Expected", duration(total.mean, unit)],
           ["9 in 10 under", duration(total.p90, unit)],
         ];
-    show(summary, figures([...expected, ["Limit", limit === null ? "none" : duration(limit, unit)]]));
+    show(
+      summary,
+      figures([...expected, ["Limit", limit === null ? "none" : duration(limit, unit)]]),
+    );
     /** @type {[string, string][]} */
     const sides = [
       ["within", "within the limit"],
