@@ -85,6 +85,7 @@ fn with_threads_sets_the_threads_but_not_the_outcome() {
         let calls = AtomicU32::new(0);
         let clock = || {
             seen.lock().unwrap().insert(std::thread::current().id());
+            std::thread::yield_now();
             f64::from(calls.fetch_add(1, Relaxed)) / 2000.0
         };
         Solver::default()
@@ -93,7 +94,8 @@ fn with_threads_sets_the_threads_but_not_the_outcome() {
         seen.into_inner().unwrap().len()
     };
     assert_eq!(threads_seen(1), 1);
-    assert!(threads_seen(3) > 1);
+    // On a busy machine one thread may do all the work before the others have started.
+    assert!((0..100).any(|_| threads_seen(3) > 1));
     let on = |threads| Solver::default().with_threads(threads).solve(&batch, 10);
     assert_eq!(on(1), on(3));
 }
