@@ -31,12 +31,12 @@ mod factory;
 mod http;
 mod mqtt;
 mod planning;
-mod schedule;
 mod shop;
 mod store;
 mod tls;
 mod wire;
 
+use betaflow_solver as schedule;
 pub use schedule::{Analytic, Batch, Distribution, InputError, Method, Outcome, Solver};
 
 /// Reached by the binary, the tests and the benchmarks. Nothing here is promised to stay.

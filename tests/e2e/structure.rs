@@ -60,11 +60,11 @@ fn no_folder_uses_a_later_one_and_the_core_stays_pure() {
             .filter(|_| index < PURE_LAYERS)
             .map(ToString::to_string);
         let forbidden: Vec<String> = later.chain(impure).collect();
-        let files = sources(
-            &Path::new(env!("CARGO_MANIFEST_DIR"))
-                .join("src")
-                .join(layer),
-        );
+        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let files = sources(&match *layer {
+            "schedule" => root.join("solver/src"),
+            _ => root.join("src").join(layer),
+        });
         assert!(!files.is_empty(), "{layer}");
         for (file, code) in files {
             let used = forbidden.iter().find(|text| code.contains(text.as_str()));
@@ -230,21 +230,19 @@ fn import_circles(files: &[(String, String)]) -> Vec<String> {
 
 #[test]
 fn no_files_or_subfolders_import_each_other_in_a_circle() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let mut files = sources(&root);
-    for (file, _) in &mut files {
-        *file = Path::new(file)
-            .strip_prefix(&root)
-            .unwrap()
-            .display()
-            .to_string();
+    for folder in ["src", "solver/src"] {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
+        let mut files = sources(&root);
+        for (file, _) in &mut files {
+            *file = Path::new(file)
+                .strip_prefix(&root)
+                .unwrap()
+                .display()
+                .to_string();
+        }
+        let circles = import_circles(&files).join("\n");
+        assert!(circles.is_empty(), "import circles in {folder}:\n{circles}");
     }
-    let circles = import_circles(&files);
-    assert!(
-        circles.is_empty(),
-        "import circles:\n{}",
-        circles.join("\n")
-    );
 }
 
 #[test]
