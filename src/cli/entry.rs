@@ -18,10 +18,11 @@ const EXAMPLES: &str = "\
 Examples:
   betaflow demo                          Watch a simulated factory
   betaflow run --config plant.toml       Run the daemon
-  betaflow solve jobs.csv --limit 160    Order one batch
+  betaflow solve jobs.csv --limit 160    Find the best order for a table of jobs
   betaflow history moved --since 30d     See which estimates moved most";
 
-/// Keeps a line's waiting jobs in the order least likely to exceed a total flow-time limit
+/// Tells a factory which job to start next, when each job will finish, and how likely the jobs are
+/// to exceed a limit on their total flow time
 #[derive(Parser)]
 #[command(name = "betaflow", version, after_help = EXAMPLES)]
 struct Cli {

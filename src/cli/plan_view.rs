@@ -183,7 +183,7 @@ fn figures(plan: &Plan, style: PlanStyle) -> Vec<Vec<String>> {
         );
     }
     if let Some(outlook) = &plan.outlook {
-        add("At the close", describe_outlook(outlook, unit));
+        add("At the batch's close", describe_outlook(outlook, unit));
     }
     let has_dues = plan.jobs.iter().any(|job| job.due.is_some());
     let is_wanted = style.machines.is_some() || style.objective != Objective::Risk;

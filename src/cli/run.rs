@@ -20,23 +20,25 @@ use crate::export::printable;
 use crate::http;
 
 const EXAMPLES: &str = "\
-With no settings it runs an embedded broker on 127.0.0.1:1883, stores in betaflow.db, and has one
-line, `default`. SIGHUP reloads lines and catalogs; SIGTERM drains and stops.
+With no settings, betaflow runs its own broker on 127.0.0.1:1883, stores its data in betaflow.db,
+and has one line, named `default`. SIGHUP reloads the lines' settings and tables. SIGTERM stores the
+events already received, then stops the daemon.
 
 Examples:
   betaflow run
   betaflow run --config plant.toml --broker mqtt://127.0.0.1:1883";
 
-/// Run the daemon
+/// Run the daemon: read events, publish plans, and serve the page
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct RunCommand {
     #[command(flatten)]
     settings: SettingsFile,
-    /// mqtt://HOST:PORT, mqtts://HOST:PORT, ws:// or wss://HOST:PORT/PATH, or embedded://ADDRESS:PORT
+    /// The MQTT broker: mqtt://HOST:PORT, mqtts://HOST:PORT, ws://HOST:PORT/PATH,
+    /// wss://HOST:PORT/PATH, or embedded://ADDRESS:PORT for betaflow's own
     #[arg(long, value_name = "URL")]
     broker: Option<String>,
-    /// sqlite://FILE or postgres://USER@HOST/DATABASE
+    /// The database: sqlite://FILE or postgres://USER@HOST/DATABASE
     #[arg(long, value_name = "URL")]
     database: Option<String>,
     /// Where the page, the API and the metrics are served [default: 127.0.0.1:8470]

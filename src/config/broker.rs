@@ -35,7 +35,8 @@ pub(super) fn prefix(mqtt: &file::MqttSection) -> Result<&str, InvalidSetting> {
     };
     if prefix.len() > 256 || prefix.starts_with('$') || prefix.split('/').any(is_bad_level) {
         let reason = format!(
-            "{prefix:?} cannot begin a topic: it takes 1 to 256 bytes with no +, #, leading $ or empty level"
+            "{prefix:?} cannot begin a topic; write 1 to 256 bytes with no + or #, no $ at the \
+             start and no empty level, such as \"plant7/betaflow\""
         );
         return Err(InvalidSetting::new("mqtt.prefix", reason));
     }
@@ -66,7 +67,7 @@ pub(super) fn validate(
         Some(other) => {
             return Err(InvalidSetting::new(
                 "mqtt.protocol",
-                format!("{other:?} is neither \"5\" nor \"3.1.1\""),
+                format!("{other:?} is not a supported MQTT version; write \"5\" or \"3.1.1\""),
             ));
         }
     };
@@ -93,7 +94,7 @@ pub(super) fn validate(
             if !address.ip().is_loopback() && !has_password && !mqtt.open {
                 return Err(wrong(&format!(
                     "on {address} anyone on the network could use the embedded broker; set \
-                     mqtt.username and mqtt.password_file, or say so with mqtt.open = true"
+                     mqtt.username and mqtt.password_file, or allow it with mqtt.open = true"
                 )));
             }
             Ok(Broker::Embedded {
@@ -140,7 +141,7 @@ fn credentials(
         })),
         (None, Some(_)) => Err(InvalidSetting::new(
             "mqtt.username",
-            "a password needs a user name",
+            "a password needs a user name; set this key too",
         )),
         (None, None) => Ok(None),
     }
@@ -154,7 +155,7 @@ fn tls(
     let pem = |key: &str, path: &Option<String>| match path {
         Some(_) if !is_on => Err(InvalidSetting::new(
             key,
-            "this is for TLS, so mqtt.url must begin with mqtts:// or wss://",
+            "this file is used only for TLS, so mqtt.url must begin with mqtts:// or wss://",
         )),
         Some(path) => read(key, path, origins).map(|text| Some(text.into_bytes())),
         None => Ok(None),
@@ -165,7 +166,7 @@ fn tls(
     if certificate.is_some() != key.is_some() {
         return Err(InvalidSetting::new(
             "mqtt.cert_file",
-            "a client certificate takes both cert_file and key_file",
+            "a client certificate needs both cert_file and key_file, but only one is set",
         ));
     }
     let options = TlsOptions {

@@ -42,7 +42,8 @@ fn changeovers(
     if rules.is_unlimited(stage) {
         let name = &rules.stage(stage).name;
         return Err(format!(
-            "the stage {name:?} is unlimited, so it has no machine to change over; a time before every job is its `setup`"
+            "the stage {name:?} is unlimited, so it has no machine to change over; for a fixed \
+             time before every job, use `setup`"
         ));
     }
     if let DurationSetting::Text(text) = setting

@@ -77,7 +77,8 @@ pub(super) fn validate(
         || !is_topic_level(name)
         || matches!(name, "." | "..")
     {
-        let reason = "a line's name is part of its topics: up to 128 bytes with no /, + or #, and no space at either end";
+        let reason = "a line's name is part of its topics, so it must have 1 to 128 bytes, with \
+                      no /, + or #, and no space at either end";
         return Err(InvalidSetting::new("", reason));
     }
     let mut rules = Rules::new(name, &stage_names(line)?);
@@ -90,7 +91,11 @@ pub(super) fn validate(
     rules.alert = alert(&line.alert).map_err(|invalid| invalid.under("alert"))?;
     if let Some(calendar) = &line.calendar {
         let zone = timezone.ok_or_else(|| {
-            InvalidSetting::new("calendar", "a calendar needs the line's `timezone`")
+            InvalidSetting::new(
+                "calendar",
+                "a calendar needs the line's `timezone`; add one, such as timezone = \
+                 \"Europe/Berlin\"",
+            )
         })?;
         let calendar = Calendar::new(calendar, zone);
         rules.calendar = calendar
@@ -143,7 +148,8 @@ fn stage_names(line: &file::LineSection) -> Result<Vec<String>, InvalidSetting> 
             .any(|other| other.to_lowercase() == name.to_lowercase())
         {
             return Err(wrong(format!(
-                "{name:?} is there twice; letter case does not tell stages apart"
+                "{name:?} is there twice, and letter case does not tell stages apart; list each \
+                 stage once, and repeat it in `routes` if jobs return to it"
             )));
         }
         names.push(name);
@@ -265,7 +271,7 @@ fn limit(line: &file::LineSection) -> Result<Option<Limit>, InvalidSetting> {
             seconds if seconds > 0.0 && seconds <= 1e15 => Ok(seconds),
             _ => Err(InvalidSetting::new(
                 field,
-                "a limit is a finite time above 0",
+                "a limit must be a finite time above 0, such as \"8h\"",
             )),
         }
     };
@@ -276,7 +282,8 @@ fn limit(line: &file::LineSection) -> Result<Option<Limit>, InvalidSetting> {
         (Some(_), None) if line.scope == Scope::Open => {
             return Err(InvalidSetting::new(
                 "limit",
-                "with scope = \"open\" the limit must be `per_job`",
+                "with scope = \"open\" the limit must be `per_job`, as in limit = { per_job = \
+                 \"2h\" }",
             ));
         }
         (Some(total), None) => Limit::Total(seconds("limit.total", total)?),
@@ -284,7 +291,7 @@ fn limit(line: &file::LineSection) -> Result<Option<Limit>, InvalidSetting> {
         _ => {
             return Err(InvalidSetting::new(
                 "limit",
-                "give either `total` or `per_job`",
+                "give either `total` or `per_job`, as in limit = { per_job = \"2h\" }",
             ));
         }
     }))
@@ -307,7 +314,10 @@ fn alert(alert: &file::AlertSection) -> Result<AlertRules, InvalidSetting> {
     if clear_below > above {
         return Err(InvalidSetting::new(
             "clear_below",
-            format!("{clear_below} is over `above`, which is {above}"),
+            format!(
+                "{clear_below} is over `above`, which is {above}; an alert must clear at or \
+                 below the risk at which it fires"
+            ),
         ));
     }
     Ok(AlertRules {
@@ -326,6 +336,9 @@ fn timezone(name: &str) -> Result<Tz, InvalidSetting> {
             Some(nearest) => format!("did you mean {nearest:?}?"),
             None => "write one such as \"Europe/Berlin\"".to_owned(),
         };
-        InvalidSetting::new("timezone", format!("{name:?} is no IANA time zone; {hint}"))
+        InvalidSetting::new(
+            "timezone",
+            format!("{name:?} is not an IANA time zone; {hint}"),
+        )
     })
 }

@@ -56,16 +56,17 @@ fn machine_names(stage: &str, setting: &Value) -> Result<Vec<String>, String> {
             .collect(),
         Value::Array(names) if !names.is_empty() => names.iter().map(name_of).collect(),
         Value::String(word) if word.trim().eq_ignore_ascii_case("unlimited") => Ok(Vec::new()),
-        Value::Integer(_) | Value::Array(_) => {
-            Err(format!("{setting} is no machine at all; write {FORMS}"))
-        }
+        Value::Integer(_) | Value::Array(_) => Err(format!(
+            "{setting} would leave the stage with no machine; write {FORMS}"
+        )),
         other => Err(format!("{other} is not {FORMS}")),
     }
 }
 
 fn too_many(count: impl std::fmt::Display) -> String {
     format!(
-        "{count} machines are over the limit of {} on a line; a stage where nothing queues is \"unlimited\"",
+        "{count} machines are over the limit of {} on a line; write \"unlimited\" for a stage \
+         where no job has to wait",
         limits::MACHINES
     )
 }
@@ -79,7 +80,8 @@ fn check_unique(rules: &Rules) -> Result<(), String> {
         let [first, second] = [first, *stage].map(|stage| &rules.stage(stage).name);
         return Err(match first == second {
             true => format!(
-                "the machine {name:?} is twice on {first:?}; letter case does not tell machines apart"
+                "the machine {name:?} is listed twice on {first:?}, and letter case does not \
+                 tell machines apart; rename one"
             ),
             false => format!(
                 "the machine {name:?} is on both {first:?} and {second:?}; a machine belongs to one \

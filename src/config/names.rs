@@ -21,7 +21,7 @@ pub(super) fn name_of(value: &Value) -> Result<String, String> {
     let name = match value {
         Value::String(name) => check_name(name),
         Value::Integer(number) => Ok(number.to_string()),
-        _ => Err("a name is a string in quotes".to_owned()),
+        _ => Err("a name must be a string in quotes".to_owned()),
     };
     name.map_err(|reason| format!("{value}: {reason}"))
 }

@@ -26,7 +26,9 @@ pub(super) fn set_routes(
         }
         let route = route(setting, dialect).map_err(wrong)?;
         if rules.routes.insert(job_type.clone(), route).is_some() {
-            return Err(wrong(format!("the type {job_type:?} is there twice")));
+            return Err(wrong(format!(
+                "the type {job_type:?} is there twice; keep one of its routes"
+            )));
         }
     }
     Ok(())

@@ -71,7 +71,7 @@ pub(super) fn http(
     if !listen.ip().is_loopback() && token.is_none() && !http.open {
         return Err(wrong(format!(
             "on {listen} anyone on the network could read plans and post events; set \
-             http.token_file or http.token, or say so with http.open = true"
+             http.token_file or http.token, or allow it with http.open = true"
         )));
     }
     Ok(HttpSettings {
@@ -121,7 +121,10 @@ pub(super) fn secret(
         (None, None) => return Ok(None),
     };
     match secret.expose() {
-        "" => Err(InvalidSetting::new(key, "it is empty")),
+        "" => Err(InvalidSetting::new(
+            key,
+            "it is empty; supply the secret, or leave the setting out",
+        )),
         _ => Ok(Some(secret)),
     }
 }

@@ -34,7 +34,7 @@ impl ClientIds {
                 || pattern.replace(LINE, "").contains(is_odd)
             {
                 return Err(wrong(
-                    "must have 1 to 256 bytes, and no braces but those of {line}",
+                    "must have 1 to 256 bytes, and may contain braces only in {line}",
                 ));
             }
             if lines.len() > 1 && !pattern.contains(LINE) {
@@ -72,8 +72,10 @@ pub(super) fn limits(mqtt: &MqttSection, lines: &Lines) -> Result<BrokerLimits, 
         let deepest_own = line.topics.alert(AlertKind::RiskHigh).split('/').count();
         let needed = deepest_own.max(line.decoder.levels_needed());
         if let Some(most) = max_topic_levels.filter(|most| *most < needed) {
-            let reason =
-                format!("line {name} needs topics of {needed} levels, which is over {most}");
+            let reason = format!(
+                "line {name} needs topics of {needed} levels, which is over {most}; use fewer \
+                 levels in mqtt.prefix or in the line's mappings"
+            );
             return Err(InvalidSetting::new("mqtt.max_topic_levels", reason));
         }
     }

@@ -123,7 +123,7 @@ fn a_wrong_setting_is_named_with_its_file_line_and_mend() {
         ),
         (
             "limit = { total = -1 }",
-            "lines.a.limit.total: a limit is a finite time above 0",
+            "lines.a.limit.total: a limit must be a finite time above 0",
         ),
         (
             "limit = { total = 1, per_job = 1 }",
@@ -143,7 +143,7 @@ fn a_wrong_setting_is_named_with_its_file_line_and_mend() {
         ),
         (
             "timezone = 'Berlin'",
-            "lines.a.timezone: \"Berlin\" is no IANA time zone; did you mean \"Europe/Berlin\"?",
+            "lines.a.timezone: \"Berlin\" is not an IANA time zone; did you mean \"Europe/Berlin\"?",
         ),
         (
             "scope = 'shift'",

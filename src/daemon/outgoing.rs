@@ -42,7 +42,8 @@ pub fn for_plan(topics: &Topics, plan: &Plan, room: usize) -> Outgoing {
     let warning = Warning {
         code: "plan_shortened".to_owned(),
         message: format!(
-            "lists are cut to fit in {room} bytes; the whole plan is served over HTTP"
+            "this plan's lists were cut to fit in {room} bytes; read the whole plan over HTTP, \
+             or raise mqtt.max_packet_size and the broker's limit"
         ),
     };
     plan.warnings.insert(0, warning);

@@ -51,8 +51,9 @@ impl<S: Subscriber> Layer<S> for RefusalLog {
         // tracing does not allow logging from within a layer.
         tokio::spawn(async move {
             tracing::warn!(
-                "the embedded broker refused a client: {cause:?}. It takes MQTT 3.1.1 and 5, not \
-                 3.1; client ids with no / or \\; and the login in [mqtt], if one is set"
+                "the embedded broker refused a client: {cause:?}. A client must use MQTT 3.1.1 \
+                 or 5, not 3.1, a client id with no / or \\, and the user name and password in \
+                 [mqtt], if those are set"
             );
         });
     }

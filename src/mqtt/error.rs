@@ -17,7 +17,10 @@ pub(super) enum LinkError {
     Closed,
     #[error("the broker closed the connection: {0}")]
     Disconnected(Reason),
-    #[error("this instance's lease on the line has run out")]
+    #[error(
+        "this instance's lease on the line has run out, because it could not be renewed in the \
+         database"
+    )]
     LeaseExpired,
     #[error("the broker did not answer in time")]
     Stalled,

@@ -106,7 +106,7 @@ impl Exchange {
         // With no reason given, size is the likeliest one.
         if reason.is_some() || !self.size_limit.lower_below(request.size, now) {
             let unexplained =
-                || "it closes the connection; check its access rules and limits".into();
+                || "it closes the connection each time; check its access rules and limits".into();
             let reason = reason.map_or_else(unexplained, |reason| reason.to_string());
             self.refuse(&request.subject, &reason, now);
         }
@@ -298,7 +298,10 @@ impl Exchange {
 
     fn warnings(&self) -> Vec<String> {
         let downgraded = self.subscriptions.downgraded.first().map(|filter| {
-            format!("the broker grants only QoS 0 on {filter:?}, so events can be lost")
+            format!(
+                "the broker grants only QoS 0 on {filter:?}, so events can be lost; allow QoS 1 \
+                 in its settings"
+            )
         });
         let expiry = self.acceptance.session_expiry;
         let expiry = expiry
@@ -310,7 +313,8 @@ impl Exchange {
                 )
             });
         let retain = self.acceptance.lacks_retain.then(|| {
-            "the broker retains no messages, so a new subscriber hears only later changes"
+            "the broker retains no messages, so a new subscriber gets no plan until the next one \
+             is published"
                 .to_owned()
         });
         let size = self.size_limit.guess().map(|bytes| {

@@ -42,7 +42,8 @@ pub(super) async fn run(shared: &SessionState) -> Result<(), LinkError> {
     let connection = Box::pin(handshake::connect(shared)).await?;
     let (acceptance, protocol) = (connection.acceptance, connection.protocol);
     if (settings.endpoint.protocol, protocol) == (None, Protocol::V311) {
-        let message = "the broker did not take MQTT 5, so 3.1.1 is used; see mqtt.protocol";
+        let message = "the broker did not accept MQTT 5, so 3.1.1 is used; set mqtt.protocol = \
+                       \"3.1.1\" to skip the first attempt";
         tracing::info!(client = settings.client_id, "{message}");
     }
     shared

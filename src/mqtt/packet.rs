@@ -252,7 +252,11 @@ fn decode(mut frame: BytesMut, protocol: Protocol) -> Result<Packet, LinkError> 
                 retained: message.retain,
                 is_resent: message.dup,
             }),
-            _ => return Err(malformed(format!("one of type {kind} was not expected"))),
+            _ => {
+                return Err(malformed(format!(
+                    "the broker sent an unexpected packet of type {kind}"
+                )));
+            }
         },
     })
 }
@@ -282,7 +286,7 @@ fn decode_v5(mut frame: BytesMut) -> Result<Packet, LinkError> {
                 retained: message.retain,
                 is_resent: message.dup,
             }),
-            _ => return Err(malformed("it was not expected")),
+            _ => return Err(malformed("the broker sent a packet of an unexpected type")),
         },
     )
 }

@@ -42,8 +42,10 @@ impl fmt::Display for Reason {
             0x00 | 0x80 | 0x83 => "no reason given",
             0x81 => "malformed packet",
             0x82 => "protocol error",
-            0x84 => "unsupported protocol version; see mqtt.protocol",
-            0x85 => "client id not valid; see mqtt.client_id",
+            0x84 => {
+                "unsupported protocol version; set mqtt.protocol to one that the broker supports"
+            }
+            0x85 => "client id not valid; set mqtt.client_id to one that the broker accepts",
             0x86 => "bad user name or password",
             0x87 => "not authorized; check the login and the broker's access rules",
             0x88 => "server unavailable",

@@ -26,8 +26,9 @@ const SLOWEST_RETRY: Duration = Duration::from_secs(3);
 /// After this many short connections in a row, we suspect another client with our id. Few brokers
 /// report such a takeover explicitly.
 const SHORT_CONNECTIONS_BEFORE_HINT: u32 = 3;
-const SECOND_INSTANCE_HINT: &str = "is a second betaflow running this line? Instances that share a line must \
-    share a Postgres database; give another plant's another mqtt.prefix";
+const SECOND_INSTANCE_HINT: &str = "is a second betaflow running this line? Instances that share \
+                                    a line must share a Postgres database; separate plants on one \
+                                    broker each need their own mqtt.prefix";
 
 /// Dropping a session cuts its connection, and the broker then publishes its last will.
 pub struct Session {

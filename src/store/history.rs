@@ -237,7 +237,7 @@ impl FromStr for Cursor {
         let (at, id) = text
             .split_once('_')
             .and_then(read)
-            .ok_or("this is no cursor of an earlier page")?;
+            .ok_or("this is not a cursor; pass the one that the previous page of results gave")?;
         Ok(Self { at, id })
     }
 }

@@ -28,9 +28,9 @@ impl Location {
             // `?mode=rwc` is a habit from other tools, and what betaflow does anyway.
             let path = path.strip_suffix("?mode=rwc").unwrap_or(path);
             if path.is_empty() || path.contains('?') || path == ":memory:" {
-                return Err(
-                    "SQLite takes a file and no options, as in sqlite://betaflow.db".into(),
-                );
+                return Err("an SQLite URL must name a file and have no options, as in \
+                            sqlite://betaflow.db"
+                    .into());
             }
             return Ok(Self::Sqlite(folder.join(path)));
         }

@@ -36,7 +36,10 @@ pub enum Authorities<'a> {
 pub enum TlsError {
     #[error("the file holds no PEM certificate")]
     UnreadableAuthority,
-    #[error("there is no certificate authority to trust; name a PEM file that holds the server's")]
+    #[error(
+        "there is no certificate authority to trust; name a PEM file with the authority that \
+         signed the server's certificate"
+    )]
     NoAuthority,
     #[error("the file holds no PEM certificate")]
     UnreadableCertificate,

@@ -20,7 +20,7 @@ use super::run::{Service, stop_on_signal};
 use crate::daemon::instance_name;
 use crate::store::{Access, Store};
 
-/// Watch the daemon run a simulated factory, on free ports and a scratch database
+/// Watch the daemon run a simulated factory, on free ports and with a temporary database
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  betaflow demo")]
 pub struct DemoCommand {}

@@ -6,11 +6,11 @@ use crate::config::{Overrides, Settings};
 use crate::factory::{Arrivals, Blueprint, Breakdowns, Disruptions, Product, Slowdown};
 use crate::shop::Rules;
 
-pub const STORY: &str = "\
-A simulated factory reports over MQTT and follows the orders that betaflow publishes. Its fastest
-line, shown below, cuts, carries and bends pipes. From now on, elbows take longer to bend.
-Beside it is the shop `valves`, with two lathes, routes and changeovers. Each of its machines
-starts the job that its own topic names.";
+pub const STORY: &str =
+    "A simulated factory reports over MQTT and starts jobs in the order that betaflow publishes.
+Its fastest line, shown below, cuts, carries and bends pipes. Elbows have just become slower to
+bend, so watch betaflow notice. The page also shows the shop `valves`, with two lathes, routes and
+changeovers, where each machine reads its next job from its own topic.";
 
 /// The line that the terminal follows.
 pub const SHOWN: &str = "pipes";

@@ -98,8 +98,14 @@ fn a_wrong_machine_route_or_changeover_is_named() {
             r#":3: lines.a.machines.trun: unknown stage "trun"; did you mean "turn""#,
         ),
         ("machines = { turn = 2, Turn = 3 }", "are the same stage"),
-        ("machines = { turn = 0 }", "0 is no machine at all"),
-        ("machines = { turn = [] }", "[] is no machine at all"),
+        (
+            "machines = { turn = 0 }",
+            "0 would leave the stage with no machine",
+        ),
+        (
+            "machines = { turn = [] }",
+            "[] would leave the stage with no machine",
+        ),
         ("machines = { turn = 1.5 }", "1.5 is not a count"),
         (
             "machines = { turn = 'unlimted' }",
@@ -115,7 +121,7 @@ fn a_wrong_machine_route_or_changeover_is_named() {
         ),
         (
             "machines = { turn = ['a', 'A'] }",
-            r#""A" is twice on "turn""#,
+            r#""A" is listed twice on "turn""#,
         ),
         (
             "machines = { turn = ['Saw'] }",

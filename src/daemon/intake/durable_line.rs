@@ -12,7 +12,7 @@ use crate::store::{ClaimKind, CommitExtras, LineWriter, Store, StoreError, Store
 use crate::wire::{Decoded, DecodedEvent, DecoderState, Message};
 
 /// A message that sets off a bug is rejected. If it stopped the line, it would only come again.
-const BUG: &str = "betaflow failed on this input; please report it with the log";
+const BUG: &str = "betaflow failed on this input because of a bug; please report it with the log";
 
 pub struct DurableLine {
     pub settings: Arc<LineSettings>,

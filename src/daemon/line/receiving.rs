@@ -49,7 +49,8 @@ impl LineTask {
         if self.subscription.was_lost(resumed) {
             tracing::warn!(
                 line = self.name,
-                "the broker had lost the line's session; events sent meanwhile are gone"
+                "the broker had lost the line's session; events sent while betaflow was away are \
+                 lost. Turn on the broker's persistence"
             );
             self.context.handle.counters.sessions_lost.inc();
             let incident = Transaction::Incident(Incident::session_lost());
@@ -82,7 +83,10 @@ impl LineTask {
             tracing::warn!(line = self.name, "{warning}");
         }
         if now.refusals.is_empty() && !before.refusals.is_empty() {
-            tracing::info!(line = self.name, "the broker takes what it had refused");
+            tracing::info!(
+                line = self.name,
+                "the broker now accepts the topics that it had refused"
+            );
         }
         if now.warnings != before.warnings {
             self.planner.changed(REFRESH, None, false);

@@ -60,7 +60,7 @@ pub(super) async fn wait_until_readable(
     }
     tracing::info!(
         line = name,
-        "its stored rows can be read again, so the line resumes"
+        "the line's stored rows can be read again, so the line resumes"
     );
     context.handle.update(|live| live.stop_reason = None);
 }

@@ -31,7 +31,8 @@ impl LineSubscription {
         if let Some(old) = confirmed.as_ref().filter(|old| old.client_id != client_id) {
             tracing::warn!(
                 line = settings.rules.name,
-                "the client id has changed from {:?}; events queued for that session are not read",
+                "the client id has changed from {:?}; events that the broker has queued for the \
+                 old id are not read unless mqtt.client_id or mqtt.prefix is changed back",
                 old.client_id
             );
         }

@@ -58,7 +58,10 @@ pub struct RecentRejection {
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum PostError {
-    #[error("this instance does not own the line")]
+    #[error(
+        "this instance does not own the line; send the events over MQTT, or to the instance that \
+         runs the line"
+    )]
     NotOwner,
     #[error("the events could not be committed in time; send them again with the same ids")]
     Unconfirmed,

@@ -24,7 +24,7 @@ pub enum ViewError {
     Stopped(String),
     #[error("some events were rejected")]
     Rejected(Vec<Rejected>),
-    #[error("planning failed; see the log")]
+    #[error("planning failed; the daemon's log gives the cause")]
     Failed,
 }
 

@@ -36,7 +36,7 @@ pub(crate) async fn reload(
             Some("mqtt.client_id changes only with a restart".into())
         }
         Ok(outcome) => outcome.err().map(|error| error.to_string()),
-        Err(_) => Some("the database did not answer".to_owned()),
+        Err(_) => Some("the database did not answer; reload again when it is back".to_owned()),
     };
     if let Some(reason) = refusal {
         tracing::error!("reload refused, keeping the old settings: {reason}");

@@ -297,8 +297,10 @@ async fn sweep(store: Store, kept_seconds: f64) {
         let cutoff = chrono::Utc::now() - Duration::from_secs_f64(kept_seconds);
         match store.delete_before(cutoff).await {
             Ok(0) => {}
-            Ok(rows) => tracing::info!(rows, "deleted history past database.retention"),
-            Err(error) => tracing::debug!("old history stays until the next sweep: {error}"),
+            Ok(rows) => tracing::info!(rows, "deleted history older than database.retention"),
+            Err(error) => tracing::debug!(
+                "old history could not be deleted, and will be tried again later: {error}"
+            ),
         }
         sleep(SWEEP_EVERY).await;
     }

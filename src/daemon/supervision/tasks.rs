@@ -47,7 +47,7 @@ impl LineTasks {
         *handle.commands.lock() = Some(commands);
         handle.live.send_replace(Some(LiveState::default()));
         let topic = handle.settings().topics.events();
-        tracing::info!(line = name, topic, "taking up the line");
+        tracing::info!(line = name, topic, "starting the line");
         let guard = TaskGuard {
             state: context.state.clone(),
             handle: handle.clone(),
@@ -106,7 +106,11 @@ impl LineTasks {
             match task.running.await {
                 Ok(Err(error)) if error.is_permanent() => return Err(error),
                 Err(panic) if panic.is_panic() => {
-                    tracing::error!(line = name, "the line's task failed and starts again");
+                    tracing::error!(
+                        line = name,
+                        "the line's task failed because of a bug, and restarts from its last \
+                         commit; please report it with the log"
+                    );
                 }
                 _ => {}
             }

@@ -123,8 +123,8 @@ impl Repeats {
             Some(_) => Err(Rejection::of(
                 "id",
                 format!(
-                    "id {:?} was used before for another event; if the sender's counter was \
-                     reset, give it a new `source`",
+                    "id {:?} was used before for another event; give each event its own id, or \
+                     give the sender a new `source` if its counter was reset",
                     event.event.id.as_deref().unwrap_or_default()
                 ),
             )),

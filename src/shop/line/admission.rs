@@ -77,7 +77,7 @@ pub fn admit<'a>(
             Ok(Admitted::Up { stage, machine })
         }
         Fact::LimitSet(Limit::Total(_)) if rules.scope == Scope::Open => {
-            let reason = "a line with scope = \"open\" takes its limit as `per_job`";
+            let reason = "a line with scope = \"open\" has no total limit; send `per_job` instead";
             Err(Rejection::of("total", reason))
         }
         Fact::LimitSet(limit) => Ok(Admitted::Limit(*limit)),
@@ -218,10 +218,15 @@ fn check_job(
         }
         (ReportKind::Arrived(_), Some((job, Standing::Left(_))))
             if !(is_line_full && begins_next_job(job)) => {}
-        (ReportKind::Arrived(_), _) if is_line_full => return full("unfinished jobs"),
+        (ReportKind::Arrived(_), _) if is_line_full => {
+            return full(
+                "unfinished jobs; send `job_finished` or `job_cancelled` for those that have left \
+                 the floor",
+            );
+        }
         (ReportKind::Arrived(_), _) => {}
         (_, None) if floor.jobs.unannounced_count() >= limits::UNFINISHED_JOBS => {
-            return full("jobs that are reported on but have not arrived");
+            return full("jobs that have events but no `job_arrived`; send their arrivals");
         }
         _ => {}
     }
@@ -275,7 +280,10 @@ fn check_times(details: &JobDetails, rules: &Rules) -> Result<(), Rejection> {
 }
 
 fn too_long(what: &str) -> Rejection {
-    Rejection::of("quantity", format!("{what} is over the limit of one year"))
+    Rejection::of(
+        "quantity",
+        format!("{what} is over the limit of one year; check the quantity and the time's unit"),
+    )
 }
 
 fn stage_id(field: &str, name: &str, rules: &Rules) -> Result<StageId, Rejection> {

@@ -125,8 +125,8 @@ pub fn overloaded<'a>(
 
 pub fn overload_warning(&(stage, load): &(&StageLoad, f64)) -> Warning {
     let message = format!(
-        "{} cannot keep up: the arriving jobs need {:.0}% of its time, and {} wait there. Flow \
-         times will grow until it gets more machines or fewer jobs",
+        "{} cannot keep up: the arriving jobs need {:.0}% of its time, and {} jobs wait there. \
+         Flow times will grow until the stage gets more machines or fewer jobs",
         stage.stage,
         100.0 * load,
         stage.waiting

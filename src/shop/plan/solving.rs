@@ -266,8 +266,9 @@ impl Snapshot {
         });
         if options.method == Method::Constraints && analytic.is_none() {
             plan.search.method = Method::Search;
-            let message = "method = \"constraints\" needs every job to pass every stage in order, \
-                           from now on; the order is searched until that is so again";
+            let message = "method = \"constraints\" needs every job to pass its remaining stages \
+                           in order, and some present job does not; method = \"search\" is used \
+                           until they all do";
             plan.warnings
                 .push(Warning::new("not_a_flow_line", message.to_owned()));
         }

@@ -96,7 +96,8 @@ impl WarningSources<'_> {
         let skews = self.senders.skews(self.since());
         let skews = some_of(skews.map(|(source, skew)| self.describe_skew(source, skew)))?;
         Some(format!(
-            "the clock of {skews}; set it right, or set clock = \"receipt\""
+            "the clock of {skews}; correct that clock, or set clock = \"receipt\" to date events \
+             when they are received"
         ))
     }
 
@@ -104,8 +105,9 @@ impl WarningSources<'_> {
         let unknown = self.workload.unknown_stages.iter();
         let stages = some_of(unknown.map(|&stage| self.stage_name(stage).to_owned()))?;
         Some(format!(
-            "nothing is known of how long {stages} takes; supply a catalog, `estimates` with an \
-             arrival, or a measurement"
+            "nothing is known of how long {stages} takes, so there is no forecast; add a \
+             `catalog` to the settings, send `estimates` with an arrival, or report a finished \
+             operation"
         ))
     }
 
@@ -115,8 +117,8 @@ impl WarningSources<'_> {
             borrowed.map(|&(name, stage)| format!("{name} on {}", self.stage_name(stage))),
         )?;
         Some(format!(
-            "no figure for {pairs}; using the average of the other types on that stage, with a \
-             wide margin"
+            "no time is known for {pairs}; using the average of the other types on that stage, \
+             with a wide margin"
         ))
     }
 
@@ -125,7 +127,10 @@ impl WarningSources<'_> {
         let message = |outage: &Outage| {
             let name = self.rules.place_name(outage.stage, outage.machine);
             let expected = self.rules.time_unit.show(outage.mean);
-            format!("{name} is down; the stop is taken to last about {expected}")
+            format!(
+                "{name} is down; the plan assumes that the stop lasts about {expected}. Send \
+                 `stage_up` when it works again"
+            )
         };
         outages.map(message).collect()
     }
@@ -138,8 +143,9 @@ impl WarningSources<'_> {
                 self.rules.machines_of(stage).count(),
             );
             format!(
-                "{name} keeps working on more than {count} at a time, so running jobs are taken to \
-                 be done; if it has more machines, list them in the setting `machines`"
+                "{name} keeps working on more than {count} at a time, so each extra start is \
+                 taken to mean that a running job is done; if the stage has more machines, list \
+                 them in the setting `machines`"
             )
         };
         self.rules
@@ -154,9 +160,10 @@ impl WarningSources<'_> {
         let overdue =
             running.filter(|it| it.elapsed > it.expected + (3.0 * it.sd).max(it.expected / 2.0));
         let advice = match self.clock_behind() {
-            Some(_) => "a clock that is behind may be the cause",
+            Some(_) => "a sender's clock is behind, which may be the cause",
             None => {
-                "was its finish lost? Then send `stage_finished`, or `job_finished` if the job is done"
+                "if its finish was lost, send `stage_finished`, or `job_finished` if the whole \
+                 job is done"
             }
         };
         overdue
@@ -243,7 +250,8 @@ impl WarningSources<'_> {
                 .map(|job| job.key.name.to_string()),
         )?;
         Some(format!(
-            "events about {jobs} wait for a `job_arrived`, for a day at most"
+            "events about {jobs} came with no `job_arrived`; send it within a day, or those \
+             events are dropped"
         ))
     }
 
@@ -256,7 +264,7 @@ impl WarningSources<'_> {
                     false => format!("{} to {} of {}", gap.first, gap.last, sender_name(source)),
                 });
         Some(format!(
-            "events were lost or rejected: `seq` {}",
+            "events were lost or rejected: `seq` {}; send them again",
             some_of(gaps)?
         ))
     }

@@ -21,7 +21,7 @@ impl<'de, const LATEST: u32> Deserialize<'de> for FormatVersion<LATEST> {
             stored if stored <= LATEST => Ok(Self),
             stored => Err(de::Error::custom(format_args!(
                 "it was written by a newer betaflow in format {stored}, and this one reads up to \
-                 format {LATEST}"
+                 format {LATEST}; upgrade betaflow"
             ))),
         }
     }

@@ -132,13 +132,13 @@ fn the_warning_says_which_way_and_how_far_survives_a_restart_and_clears() {
         (
             40.0,
             5,
-            "5 of the last 5 passed the time that should hold 9 times in 10, and typically took 4.0 times as long",
+            "5 of the last 5 ended after their p90, which only 1 job in 10 should, and typically took 4.0 times as long",
         ),
         (13.0, 5, "took 30% longer"),
         (
             4.0,
             11,
-            "11 of the last 11 ended well ahead of it, and typically took 60% less time",
+            "11 of the last 11 ended well before their forecast, and typically took 60% less time",
         ),
     ] {
         let mut bench = Bench::new(rules(&["a"]));

@@ -176,18 +176,18 @@ fn describe(side: Miss, evidence: StoredEvidence) -> String {
                 _ => "under 1% longer than".to_owned(),
             };
             format!(
-                "jobs keep ending later than forecast, so the risk may be too low: {missed} of the \
-                 last {jobs} passed the time that should hold 9 times in 10, and typically took \
-                 {amount} forecast. Likely causes: handling, or a shared vehicle or worker, that is \
-                 no stage; stops or holds; later arrivals that go first; estimates that are too \
-                 low; or a floor that does not follow the plan"
+                "jobs keep ending later than forecast, so the risk may be too low: {missed} of \
+                 the last {jobs} ended after their p90, which only 1 job in 10 should, and \
+                 typically took {amount} forecast. Likely causes: handling, a shared vehicle or a \
+                 shared worker that is not listed as a stage; stops or holds; later arrivals that \
+                 go first; estimates that are too low; or a floor that does not follow the plan"
             )
         }
         Miss::Early => format!(
-            "jobs keep ending earlier than forecast, so the risk may be too high: {missed} of the \
-             last {jobs} ended well ahead of it, and typically took {percent:.0}% less time than \
-             forecast. Likely causes: estimates that are too high; more machines than `machines` \
-             lists; steps that jobs skip; or work outside the calendar's shifts"
+            "jobs keep ending earlier than forecast, so the risk may be too high: {missed} of \
+             the last {jobs} ended well before their forecast, and typically took {percent:.0}% \
+             less time than forecast. Likely causes: estimates that are too high; more machines \
+             than `machines` lists; steps that jobs skip; or work outside the calendar's shifts"
         ),
     }
 }

@@ -24,7 +24,8 @@ pub struct Incidents {
 impl Incident {
     pub fn wrong_clock(source: Option<&str>, at: Time) -> Self {
         let message = format!(
-            "{} dated an event {}, so its time of receipt was used; check that clock",
+            "{} dated an event {}, which is not plausible, so its time of receipt was used; \
+             check the sender's clock",
             sender_name(source.unwrap_or_default()),
             at.to_rfc3339_opts(SecondsFormat::Secs, true)
         );
@@ -81,8 +82,8 @@ impl Incident {
                     && !progress.steps_ahead().contains(&stage)
                 {
                     format!(
-                        "{name} finished on {} again with no start in between, and stays where it \
-                         was; for rework send `stage_started`",
+                        "{name} finished on {} again with no start in between, so the job did \
+                         not move; to report rework, send `stage_started` first",
                         rule.name
                     )
                 } else {
@@ -101,7 +102,10 @@ impl Incident {
     }
 
     pub fn messages_missed(source: &str, count: u64) -> Self {
-        let message = format!("{count} messages of {} never came", sender_name(source));
+        let message = format!(
+            "{count} messages of {} never arrived; compare the plan's jobs with the floor",
+            sender_name(source)
+        );
         Self(Warning::new("sequence_gap", message))
     }
 }

@@ -129,7 +129,8 @@ impl PostgresServers {
                 if !self.has_warned_of_plain_text.swap(true, Relaxed) {
                     let cause = StoreError::from(cause);
                     tracing::warn!(
-                        "connected to {server} without TLS, as sslmode=prefer allows, after: {cause}"
+                        "connected to {server} without TLS, as sslmode=prefer allows, because \
+                         the connection with TLS failed: {cause}"
                     );
                 }
                 Ok(connection)

@@ -56,7 +56,10 @@ impl Encryption {
         let certificate = given("sslcert").or_else(|| in_home("postgresql.crt"));
         let key = given("sslkey").or_else(|| certificate.as_ref().and(in_home("postgresql.key")));
         if certificate.is_some() != key.is_some() {
-            return Err("a client certificate takes both `sslcert` and `sslkey`".into());
+            return Err(
+                "a client certificate needs both `sslcert` and `sslkey`, but only one is set"
+                    .into(),
+            );
         }
         let authorities = given("sslrootcert").or_else(|| in_home("root.crt"));
         let lowest = parameters.choice("ssl_min_protocol_version", &LOWEST_VERSIONS)?;
@@ -69,7 +72,10 @@ impl Encryption {
         if mode != SslMode::Disable {
             if let Some(list) = in_home("root.crl").filter(|_| encryption.authorities.is_some()) {
                 let list = list.display();
-                return Err(format!("betaflow cannot honour the revocation list {list}"));
+                return Err(format!(
+                    "betaflow cannot check certificates against the revocation list {list}; move \
+                     that file away to connect without the check"
+                ));
             }
             encryption.client()?;
         }

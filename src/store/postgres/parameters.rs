@@ -9,8 +9,9 @@ use url::form_urlencoded;
 
 use crate::wire::nearest_name;
 
-const MALFORMED: &str = "this is no Postgres URL; write postgres://USER:PASSWORD@HOST:PORT/DATABASE, \
-    with any / ? # @ in the password percent-encoded";
+const MALFORMED: &str = "this is not a Postgres URL; write \
+                         postgres://USER:PASSWORD@HOST:PORT/DATABASE, with any / ? # @ in the \
+                         password percent-encoded";
 
 #[derive(Clone, Copy)]
 enum Support {
@@ -207,11 +208,13 @@ impl Parameters {
         match (support, self.0.get_mut(name)) {
             _ if value.is_empty() => {}
             (Support::Only([]), _) => {
-                return Err(format!("betaflow cannot honour `{written}`; leave it out"));
+                return Err(format!(
+                    "betaflow does not support `{written}`; leave it out"
+                ));
             }
             (Support::Only(values), _) if !values.contains(&value) => {
                 let values = values.join(" or ");
-                return Err(format!("betaflow can honour `{written}` only as {values}"));
+                return Err(format!("betaflow supports `{written}` only as {values}"));
             }
             (_, Some(earlier)) if name == "options" => *earlier += &format!(" {value}"),
             _ => drop(self.0.insert(name, value.to_owned())),
@@ -228,5 +231,5 @@ fn unknown(name: &str, may_be_secret: bool) -> String {
         Some(nearest) => format!("did you mean `{nearest}`?"),
         None => "leave it out".to_owned(),
     };
-    format!("{name:?} is no parameter of a Postgres URL; {advice}")
+    format!("{name:?} is not a parameter of a Postgres URL; {advice}")
 }

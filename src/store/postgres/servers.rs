@@ -65,7 +65,7 @@ impl PostgresServers {
         let parameters = Parameters::read(url, variables)?;
         let seconds = parameters.get("connect_timeout").map(str::parse::<u32>);
         let seconds = seconds.transpose();
-        let seconds = seconds.map_err(|_| "`connect_timeout` is a whole number of seconds")?;
+        let seconds = seconds.map_err(|_| "`connect_timeout` must be a whole number of seconds")?;
         let wanted = parameters.choice("target_session_attrs", &ROLES)?;
         Ok(Self {
             servers: servers(&parameters, password)?,
@@ -84,7 +84,11 @@ fn servers(parameters: &Parameters, password: Option<&str>) -> Result<Vec<Server
     let count = hosts.len().max(addresses.len()).max(1);
     let fits = |list: &[&str]| list.is_empty() || list.len() == count;
     if !fits(&hosts) || !fits(&addresses) || !(fits(&ports) || ports.len() == 1) {
-        return Err("the lists of hosts, addresses and ports differ in length".into());
+        return Err(
+            "the lists of hosts, addresses and ports differ in length; give one port for all \
+             hosts, or one for each"
+                .into(),
+        );
     }
     let server = |index: usize| {
         let [host, address, port] = [&hosts, &addresses, &ports].map(|list| {
@@ -114,7 +118,8 @@ fn servers(parameters: &Parameters, password: Option<&str>) -> Result<Vec<Server
     };
     let servers: Option<_> = (0..count).map(server).collect();
     servers.ok_or_else(|| {
-        "`port` and `statement-cache-capacity` take whole numbers, and `hostaddr` IP addresses"
+        "`port` and `statement-cache-capacity` must be whole numbers, and `hostaddr` must be an \
+         IP address"
             .into()
     })
 }

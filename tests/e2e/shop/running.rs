@@ -75,7 +75,7 @@ fn a_restarted_daemon_shows_the_outlook_in_status_and_on_the_page() {
     let distribution = daemon.get(&format!("{API}/distribution")).json();
     assert_eq!(distribution["outlook"].as_array().unwrap().len(), 99);
     let status = site.run(&["status", "--url", &daemon.url("")]).succeeded();
-    assert!(status.contains("At the close"), "{status}");
+    assert!(status.contains("At the batch's close"), "{status}");
     let page = Browser::start();
     page.open(&daemon.url("/"));
     page.see(".flow-time", "Expected at the close");
