@@ -15,11 +15,14 @@ receivers:
     #   - url: https://alerts.example/betaflow
   - name: nobody
 
-# One fault, one page.
+# An alert that another one explains is held back, so that one fault pages only once.
 inhibit_rules:
   - source_matchers: [alertname=~"BetaflowDown|BetaflowDatabaseLost"]
     target_matchers: [alertname=~"BetaflowLineUnowned|BetaflowPlanStale|BetaflowBrokerLost"]
     equal: [job]
+  - source_matchers: [alertname="BetaflowLineStopped"]
+    target_matchers: [alertname=~"BetaflowPlanStale|BetaflowBrokerLost"]
+    equal: [job, line]
   - source_matchers: [alertname="BetaflowRiskHigh"]
     target_matchers: [alertname="BetaflowRiskRising"]
     equal: [job, line]

@@ -76,6 +76,72 @@ groups:
           summary: The broker forgot the session of line {{ $labels.line }}; events may be missing.
           runbook: docs/alerts.md#betaflowsessionlost
 
+  - name: betaflow-plan
+    rules:
+      # How much tardiness is too much differs from plant to plant, so this one pages nobody.
+      - alert: BetaflowJobsLate
+        expr: |
+          max by (job, line) (max_over_time(betaflow_expected_tardiness_seconds[2m]))
+          and on (job, line) max_over_time(betaflow_expected_late_jobs[2m]) >= 1
+        for: 15m
+        labels:
+          severity: info
+        annotations:
+          summary: >-
+            Jobs on line {{ $labels.line }} are expected to be late, by
+            {{ $value | humanizeDuration }} in total.
+          runbook: docs/alerts.md#betaflowjobslate
+
+      - alert: BetaflowOverloaded
+        expr: |
+          max by (job, line) (max_over_time(betaflow_plan_warnings{code="overloaded"}[2m])) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A stage of line {{ $labels.line }} cannot keep up with the arriving jobs.
+          runbook: docs/alerts.md#betaflowoverloaded
+
+      - alert: BetaflowForecastBias
+        expr: |
+          max by (job, line) (max_over_time(betaflow_plan_warnings{code="forecast_bias"}[2m])) > 0
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: Jobs on line {{ $labels.line }} keep missing their forecasts.
+          runbook: docs/alerts.md#betaflowforecastbias
+
+      - alert: BetaflowJobStuck
+        expr: |
+          max by (job, line) (max_over_time(betaflow_plan_warnings{code="stuck_job"}[2m])) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Later jobs keep passing a job on line {{ $labels.line }}.
+          runbook: docs/alerts.md#betaflowjobstuck
+
+      - alert: BetaflowTooManyJobs
+        expr: |
+          max by (job, line) (max_over_time(betaflow_plan_warnings{code="too_many_jobs"}[2m])) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A stage of line {{ $labels.line }} runs more jobs than it has machines.
+          runbook: docs/alerts.md#betaflowtoomanyjobs
+
+      - alert: BetaflowBrokerLimit
+        expr: |
+          max by (job, line) (max_over_time(betaflow_plan_warnings{code="broker_limit"}[2m])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The MQTT broker gives line {{ $labels.line }} less than it asks for.
+          runbook: docs/alerts.md#betaflowbrokerlimit
+
   - name: betaflow-service
     rules:
       # The age is taken at the scrape, so it does not depend on how often that is.
@@ -126,7 +192,16 @@ groups:
           summary: The MQTT broker refuses topics of line {{ $labels.line }}.
           runbook: docs/alerts.md#betaflowbrokerrefuses
 
-      # This and the next fire a minute before the alerts they explain, in time to inhibit them.
+      # This and the next two fire a minute before the alerts they explain, in time to inhibit them.
+      - alert: BetaflowLineStopped
+        expr: max by (job, line) (last_over_time(betaflow_line_stopped[2m])) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: Line {{ $labels.line }} is stopped by a stored row that cannot be read.
+          runbook: docs/alerts.md#betaflowlinestopped
+
       - alert: BetaflowDatabaseLost
         expr: max by (job) (betaflow_database_up) == 0
         for: 1m

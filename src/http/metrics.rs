@@ -15,6 +15,16 @@ use super::error::ApiError;
 use crate::daemon::{DaemonState, LineHandle, LiveState};
 use crate::shop::{AlertKind, AlertState, Estimate, MachineState, Plan};
 
+/// The shipped alert rules watch these warnings. Their series exist even at 0, so that a quiet line
+/// can be told from a misspelt code. Any other code has a series only while the plan has it.
+const WATCHED_WARNINGS: [&str; 5] = [
+    "broker_limit",
+    "forecast_bias",
+    "overloaded",
+    "stuck_job",
+    "too_many_jobs",
+];
+
 #[derive(Default)]
 struct Scrape {
     gauges: BTreeMap<&'static str, MetricFamily>,
@@ -143,6 +153,12 @@ impl Scrape {
     fn add_line(&mut self, name: &str, live: &LiveState) {
         let line = ("line", name);
         self.set(
+            "line_stopped",
+            "Whether the line is stopped by a stored row that cannot be read.",
+            &[line],
+            live.stop_reason.is_some().into(),
+        );
+        self.set(
             "mqtt_connected",
             "Whether the line's session is connected and subscribed.",
             &[line],
@@ -169,6 +185,19 @@ impl Scrape {
         if let Some(plan) = &live.plan {
             self.add_plan(plan);
             self.add_stages(plan);
+            self.add_warnings(plan);
+        }
+    }
+
+    fn add_warnings(&mut self, plan: &Plan) {
+        let mut counts = BTreeMap::from(WATCHED_WARNINGS.map(|code| (code, 0.0)));
+        for warning in &plan.warnings {
+            *counts.entry(warning.code.as_str()).or_default() += 1.0;
+        }
+        for (code, count) in counts {
+            let labels = [("line", plan.line.as_str()), ("code", code)];
+            let help = "The latest plan's warnings, by their code.";
+            self.set("plan_warnings", help, &labels, count);
         }
     }
 
@@ -223,7 +252,7 @@ impl Scrape {
             ),
             (
                 "analytic_risk_ratio",
-                "The risk by the paper's formula, which is too hopeful.",
+                "The risk by the paper's formula, which understates it.",
                 analytic.map(|within| 1.0 - within),
             ),
             (

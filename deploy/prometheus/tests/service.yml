@@ -199,3 +199,24 @@ tests:
             exp_annotations:
               summary: Prometheus reaches no betaflow instance.
               runbook: docs/alerts.md#betaflowdown
+
+  - name: a stopped line alerts before its plan counts as stale, and until it resumes
+    interval: 1m
+    input_series:
+      - series: betaflow_line_stopped{job="betaflow", instance="a", line="pipes"}
+        values: 1x5 0x3
+      - series: betaflow_line_owned{job="betaflow", instance="a", line="pipes"}
+        values: 1x9
+      - series: betaflow_line_stopped{job="betaflow", instance="a", line="other"}
+        values: 0x9
+    alert_rule_test:
+      - {alertname: BetaflowLineStopped, eval_time: 0m}
+      - alertname: BetaflowLineStopped
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {job: betaflow, line: pipes, severity: critical}
+            exp_annotations:
+              summary: Line pipes is stopped by a stored row that cannot be read.
+              runbook: docs/alerts.md#betaflowlinestopped
+      - {alertname: BetaflowPlanStale, eval_time: 1m}
+      - {alertname: BetaflowLineStopped, eval_time: 6m}

@@ -46,6 +46,8 @@ fn see_stopped(site: &Site, daemon: &Daemon, naming: &[&str]) {
         }
     }
     assert_eq!(daemon.metric("database_up"), Some(1.0));
+    let is_stopped = |line: &str| daemon.metric(&format!("line_stopped{{line={line:?}}}"));
+    assert_eq!(["shop", "other"].map(is_stopped), [Some(1.0), Some(0.0)]);
 }
 
 /// On the embedded broker, which has no session for the line until the daemon makes one.

@@ -124,6 +124,8 @@ fn the_dashboard_and_the_rules_ask_only_for_what_prometheus_has() {
     let mut arrivals = pipes();
     arrivals[0]["due"] = "2026-03-02T08:00:00Z".into();
     plant.send("pipes", json!(arrivals));
+    // The panel of warnings is empty unless the plan has one.
+    plant.send("pipes", json!({"event": "stage_down", "stage": "m2"}));
 
     let dashboard: Value = serde_json::from_str(&shipped::read("grafana/betaflow.json")).unwrap();
     let ask = |query: &Value| {

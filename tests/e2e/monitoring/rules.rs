@@ -42,19 +42,14 @@ fn every_alert_has_a_severity_a_summary_a_runbook_section_and_a_test_that_fires_
             "{rule}"
         );
         assert!(tests.contains(&runbook), "no test fires {name}");
-        assert!(
-            manual.contains(&format!("\n### {name}\n")),
-            "no runbook for {name}"
-        );
         let severity = rule
             .lines()
             .find_map(|line| line.trim().strip_prefix("severity: "));
-        let row = format!(
-            "[{name}](#{}) | {} |",
-            name.to_lowercase(),
-            severity.unwrap()
+        let opening = format!("\n### {name}\n\n*{}, ", severity.unwrap());
+        assert!(
+            manual.to_lowercase().contains(&opening.to_lowercase()),
+            "the runbook has no {opening}"
         );
-        assert!(manual.contains(&row), "no {row} in the manual");
     }
 }
 

@@ -45,6 +45,27 @@ fn awkward_names_pass_promtool_and_reach_prometheus_unchanged() {
 }
 
 #[test]
+fn the_warnings_of_a_plan_are_counted_by_code_until_they_go() {
+    let site = Site::new(Database::Sqlite, PIPES);
+    let daemon = Daemon::start(&site);
+    let count =
+        |code: &str| daemon.metric(&format!(r#"plan_warnings{{code="{code}",line="pipes"}}"#));
+    let post_for_two_stages = |event: &str| {
+        let events = ["m1", "m2"].map(|stage| json!({"event": event, "stage": stage}));
+        daemon.post("/api/v1/lines/pipes/events", &json!(events));
+    };
+    daemon.post("/api/v1/lines/pipes/events", &json!(pipes()));
+    post_for_two_stages("stage_down");
+    daemon.plan("pipes", 7);
+    assert_eq!(count("stage_down"), Some(2.0));
+    assert_eq!(count("overloaded"), Some(0.0));
+
+    post_for_two_stages("stage_up");
+    daemon.plan("pipes", 9);
+    assert_eq!(count("stage_down"), None);
+}
+
+#[test]
 fn a_removed_line_exports_nothing() {
     let site = Site::new(Database::Sqlite, &format!("{PIPES}[lines.kept]"));
     let daemon = Daemon::start(&site);
