@@ -105,9 +105,8 @@ impl WarningSources<'_> {
         let unknown = self.workload.unknown_stages.iter();
         let stages = some_of(unknown.map(|&stage| self.stage_name(stage).to_owned()))?;
         Some(format!(
-            "nothing is known of how long {stages} takes, so there is no forecast; add a \
-             `catalog` to the settings, send `estimates` with an arrival, or report a finished \
-             operation"
+            "nothing is known of how long {stages} takes, so there is no forecast; supply a catalog, \
+             send `estimates` with an arrival, or report a finished operation"
         ))
     }
 
@@ -264,7 +263,7 @@ impl WarningSources<'_> {
                     false => format!("{} to {} of {}", gap.first, gap.last, sender_name(source)),
                 });
         Some(format!(
-            "events were lost or rejected: `seq` {}; send them again",
+            "events were lost or rejected: `seq` {}",
             some_of(gaps)?
         ))
     }
