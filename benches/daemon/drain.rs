@@ -4,25 +4,23 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use crate::setup::{
-    Backend, DATABASES, Setup, WAITING, cpu_seconds, line, megabytes, send, wait_until_applied,
+    Setup, Subject, WAITING, cpu_seconds, line, megabytes, send, wait_until_applied,
 };
 use crate::support::{Daemon, Traffic, free_port};
 
 const BACKLOG: usize = 100_000;
 
-pub fn run() {
+pub fn run(subject: Subject) {
     println!("{BACKLOG} events, one a message; each client is timed from its launch");
-    println!("database  MQTT   ids       events/s  mosquitto_sub  CPU µs/event  peak MB");
-    for database in DATABASES {
-        for (protocol, has_random_ids) in [("5", false), ("5", true), ("3.1.1", false)] {
-            drain(database, protocol, has_random_ids);
-        }
+    println!("MQTT   ids       events/s  mosquitto_sub  CPU µs/event  peak MB");
+    for (protocol, has_random_ids) in [("5", false), ("5", true), ("3.1.1", false)] {
+        drain(subject, protocol, has_random_ids);
     }
 }
 
-fn drain((name, database): Backend, protocol: &str, has_random_ids: bool) {
+fn drain(subject: Subject, protocol: &str, has_random_ids: bool) {
     let settings = format!("[mqtt]\nprotocol = \"{protocol}\"\n{}", line("shop"));
-    let setup = Setup::new(database(), &settings);
+    let setup = Setup::new(subject, &settings);
     Daemon::start(&setup.site).stop();
     mosquitto_sub(&setup, protocol, &["-E"]);
     let traffic = Traffic {
@@ -45,7 +43,7 @@ fn drain((name, database): Backend, protocol: &str, has_random_ids: bool) {
     mosquitto_sub(&setup, protocol, &["-C", &BACKLOG.to_string()]);
     let baseline = BACKLOG as f64 / began.elapsed().as_secs_f64();
     let ids = if has_random_ids { "random" } else { "counting" };
-    println!("{name:9} {protocol:6} {ids:9} {rate:8.0} {baseline:14.0} {cpu:13.0} {peak:8.0}");
+    println!("{protocol:6} {ids:9} {rate:8.0} {baseline:14.0} {cpu:13.0} {peak:8.0}");
 }
 
 /// Subscribes with a persistent session, and the same window as the daemon.

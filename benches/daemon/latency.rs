@@ -5,55 +5,53 @@ use std::time::{Duration, Instant};
 use rumqttc::{Connection, Event, MqttOptions, NetworkOptions, Packet, QoS};
 use serde_json::{Value, json};
 
-use crate::setup::{DATABASES, Setup, WAITING, arrivals, line, send};
+use crate::setup::{Setup, Subject, WAITING, arrivals, line, send};
 use crate::support::Daemon;
 
 const ROUNDS: usize = 100;
 const PLAN: &str = "betaflow/shop/plan";
 
-pub fn run() {
+pub fn run(subject: Subject) {
     println!("{WAITING} waiting jobs, {ROUNDS} events; ms as median, 90th percentile, most");
-    for (name, database) in DATABASES {
-        let setup = Setup::new(database(), &line("shop"));
-        let daemon = Daemon::start(&setup.site);
-        send(&setup.client(&[]), "shop", arrivals(WAITING));
-        daemon.plan("shop", WAITING as u64);
+    let setup = Setup::new(subject, &line("shop"));
+    let daemon = Daemon::start(&setup.site);
+    send(&setup.client(&[]), "shop", arrivals(WAITING));
+    daemon.plan("shop", WAITING as u64);
 
-        let mut options = MqttOptions::new("stopwatch", "127.0.0.1", setup.broker.port);
-        options.set_max_packet_size(1 << 20, 1 << 20);
-        let (client, mut connection) = rumqttc::Client::new(options, 10);
-        let mut network = NetworkOptions::new();
-        network.set_tcp_nodelay(true);
-        connection.eventloop.set_network_options(network);
-        let publish = |topic: &str, payload: &Value| {
-            let sent = client.publish(topic, QoS::AtLeastOnce, false, payload.to_string());
-            sent.map(|()| Instant::now()).unwrap()
-        };
-        for topic in ["echo", PLAN] {
-            client.subscribe(topic, QoS::AtLeastOnce).unwrap();
-        }
-        hear(&mut connection, PLAN, |_| true);
-
-        let (mut echoes, mut firsts, mut searched) = (Vec::new(), Vec::new(), Vec::new());
-        for round in 0..ROUNDS {
-            let event = change(round);
-            let sent = publish("echo", &event);
-            echoes.push(hear(&mut connection, "echo", |_| true).0 - sent);
-            let sent = publish("betaflow/shop/events", &event);
-            let is_searched = |plan: &Value| plan["search"]["done"] == true;
-            let (mut heard, plan) = hear(&mut connection, PLAN, |plan| {
-                plan["events"] == WAITING + round + 1
-            });
-            firsts.push(heard - sent);
-            if !is_searched(&plan) {
-                heard = hear(&mut connection, PLAN, is_searched).0;
-            }
-            searched.push(heard - sent);
-        }
-        println!("{name:9} first plan     {}", spread(firsts));
-        println!("{name:9} searched plan  {}", spread(searched));
-        println!("{name:9} broker alone   {}", spread(echoes));
+    let mut options = MqttOptions::new("stopwatch", "127.0.0.1", setup.broker.port);
+    options.set_max_packet_size(1 << 20, 1 << 20);
+    let (client, mut connection) = rumqttc::Client::new(options, 10);
+    let mut network = NetworkOptions::new();
+    network.set_tcp_nodelay(true);
+    connection.eventloop.set_network_options(network);
+    let publish = |topic: &str, payload: &Value| {
+        let sent = client.publish(topic, QoS::AtLeastOnce, false, payload.to_string());
+        sent.map(|()| Instant::now()).unwrap()
+    };
+    for topic in ["echo", PLAN] {
+        client.subscribe(topic, QoS::AtLeastOnce).unwrap();
     }
+    hear(&mut connection, PLAN, |_| true);
+
+    let (mut echoes, mut firsts, mut searched) = (Vec::new(), Vec::new(), Vec::new());
+    for round in 0..ROUNDS {
+        let event = change(round);
+        let sent = publish("echo", &event);
+        echoes.push(hear(&mut connection, "echo", |_| true).0 - sent);
+        let sent = publish("betaflow/shop/events", &event);
+        let is_searched = |plan: &Value| plan["search"]["done"] == true;
+        let (mut heard, plan) = hear(&mut connection, PLAN, |plan| {
+            plan["events"] == WAITING + round + 1
+        });
+        firsts.push(heard - sent);
+        if !is_searched(&plan) {
+            heard = hear(&mut connection, PLAN, is_searched).0;
+        }
+        searched.push(heard - sent);
+    }
+    println!("first plan     {}", spread(firsts));
+    println!("searched plan  {}", spread(searched));
+    println!("broker alone   {}", spread(echoes));
 }
 
 /// In turn a job arrives, and the oldest is cancelled.

@@ -1,7 +1,5 @@
 //! Measures the running daemon through real Mosquitto and Postgres. It reads `/proc`, so it needs
 //! Linux; `tests/install` installs the servers.
-//!
-//! `cargo bench --bench daemon` runs every part, and `cargo bench --bench daemon -- drain` one.
 
 mod drain;
 mod latency;
@@ -11,28 +9,52 @@ mod setup;
 pub mod support;
 mod takeover;
 
-const PARTS: [(&str, fn()); 7] = [
-    ("drain", drain::run),
-    ("latency", latency::run),
-    ("lines", memory::many_lines),
-    ("million", memory::million_events),
-    ("idle", memory::idle_line),
-    ("takeover", takeover::run),
-    ("stop", takeover::stops),
+use anyhow::{Result, bail};
+
+use self::setup::Subject;
+
+const USAGE: &str =
+    "cargo bench --bench daemon -- [PART]... [--database=NAME]... [--binary=PATH]...
+Every part runs on both databases, unless some are named. Each --binary is measured in turn, in
+place of this build, so that two versions meet the same machine.";
+const BOTH: &[&str] = &["sqlite", "postgres"];
+
+/// Its name, the databases on which it can run, and its code.
+type Part = (&'static str, &'static [&'static str], fn(Subject));
+
+const PARTS: [Part; 7] = [
+    ("drain", BOTH, drain::run),
+    ("latency", BOTH, latency::run),
+    ("lines", BOTH, memory::many_lines),
+    ("million", &["sqlite"], memory::million_events),
+    ("idle", BOTH, memory::idle_line),
+    ("takeover", &["postgres"], takeover::run),
+    ("stop", &["postgres"], takeover::stops),
 ];
 
-fn main() {
-    let arguments = std::env::args().skip(1);
-    let wanted: Vec<String> = arguments.filter(|it| !it.starts_with("--")).collect();
-    let names = PARTS.map(|(name, _)| name);
-    if let Some(unknown) = wanted.iter().find(|it| !names.contains(&it.as_str())) {
-        eprintln!("there is no part {unknown:?}; choose from {names:?}");
-        std::process::exit(2);
-    }
-    for (name, part) in PARTS {
-        if wanted.is_empty() || wanted.iter().any(|it| it == name) {
-            println!("\n== {name}");
-            part();
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let (mut parts, mut databases, mut binaries) = (Vec::new(), Vec::new(), Vec::new());
+    let names = PARTS.map(|(name, ..)| name);
+    for argument in arguments.iter().filter(|it| *it != "--bench") {
+        match argument.split_once('=') {
+            Some(("--database", name)) if BOTH.contains(&name) => databases.push(name),
+            Some(("--binary", path)) => binaries.push(std::path::absolute(path)?),
+            None if names.contains(&argument.as_str()) => parts.push(argument.as_str()),
+            _ => bail!("{argument:?} is not understood\n{USAGE}\nThe parts are {names:?}."),
         }
     }
+    if binaries.is_empty() {
+        binaries.push(env!("CARGO_BIN_EXE_betaflow").into());
+    }
+    let is_wanted = |named: &[&str], name: &str| named.is_empty() || named.contains(&name);
+    for (name, possible, run) in PARTS.into_iter().filter(|it| is_wanted(&parts, it.0)) {
+        for &database in possible.iter().filter(|it| is_wanted(&databases, it)) {
+            for binary in &binaries {
+                println!("\n== {name}, on {database}: {}", binary.display());
+                run(Subject { binary, database });
+            }
+        }
+    }
+    Ok(())
 }

@@ -4,10 +4,10 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use crate::setup::{
-    DATABASES, Setup, TRAFFIC, WAITING, arrivals, cpu_seconds, line, megabytes, send,
+    Setup, Subject, TRAFFIC, WAITING, arrivals, cpu_seconds, line, megabytes, send,
     wait_until_applied,
 };
-use crate::support::{Daemon, Database, free_port, wait_until};
+use crate::support::{Daemon, free_port, wait_until};
 
 const LINES: usize = 200;
 const BACKLOG_A_LINE: usize = 1_000;
@@ -20,53 +20,53 @@ fn names() -> impl Iterator<Item = String> {
     (0..LINES).map(|number| format!("line-{number}"))
 }
 
-pub fn many_lines() {
+pub fn many_lines(subject: Subject) {
     let settings: String = names().map(|name| line(&name)).collect();
-    for (database_name, database) in DATABASES {
-        let setup = Setup::new(database(), &settings);
-        let (daemon, client) = (Daemon::start(&setup.site), setup.client(&[]));
-        let began = Instant::now();
-        names().for_each(|name| send(&client, &name, arrivals(WAITING)));
-        names().for_each(|name| drop(daemon.plan(&name, WAITING as u64)));
-        let searched = began.elapsed().as_secs_f64();
-        let share = share_of_a_core(&daemon, REST / 3);
-        let peak = megabytes(&daemon, "VmHWM");
-        let began = Instant::now();
-        daemon.stop();
-        println!(
-            "{database_name}: {LINES} lines of {WAITING} jobs: all searched after {searched:.1} s, \
+    let setup = Setup::new(subject, &settings);
+    let (daemon, client) = (Daemon::start(&setup.site), setup.client(&[]));
+    let began = Instant::now();
+    names().for_each(|name| send(&client, &name, arrivals(WAITING)));
+    names().for_each(|name| drop(daemon.plan(&name, WAITING as u64)));
+    let searched = began.elapsed().as_secs_f64();
+    let share = share_of_a_core(&daemon, REST);
+    let peak = megabytes(&daemon, "VmHWM");
+    let began = Instant::now();
+    daemon.stop();
+    println!(
+        "{LINES} lines of {WAITING} jobs: all searched after {searched:.1} s, \
              peak {peak:.0} MB, then {share:.1}% of a core; stops in {:.2} s",
-            began.elapsed().as_secs_f64()
-        );
+        began.elapsed().as_secs_f64()
+    );
 
-        names().for_each(|name| send(&client, &name, TRAFFIC.events(BACKLOG_A_LINE)));
-        let began = Instant::now();
-        let daemon = Daemon::launch(&setup.site, setup.site.command(&["run"]), free_port());
-        let all = (LINES * (WAITING + BACKLOG_A_LINE)).to_string();
-        wait_until("the backlogs to drain", || {
-            sleep(Duration::from_millis(200));
-            setup.site.sql("SELECT max(id) FROM events") == all
-        });
-        println!(
-            "{database_name}: restart with a backlog of {BACKLOG_A_LINE} on each: drained after \
-             {:.1} s, peak {:.0} MB",
-            began.elapsed().as_secs_f64(),
-            megabytes(&daemon, "VmHWM")
-        );
+    names().for_each(|name| send(&client, &name, TRAFFIC.events(BACKLOG_A_LINE)));
+    let began = Instant::now();
+    let daemon = Daemon::launch(&setup.site, setup.site.command(&["run"]), free_port());
+    let all = (LINES * (WAITING + BACKLOG_A_LINE)).to_string();
+    wait_until("the backlogs to drain", || {
+        sleep(Duration::from_millis(200));
+        setup.site.sql("SELECT max(id) FROM events") == all
+    });
+    let seconds = began.elapsed().as_secs_f64();
+    println!(
+        "restart with a backlog of {BACKLOG_A_LINE} on each: drained after \
+             {seconds:.1} s, {:.0} events/s, CPU {:.1} s, peak {:.0} MB",
+        (LINES * BACKLOG_A_LINE) as f64 / seconds,
+        cpu_seconds(&daemon),
+        megabytes(&daemon, "VmHWM")
+    );
 
-        let began = Instant::now();
-        let series = (0..SCRAPES).map(|_| daemon.get("/metrics").body.lines().count());
-        println!(
-            "{database_name}: {SCRAPES} scrapes of {} rows: {:.2} s each, peak {:.0} MB",
-            series.max().unwrap_or_default(),
-            began.elapsed().as_secs_f64() / f64::from(SCRAPES),
-            megabytes(&daemon, "VmHWM")
-        );
-    }
+    let began = Instant::now();
+    let series = (0..SCRAPES).map(|_| daemon.get("/metrics").body.lines().count());
+    println!(
+        "{SCRAPES} scrapes of {} rows: {:.2} s each, peak {:.0} MB",
+        series.max().unwrap_or_default(),
+        began.elapsed().as_secs_f64() / f64::from(SCRAPES),
+        megabytes(&daemon, "VmHWM")
+    );
 }
 
-pub fn million_events() {
-    let setup = Setup::new(Database::Sqlite, &line("shop"));
+pub fn million_events(subject: Subject) {
+    let setup = Setup::new(subject, &line("shop"));
     let (daemon, client) = (Daemon::start(&setup.site), setup.client(&[]));
     let mut events = TRAFFIC.events(1_000_000);
     println!("   events  resident MB  peak MB");
@@ -83,16 +83,14 @@ pub fn million_events() {
     println!("SQLite holds {} bytes an event", file.len() / 1_000_000);
 }
 
-pub fn idle_line() {
-    for (name, database) in DATABASES {
-        let setup = Setup::new(database(), &line("shop"));
-        let daemon = Daemon::start(&setup.site);
-        send(&setup.client(&[]), "shop", arrivals(WAITING));
-        daemon.plan("shop", WAITING as u64);
-        let share = share_of_a_core(&daemon, REST);
-        let resident = megabytes(&daemon, "VmRSS");
-        println!("{name}: {WAITING} waiting jobs: {resident:.1} MB, {share:.2}% of a core");
-    }
+pub fn idle_line(subject: Subject) {
+    let setup = Setup::new(subject, &line("shop"));
+    let daemon = Daemon::start(&setup.site);
+    send(&setup.client(&[]), "shop", arrivals(WAITING));
+    daemon.plan("shop", WAITING as u64);
+    let share = share_of_a_core(&daemon, REST);
+    let resident = megabytes(&daemon, "VmRSS");
+    println!("{WAITING} waiting jobs: {resident:.1} MB, {share:.2}% of a core");
 }
 
 /// The daemon's CPU use, in percent of one core.

@@ -1,6 +1,7 @@
 //! What the parts share: a broker with a site, and ways to watch a daemon.
 
 use std::fs;
+use std::path::Path;
 use std::time::Duration;
 
 use serde_json::Value;
@@ -12,11 +13,13 @@ pub const TRAFFIC: Traffic = Traffic {
     waiting: WAITING,
     has_random_ids: false,
 };
-pub type Backend = (&'static str, fn() -> Database);
-pub const DATABASES: [Backend; 2] = [
-    ("SQLite", || Database::Sqlite),
-    ("Postgres", Database::postgres),
-];
+
+/// What is measured: a build of betaflow on a kind of database.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub binary: &'a Path,
+    pub database: &'a str,
+}
 
 pub struct Setup {
     pub broker: Mosquitto,
@@ -24,9 +27,14 @@ pub struct Setup {
 }
 
 impl Setup {
-    pub fn new(database: Database, settings: &str) -> Self {
+    pub fn new(subject: Subject, settings: &str) -> Self {
         let broker = Mosquitto::start();
-        let site = Site::new(database, settings).with_broker(broker.port);
+        let database = match subject.database {
+            "postgres" => Database::postgres(),
+            _ => Database::Sqlite,
+        };
+        let mut site = Site::new(database, settings).with_broker(broker.port);
+        site.binary = subject.binary.to_owned();
         site.write("catalog.csv", Traffic::catalog());
         Self { broker, site }
     }

@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use crate::setup::{Setup, TRAFFIC, WAITING, arrivals, line, send, wait_until_applied};
+use crate::setup::{Setup, Subject, TRAFFIC, WAITING, arrivals, line, send, wait_until_applied};
 use crate::support::{Daemon, Database, Proxy, free_port};
 
 const BACKLOG: usize = 100_000;
 
-pub fn run() {
+pub fn run(subject: Subject) {
     println!("from the signal to the standby's first plan with an event sent just after it");
-    let setup = Setup::new(Database::postgres(), &line("shop"));
+    let setup = Setup::new(subject, &line("shop"));
     let client = setup.client(&["betaflow/shop/plan"]);
     let mut events = arrivals(usize::MAX);
     let mut owner = Daemon::start(&setup.site);
@@ -28,13 +28,13 @@ pub fn run() {
     }
 }
 
-pub fn stops() {
+pub fn stops(subject: Subject) {
     let time = |what: &str, daemon: Daemon| {
         let began = Instant::now();
         daemon.stop();
         println!("{what}: {:.2} s", began.elapsed().as_secs_f64());
     };
-    let setup = Setup::new(Database::postgres(), &line("shop"));
+    let setup = Setup::new(subject, &line("shop"));
     time("idle", Daemon::start(&setup.site));
 
     send(&setup.client(&[]), "shop", TRAFFIC.events(BACKLOG));
@@ -43,7 +43,7 @@ pub fn stops() {
     time("in the midst of a backlog", daemon);
 
     let Database::Postgres(server) = &setup.site.database else {
-        unreachable!("it was made so above");
+        unreachable!("this part runs only on Postgres");
     };
     let links = [server.port, setup.broker.port].map(Proxy::to);
     let mut command = setup.site.command(&["run"]);

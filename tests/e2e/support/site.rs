@@ -18,6 +18,8 @@ pub struct Site {
     pub database: Database,
     /// The embedded broker's, unless [`Self::with_broker`] names another.
     pub broker_port: u16,
+    /// This build, unless a benchmark compares it with another.
+    pub binary: PathBuf,
     broker_url: String,
     folder: TempDir,
 }
@@ -42,6 +44,7 @@ impl Site {
         let site = Self {
             database,
             broker_port,
+            binary: env!("CARGO_BIN_EXE_betaflow").into(),
             broker_url: format!("embedded://127.0.0.1:{broker_port}"),
             folder: tempfile::tempdir().unwrap(),
         };
@@ -71,7 +74,7 @@ impl Site {
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_betaflow"));
+        let mut command = Command::new(&self.binary);
         command
             .args(arguments)
             .current_dir(self.folder.path())
