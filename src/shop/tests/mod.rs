@@ -1,6 +1,7 @@
 //! Expected values are worked out by hand, mostly on fixed durations.
 
 mod alerts;
+mod any_order;
 mod batches;
 mod bias;
 mod calm;
@@ -11,6 +12,7 @@ mod floor;
 mod interruptions;
 mod machines;
 mod names;
+mod order_changes;
 mod outcomes;
 mod running;
 mod scores;
