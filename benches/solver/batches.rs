@@ -8,6 +8,13 @@ use crate::{largest, mean, seeded, solve_within, truth};
 const SEEDS: u64 = 5;
 
 pub fn run(cases: &[Case]) {
+    for share in [1.0, 0.25] {
+        println!("\nWith {share} of the budget:");
+        run_with(cases, share);
+    }
+}
+
+fn run_with(cases: &[Case], share: f64) {
     println!(
         "| Batch | Longest run, ms | Arrival order | Paper's method | Best known | Search | Over the best known | Worst seed |"
     );
@@ -26,7 +33,8 @@ pub fn run(cases: &[Case]) {
         ];
         let mut times = Vec::new();
         for seed in 0..SEEDS {
-            let (solution, time) = solve_within(problem, &seeded(seed), case.budget());
+            let (solution, time) =
+                solve_within(problem, &seeded(seed), case.budget().mul_f64(share));
             orders.push(solution.order);
             times.push(time);
         }

@@ -7,6 +7,7 @@ mod kernel;
 mod scale;
 mod shops;
 mod taillard;
+mod taillard_instances;
 mod tardiness;
 mod truth;
 
@@ -20,6 +21,7 @@ const USAGE: &str = "cargo bench --bench solver -- NAME, where NAME is one of
   batches [FOLDER]   the risk reached within the budget, beside the best known
   cpsat [FOLDER]     the same beside OR-Tools CP-SAT, run by $PYTHON (default python3)
   taillard           the gap to the best known totals of Taillard's instances
+  taillard-records   10 s on each; prints the orders that beat the best known, as CSV
   tardiness [FOLDER] total tardiness in 2 s, beside the best known
   kernel             the vector kernel beside its scalar version and the CPU's peak
   budget             how closely a budget is kept
@@ -28,6 +30,7 @@ On shops with several machines a stage:
   shop-cpsat [CACHE] total flow time beside CP-SAT, whose plans are kept in the folder CACHE
   shop-exact [CACHE] the same on small shops, where CP-SAT proves an optimum
   shop-risk          the published risk beside a plain simulation of the plan
+  shop-throughput    operations simulated a second, beside a plain event simulation
   shop-budget        the time to a first answer, and how closely a budget is kept
   shop-scale         time, memory and quality with 5,000 jobs
 With --effort, a fixed effort stands in for each budget, and a busy machine changes no result.";
@@ -44,7 +47,8 @@ fn main() -> Result<()> {
         ["batches", folder] => batches::run(&cases::read_all(folder.as_ref())?),
         ["cpsat"] => cpsat::run(&cases::generate_all())?,
         ["cpsat", folder] => cpsat::run(&cases::read_all(folder.as_ref())?)?,
-        ["taillard"] => taillard::run()?,
+        ["taillard"] => taillard::run(),
+        ["taillard-records"] => taillard::look_for_records(),
         ["tardiness"] => tardiness::run(&tardiness::generate_all()),
         ["tardiness", folder] => tardiness::run(&tardiness::read_all(folder.as_ref())?),
         ["kernel"] => kernel::run(),
@@ -58,6 +62,7 @@ fn main() -> Result<()> {
             shops::cpsat::compare(&shops::cpsat::small(), 10.0, cache.first().map(Path::new))?
         }
         ["shop-risk"] => shops::uncertain::risks(),
+        ["shop-throughput"] => shops::throughput::run(),
         ["shop-budget"] => shops::uncertain::budgets(),
         ["shop-scale"] => shops::uncertain::scale(),
         _ => bail!("usage: {USAGE}"),

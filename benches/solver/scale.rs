@@ -112,7 +112,7 @@ pub fn measure(task: &str, jobs: usize, stages: usize) -> Result<()> {
 }
 
 /// Of five runs, in milliseconds.
-fn fastest<T>(run: impl Fn() -> T) -> f64 {
+pub fn fastest<T>(mut run: impl FnMut() -> T) -> f64 {
     let time = |_| {
         let start = Instant::now();
         std::hint::black_box(run());

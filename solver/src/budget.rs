@@ -18,6 +18,7 @@ const NEARLY_SPENT: f64 = 0.8;
 /// What a repair spends on its plan, at most; the forecast comes on top.
 const REPAIR_WORK: u64 = 1_500_000;
 const REPAIR_WORK_PER_DURATION: u64 = 500;
+const JOBS_PLACED_BY_A_REPAIR: f64 = 6.0;
 
 /// The work and time given to a search or to one of its phases. It ends when either runs out.
 pub struct WorkBudget<'a> {
@@ -73,6 +74,13 @@ impl<'a> WorkBudget<'a> {
             allowance: (REPAIR_WORK + REPAIR_WORK_PER_DURATION * durations as u64) as f64,
             ..WorkBudget::new(Stop::effort(0), 0, 0.0)
         }
+    }
+
+    /// The work of a repair that has only to place so many new jobs among the kept ones.
+    pub fn for_placing(new_jobs: usize, durations: usize) -> WorkBudget<'static> {
+        let mut budget = Self::for_repair(durations);
+        budget.allowance *= (new_jobs as f64 / JOBS_PLACED_BY_A_REPAIR).min(1.0);
+        budget
     }
 
     /// One of `ways` parts that run side by side, and together take `share` of what is left but

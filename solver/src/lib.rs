@@ -14,9 +14,11 @@ mod options;
 mod parallel;
 mod problem;
 mod queues;
+mod reuse;
 mod sampling;
 mod solution;
 mod solve;
+mod tail;
 #[cfg(test)]
 mod tests;
 
@@ -29,6 +31,7 @@ pub use options::{Method, Options, Stop};
 pub use problem::{
     Dispatch, Distribution, Job, Machine, Objective, Operation, OperationRef, Outage, Problem,
 };
+pub use reuse::reuse;
 pub use solution::{
     Analytic, Driver, Forecast, JobForecast, Solution, StopReason, Summary, Timing,
 };

@@ -1,9 +1,12 @@
 //! A plan and what to expect of it. Times are seconds from now.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::ids::MachineId;
 use super::problem::OperationRef;
+use super::tail::Tail;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Solution {
@@ -25,6 +28,8 @@ pub struct Solution {
     /// False while a search could still change the order.
     pub done: bool,
     pub stopped: StopReason,
+    /// The samples behind `forecast` and `given_order`, if they were kept for [`crate::reuse`].
+    pub tails: Option<Arc<[Tail; 2]>>,
 }
 
 /// Why a search ended.
@@ -49,6 +54,8 @@ pub enum StopReason {
 /// Totals include the flow time already accrued.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Forecast {
+    /// How many scenarios it rests on.
+    pub scenarios: usize,
     /// The probability that the total flow time exceeds the limit, if there is one.
     pub risk: Option<f64>,
     /// Holds the true risk at 95%.

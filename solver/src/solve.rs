@@ -78,7 +78,7 @@ pub fn evaluate_with(problem: &Problem, order: &[usize], options: &Options) -> S
 /// started enter in the order given. No job counts as pinned, frozen or urgent.
 pub fn first_come(problem: &Problem, options: &Options) -> Summary {
     if flow_shop::can_forecast(problem) {
-        flow_shop::evaluate(problem, &[], options).given_order
+        flow_shop::first_come(problem, options)
     } else {
         general::first_come(problem, options)
     }

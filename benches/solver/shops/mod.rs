@@ -3,4 +3,5 @@
 pub mod cpsat;
 pub mod floor;
 pub mod generate;
+pub mod throughput;
 pub mod uncertain;

@@ -21,7 +21,7 @@ impl Evaluator for FlowModel<'_> {
 
     fn work_per_block(&self, orders: usize) -> u64 {
         let cells = self.cells() as u64;
-        cells * DRAW_WORK + orders as u64 * (cells * 3 + 150)
+        cells * DRAW_WORK + orders as u64 * (cells * 3 / 2 + 150)
     }
 
     fn totals(

@@ -21,7 +21,7 @@ use super::options::{Method, Options, Stop};
 use super::parallel;
 use super::problem::{Dispatch, Objective, OperationRef, Problem};
 use super::queues::queues;
-use super::solution::{Analytic, Solution, StopReason};
+use super::solution::{Analytic, Solution, StopReason, Summary};
 
 /// The search gets at least this share, even if the forecast alone would need everything.
 const LEAST_SEARCH_SHARE: f64 = 0.2;
@@ -82,7 +82,7 @@ pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     Solution {
         proven,
         stopped,
-        ..describe(&model, order, options, threads)
+        ..describe(&model, order, options, threads, true)
     }
 }
 
@@ -94,7 +94,10 @@ pub fn repair(problem: &Problem, options: &Options) -> Solution {
     let search = OrderSearch::new(&model, options.seed, 1);
     let order = match options.method {
         _ if done => kept.start(),
-        Method::Search if kept.keeps_order() => kept.stable_order(&search, &budget, 1.0),
+        Method::Search if kept.keeps_order() => {
+            let budget = WorkBudget::for_placing(kept.new_jobs(), model.cells());
+            kept.stable_order(&search, &budget, 1.0)
+        }
         Method::Search => kept.break_ties(&search.first_order(&kept.start(), &budget)),
         Method::Constraints => kept.restore(&constraints::order(&model, &budget)),
     };
@@ -106,7 +109,7 @@ pub fn repair(problem: &Problem, options: &Options) -> Solution {
         } else {
             StopReason::NotSearched
         },
-        ..describe(&model, order, options, 1)
+        ..describe(&model, order, options, 1, done)
     }
 }
 
@@ -118,7 +121,21 @@ pub fn evaluate(problem: &Problem, order: &[usize], options: &Options) -> Soluti
         .chain(0..model.jobs)
         .filter(|&job| missing.get_mut(job).is_some_and(std::mem::take))
         .collect();
-    describe(&model, order, options, parallel::threads(options.threads))
+    describe(
+        &model,
+        order,
+        options,
+        parallel::threads(options.threads),
+        true,
+    )
+}
+
+pub fn first_come(problem: &Problem, options: &Options) -> Summary {
+    forecast::given_order(
+        &FlowModel::new(problem),
+        options,
+        parallel::threads(options.threads),
+    )
 }
 
 /// The paper's figures for an order, whichever engine chose it.
@@ -131,8 +148,14 @@ fn is_provable(model: &FlowModel, options: &Options) -> bool {
     options.method == Method::Search && model.free() <= MOST_EXACT_JOBS
 }
 
-fn describe(model: &FlowModel, order: Vec<usize>, options: &Options, threads: usize) -> Solution {
-    let (forecast, given_order) = forecast::forecast(model, &order, options, threads);
+fn describe(
+    model: &FlowModel,
+    order: Vec<usize>,
+    options: &Options,
+    threads: usize,
+    is_final: bool,
+) -> Solution {
+    let forecast = forecast::forecast(model, &order, options, threads, is_final);
     let mut sequences = vec![Vec::new(); model.problem.machines.len()];
     for &job in &order {
         for (operation, step) in model.problem.jobs[job].operations.iter().enumerate() {
@@ -149,8 +172,9 @@ fn describe(model: &FlowModel, order: Vec<usize>, options: &Options, threads: us
         sequences,
         stopped: StopReason::NotSearched,
         order,
-        forecast,
-        given_order,
+        forecast: forecast.planned,
+        given_order: forecast.given,
+        tails: forecast.tails,
         proven: false,
         done: true,
     }

@@ -80,7 +80,7 @@ impl<'a> FlowModel<'a> {
                 .map(|(operation, cell)| {
                     let elapsed = operation.elapsed.unwrap_or(0.0);
                     let numbers = [operation.fixed, operation.mean, operation.variance, elapsed];
-                    (numbers.map(f64::to_bits), self.table.shared_error(cell))
+                    (numbers.map(f64::to_bits), self.table.durations[cell].error)
                 })
                 .collect();
             *class = *first.entry(signature).or_insert(job);

@@ -2,13 +2,19 @@
 //!
 //! Thousands of additions in single precision drift by more than a steady line's total varies.
 //! So the order is run once on typical durations in double precision, and the scenarios carry only
-//! their departures from that run.
+//! their departures from that run. Where the drift cannot matter, totals come from the faster kernel.
 
 use pulp::Simd;
 
+use super::kernel::{KernelScratch, advance, step};
 use super::model::FlowModel;
 use crate::sampling::draw::ScenarioBlock;
 use crate::sampling::vector::{Block, Floats, LANES, dispatch};
+
+/// A single-precision total drifts by up to about this share for each job in the order.
+const DRIFT_PER_JOB: f64 = 1e-7;
+/// The drift is harmless below this share of the total's standard deviation.
+const HARMLESS_DRIFT: f64 = 3e-3;
 
 /// An order with its run on typical durations.
 pub struct TypicalRun<'a> {
@@ -17,6 +23,8 @@ pub struct TypicalRun<'a> {
     /// For each place and stage.
     steps: Vec<TypicalStep>,
     total: f64,
+    /// The kernel's form of the order's last jobs, which need every stage. `None` if it would drift.
+    kernel_jobs: Option<Vec<u32>>,
 }
 
 #[derive(Clone, Copy)]
@@ -53,11 +61,18 @@ impl<'a> TypicalRun<'a> {
             }
             total += end;
         }
+        // Independent durations vary the total by at least about this share.
+        let spread = model.variation() / (model.cells() as f64).sqrt();
+        let is_harmless = DRIFT_PER_JOB * (order.len() as f64) < HARMLESS_DRIFT * spread;
+        let begun = order.iter().rposition(|&job| model.first_stage[job] > 0);
+        let whole = &order[begun.map_or(0, |place| place + 1)..];
+        let first_cell = |&job: &usize| model.row(job).start as u32;
         Self {
             model,
             order,
             steps,
             total,
+            kernel_jobs: is_harmless.then(|| whole.iter().map(first_cell).collect()),
         }
     }
 }
@@ -67,6 +82,7 @@ pub struct SampledRun {
     pub ready: Vec<Block>,
     pub totals: [f64; LANES],
     departures: Vec<Block>,
+    scratch: KernelScratch,
 }
 
 impl SampledRun {
@@ -84,6 +100,7 @@ impl SampledRun {
             ready: Vec::new(),
             totals: [0.0; LANES],
             departures: vec![Block::ZERO; model.stages],
+            scratch: KernelScratch::new(model.stages, model.jobs),
         }
     }
 
@@ -93,8 +110,36 @@ impl SampledRun {
 
     /// Each scenario's total flow time. Does not update `ready`.
     pub fn totals(&mut self, typical: &TypicalRun, scenarios: &ScenarioBlock) -> [f64; LANES] {
-        dispatch!(|simd| self.run::<_, false>(simd, typical, scenarios));
+        match &typical.kernel_jobs {
+            Some(jobs) => dispatch!(|simd| self.run_kernel(simd, typical, jobs, scenarios)),
+            None => dispatch!(|simd| self.run::<_, false>(simd, typical, scenarios)),
+        }
         self.totals
+    }
+
+    #[inline(always)]
+    fn run_kernel<S: Simd>(
+        &mut self,
+        simd: S,
+        typical: &TypicalRun,
+        jobs: &[u32],
+        scenarios: &ScenarioBlock,
+    ) {
+        let (model, durations) = (typical.model, &scenarios.durations);
+        let ready = &mut self.departures;
+        ready.copy_from_slice(&durations[model.row(model.jobs)]);
+        let mut total = Floats::splat(simd, 0.0);
+        for &job in &typical.order[..typical.order.len() - jobs.len()] {
+            let first = model.first_stage[job];
+            total = total
+                + step(
+                    simd,
+                    &durations[model.row(job)][first..],
+                    &mut ready[first..],
+                );
+        }
+        total = total + advance(simd, durations, jobs, ready, &mut self.scratch);
+        self.totals = total.block().0.map(f64::from);
     }
 
     #[inline(always)]

@@ -38,6 +38,10 @@ impl<'a> KeptOrder<'a> {
         self.kept.len() > 1
     }
 
+    pub fn new_jobs(&self) -> usize {
+        self.new.len()
+    }
+
     fn is_binding(&self) -> bool {
         self.keeps_order() && self.options.min_gain > 0.0
     }

@@ -13,7 +13,7 @@ use crate::judging::statistics::forecast_blocks;
 use crate::options::Options;
 use crate::problem::Dispatch;
 use crate::queues::queues;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 use crate::solution::{Forecast, Solution, StopReason, Summary};
 
 /// First come, first served is only a figure to compare with, and costly, so its sample is small.
@@ -92,6 +92,7 @@ pub fn describe(
         proven: false,
         done: true,
         stopped: StopReason::NotSearched,
+        tails: None,
     }
 }
 

@@ -10,7 +10,8 @@ use crate::judging::stability;
 use crate::options::Options;
 use crate::parallel::in_parallel;
 use crate::problem::Objective;
-use crate::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock, mix};
+use crate::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock};
+use crate::sampling::stream::mix;
 use crate::sampling::vector::LANES;
 
 const LEAST_CONFIRMING_BLOCKS: u64 = 2;

@@ -10,7 +10,8 @@ use crate::judging::criterion::Criterion;
 use crate::judging::statistics::{self, DETAILED_BLOCKS};
 use crate::options::Options;
 use crate::parallel::in_parallel;
-use crate::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock, mix};
+use crate::sampling::draw::{DRAW_WORK, Sampler, ScenarioBlock};
+use crate::sampling::stream::mix;
 use crate::sampling::vector::{LANES, dispatch};
 use crate::solution::{Forecast, JobForecast, Timing};
 
@@ -101,7 +102,7 @@ pub fn forecast(
     });
     let parts: Vec<ShopSums> = parts.into_iter().flatten().collect();
     let sum = |part: &dyn Fn(&ShopSums) -> f64| parts.iter().map(part).sum::<f64>();
-    let totals: Vec<f64> = parts
+    let mut totals: Vec<f64> = parts
         .iter()
         .flat_map(|part| &part.totals)
         .copied()
@@ -114,9 +115,7 @@ pub fn forecast(
         let blocks = parts
             .iter()
             .flat_map(|part| part.finishes.iter().skip(job).step_by(model.jobs.len()));
-        let mut finishes = Vec::new();
-        blocks.for_each(|block| finishes.extend(block.0.map(f32::to_bits)));
-        let [p50, p90] = statistics::finish_quantiles(&mut finishes, unit);
+        let [p50, p90] = statistics::finish_quantiles(blocks, unit);
         let late = sum(&|part| f64::from(part.late[job].sum()));
         let on_time = model.problem.jobs[job].due.map(|_| 1.0 - late / count);
         JobForecast {
@@ -135,7 +134,7 @@ pub fn forecast(
         expected_tardiness: statistics::overdue(&model.problem.jobs)
             + sum(&|part| part.tardiness) * unit / count,
         drivers: statistics::drivers(&model.table, |estimate| sum(&|part| part.effects[estimate])),
-        ..statistics::of_totals(&criterion, totals)
+        ..statistics::of_totals(&criterion, &mut totals)
     }
 }
 

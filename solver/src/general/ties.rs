@@ -30,7 +30,7 @@ impl<'a> JobClasses<'a> {
                 (
                     operation.stage,
                     numbers.map(f64::to_bits),
-                    model.table.shared_error(node),
+                    model.table.durations[node].error,
                 )
             };
             let route: Vec<_> = job.free.clone().zip(&given.operations).map(step).collect();

@@ -3,7 +3,7 @@
 use super::criterion::Criterion;
 use super::score::{NEGLIGIBLE_RISK, Scorer};
 use crate::budget::WorkBudget;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 
 const LEAST_BLOCKS: usize = 2;
 const MOST_BLOCKS: usize = 2048;

@@ -3,7 +3,7 @@
 use super::compare::Evaluator;
 use super::statistics::forecast_blocks;
 use crate::options::Options;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 use crate::sampling::table::DurationTable;
 use crate::solution::Summary;
 

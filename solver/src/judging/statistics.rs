@@ -4,8 +4,9 @@ use super::criterion::Criterion;
 use crate::options::Options;
 use crate::problem::Job;
 use crate::sampling::duration::bounded;
+use crate::sampling::quantiles::median_and_p90;
 use crate::sampling::table::DurationTable;
-use crate::sampling::vector::LANES;
+use crate::sampling::vector::{Block, LANES};
 use crate::solution::{Driver, Forecast, JobForecast, Summary, Timing};
 
 /// 10,240 scenarios: the risk to ±0.01 at 95%, even if stratifying gained nothing.
@@ -18,6 +19,8 @@ const HUGE_TABLE: usize = 65_536;
 /// Only this many blocks are kept job by job, for quantiles, timings and drivers.
 pub const DETAILED_BLOCKS: usize = 128;
 const MOST_TASKS: usize = 8;
+/// A smaller task would spend much of its time on setting up.
+const DURATION_BLOCKS_PER_TASK: usize = 40_000;
 pub const DRIVERS: usize = 5;
 
 /// How many blocks of scenarios a forecast takes.
@@ -35,20 +38,36 @@ pub fn forecast_blocks(jobs: usize, table: &DurationTable, options: &Options) ->
 
 /// How many tasks share a forecast. It ignores the threads, so that sums always round alike.
 pub fn forecast_tasks(blocks: usize, table: &DurationTable) -> usize {
-    (blocks / 16).clamp(1, MOST_TASKS.min(table.most_tasks() & !1))
+    let worth = blocks * table.durations.len() / DURATION_BLOCKS_PER_TASK;
+    (blocks / 16)
+        .min(worth.next_multiple_of(2))
+        .clamp(1, MOST_TASKS.min(table.most_tasks() & !1))
 }
 
-/// The figures of the total flow time. The caller adds those of the jobs.
-pub fn of_totals(criterion: &Criterion, mut totals: Vec<f64>) -> Forecast {
-    let Summary { risk, mean } = criterion.summary(&totals);
+/// Whole numbers sort twice as fast. Flipping a negative number's lower bits puts the bits in the
+/// numbers' order, and flipping them again gives the number back.
+pub fn sort(totals: &mut [f64]) {
+    let flip = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
+    let key = |total: &f64| flip(total.to_bits().cast_signed());
+    let mut keys: Vec<i64> = totals.iter().map(key).collect();
+    keys.sort_unstable();
+    for (total, key) in totals.iter_mut().zip(keys) {
+        *total = f64::from_bits(flip(key).cast_unsigned());
+    }
+}
+
+/// The figures of the total flow time, which leaves `totals` sorted. The caller adds those of the jobs.
+pub fn of_totals(criterion: &Criterion, totals: &mut [f64]) -> Forecast {
+    let Summary { risk, mean } = criterion.summary(totals);
     let count = totals.len() as f64;
     let in_seconds = |total: f64| criterion.accrued + total * criterion.unit;
     let squares: f64 = totals.iter().map(|&t| (in_seconds(t) - mean).powi(2)).sum();
-    totals.sort_unstable_by(f64::total_cmp);
+    sort(totals);
     let percentiles: Vec<f64> = (1..100)
         .map(|percent| in_seconds(totals[totals.len() * percent / 100]))
         .collect();
     Forecast {
+        scenarios: totals.len(),
         risk,
         risk_interval: risk.map(|risk| wilson_interval(risk, count)),
         mean,
@@ -68,6 +87,7 @@ pub fn of_certain_total(criterion: &Criterion, seconds: f64) -> Forecast {
     let total = criterion.accrued + seconds;
     let risk = criterion.slack.map(|slack| f64::from(seconds > slack));
     Forecast {
+        scenarios: 1,
         risk,
         risk_interval: risk.map(|risk| [risk; 2]),
         mean: total,
@@ -82,7 +102,7 @@ pub fn of_certain_total(criterion: &Criterion, seconds: f64) -> Forecast {
     }
 }
 
-fn wilson_interval(share: f64, count: f64) -> [f64; 2] {
+pub fn wilson_interval(share: f64, count: f64) -> [f64; 2] {
     let pull = 1.96_f64.powi(2) / count;
     let centre = (share + pull / 2.0) / (1.0 + pull);
     let reach = (pull * share * (1.0 - share) + pull * pull / 4.0).sqrt() / (1.0 + pull);
@@ -92,12 +112,11 @@ fn wilson_interval(share: f64, count: f64) -> [f64; 2] {
     ]
 }
 
-/// The median and 90th percentile, in seconds, of a job's finishes given as the bits of `f32`s.
-pub fn finish_quantiles(finishes: &mut [u32], unit: f64) -> [f64; 2] {
-    let count = finishes.len();
-    let (below, &mut p90, _) = finishes.select_nth_unstable(count * 9 / 10);
-    let (_, &mut p50, _) = below.select_nth_unstable(count / 2);
-    [p50, p90].map(|bits| f64::from(f32::from_bits(bits)) * unit)
+/// The median and 90th percentile of a job's finishes, in seconds.
+pub fn finish_quantiles<'a>(finishes: impl Iterator<Item = &'a Block>, unit: f64) -> [f64; 2] {
+    let mut sample = Vec::with_capacity(DETAILED_BLOCKS);
+    finishes.for_each(|block| sample.push(*block));
+    median_and_p90(&sample).map(|finish| f64::from(finish) * unit)
 }
 
 /// The time by which the jobs are past due already.

@@ -14,7 +14,7 @@ use crate::judging::stability::LEAST_MEAN_GAIN;
 use crate::options::Options;
 use crate::parallel::in_parallel;
 use crate::problem::Objective;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 
 /// Fewer scenarios than this decide nothing.
 const FIRST_ROUND: usize = 24;

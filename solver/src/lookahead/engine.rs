@@ -1,7 +1,7 @@
 //! Plans a line that has more to come, and forecasts the plan.
 
 use super::choice::Chooser;
-use super::forecast::{BatchOutlook, Forecaster};
+use super::forecast::{BatchOutlook, Forecaster, RunningForecast};
 use super::instructions::Instructions;
 use super::model::RunningModel;
 use super::rule::DispatchRule;
@@ -78,12 +78,7 @@ fn plan_by_rollouts(
     options: &Options,
     planning: Planning,
 ) -> RunningSolution {
-    let (rule, threads) = (&DispatchRule::of(model), parallel::threads(options.threads));
-    let threads = if matches!(planning, Planning::Search(_)) {
-        threads
-    } else {
-        1
-    };
+    let (rule, threads) = (&DispatchRule::of(model), threads(options, planning));
     let mut orders = Instructions::of_problem(model);
     let chooser = Chooser {
         model,
@@ -106,15 +101,14 @@ fn plan_by_rollouts(
     } else {
         chooser.repair(&mut orders);
     }
-    let forecaster = Forecaster {
+    let mut running = forecast(
         model,
         rule,
         options,
-        threads,
-    };
-    let mut running = forecaster.forecast(&orders, forecast_work(planning, spent), &|| {
-        is_out_of_time(planning)
-    });
+        planning,
+        &orders,
+        forecast_work(planning, spent),
+    );
 
     let first_starts = ScenarioSimulator::new(model, rule).first_starts(&orders);
     let table = timetable(model, options, &orders, &first_starts, running.starts);
@@ -131,6 +125,7 @@ fn plan_by_rollouts(
         proven: false,
         done: !matches!(planning, Planning::Repair),
         stopped,
+        tails: None,
     };
     RunningSolution {
         solution,
@@ -165,7 +160,6 @@ fn forecast_anew(
             orders.sequences = solution.sequences.iter().map(steps).collect();
         }
     }
-    let (rule, threads) = (&DispatchRule::of(model), parallel::threads(options.threads));
     let work = match planning {
         // No search follows a plan that is final, so it gets the whole forecast.
         Planning::Repair if solution.done => FORECAST_WORK,
@@ -174,18 +168,8 @@ fn forecast_anew(
         }
         _ => forecast_work(planning, 0.0),
     };
-    let threads = if matches!(planning, Planning::Search(_)) {
-        threads
-    } else {
-        1
-    };
-    let forecaster = Forecaster {
-        model,
-        rule,
-        options,
-        threads,
-    };
-    let mut running = forecaster.forecast(&orders, work, &|| is_out_of_time(planning));
+    let rule = DispatchRule::of(model);
+    let mut running = forecast(model, &rule, options, planning, &orders, work);
     for (job, planned) in running
         .forecast
         .jobs
@@ -199,6 +183,7 @@ fn forecast_anew(
         forecast: running.forecast,
         given_order: running.first_come,
         proven: false,
+        tails: None,
         ..solution
     };
     RunningSolution {
@@ -218,9 +203,32 @@ fn forecast_work(planning: Planning, spent: f64) -> f64 {
     }
 }
 
-fn is_out_of_time(planning: Planning) -> bool {
+/// Only a search has been given more than one core.
+fn threads(options: &Options, planning: Planning) -> usize {
+    match planning {
+        Planning::Search(_) => parallel::threads(options.threads),
+        Planning::Repair | Planning::Keep => 1,
+    }
+}
+
+fn forecast(
+    model: &RunningModel,
+    rule: &DispatchRule,
+    options: &Options,
+    planning: Planning,
+    orders: &Instructions,
+    work: f64,
+) -> RunningForecast {
+    let forecaster = Forecaster {
+        model,
+        rule,
+        options,
+        threads: threads(options, planning),
+    };
     // A clock that jumps to 1 ends only the search.
-    matches!(planning, Planning::Search(Stop::Budget(clock)) if clock() > 1.02)
+    let is_out_of_time =
+        || matches!(planning, Planning::Search(Stop::Budget(clock)) if clock() > 1.02);
+    forecaster.forecast(orders, work, &is_out_of_time)
 }
 
 /// The problem with each stage's usual delay added to the operations that have not begun.

@@ -12,7 +12,7 @@ use crate::judging::criterion::Criterion;
 use crate::judging::statistics::{self, DRIVERS};
 use crate::options::Options;
 use crate::parallel::in_parallel;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 use crate::solution::{Driver, Forecast, JobForecast, Summary};
 
 const LEAST_SCENARIOS: usize = 16;
@@ -140,8 +140,8 @@ impl Forecaster<'_> {
         let (model, problem) = (self.model, self.model.problem);
         let criterion = Criterion::flow_time(problem, model.unit);
         let planned: Vec<&ScenarioOutcome> = sample.iter().map(|it| &it.planned).collect();
-        let totals = present_totals(&planned);
-        let judged = statistics::of_totals(&criterion, self.judged_totals(&planned));
+        let mut totals = present_totals(&planned);
+        let judged = statistics::of_totals(&criterion, &mut self.judged_totals(&planned));
         let mut tardiness = statistics::overdue(&problem.jobs);
         let job = |job: usize| {
             let finishes = planned.iter().map(|it| it.finishes[job]);
@@ -151,8 +151,12 @@ impl Forecaster<'_> {
                 .map(|at| model.seconds((at - due.max(0.0)).max(0.0)));
             tardiness += mean(past_due);
             let on_time = mean(finishes.clone().map(|at| f64::from(at <= due)));
-            let mut bits: Vec<u32> = finishes.map(f32::to_bits).collect();
-            let [p50, p90] = statistics::finish_quantiles(&mut bits, model.unit);
+            let mut sorted: Vec<f32> = finishes.collect();
+            let count = sorted.len();
+            let (below, &mut p90, _) =
+                sorted.select_nth_unstable_by(count * 9 / 10, f32::total_cmp);
+            let (_, &mut p50, _) = below.select_nth_unstable_by(count / 2, f32::total_cmp);
+            let [p50, p90] = [p50, p90].map(|finish| f64::from(finish) * model.unit);
             JobForecast {
                 p50,
                 p90,
@@ -167,7 +171,7 @@ impl Forecaster<'_> {
             jobs,
             expected_tardiness: tardiness,
             drivers: drivers(sample, &totals),
-            ..statistics::of_totals(&criterion, totals)
+            ..statistics::of_totals(&criterion, &mut totals)
         };
         RunningForecast {
             first_come: self.first_come(sample, &forecast, &criterion),
@@ -202,7 +206,7 @@ impl Forecaster<'_> {
         let close = future.close.filter(|_| future.arrivals.is_some())?;
         let arrivals = mean(outcomes.iter().map(|it| it.batch_arrivals));
         let (total, added) = (
-            statistics::of_totals(criterion, batch_totals(outcomes)),
+            statistics::of_totals(criterion, &mut batch_totals(outcomes)),
             close.limit_per_job * arrivals,
         );
         Some(BatchOutlook {

@@ -3,7 +3,7 @@
 use super::draws::{exponential, normal, pick};
 use super::model::RunningModel;
 use crate::future::ArrivalProcess;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 
 const DRAW_WORK: u64 = 15;
 /// The independent streams of random numbers in a scenario.

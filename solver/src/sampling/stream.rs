@@ -1,6 +1,13 @@
-//! A seeded stream of random numbers for the search.
+//! Seeded random numbers.
 
-use super::draw::mix;
+/// Steele, Lea and Flood's SplitMix64: the `index`th number of the stream `key`.
+#[inline(always)]
+pub fn mix(key: u64, index: u64) -> u64 {
+    let mut x = key.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    x ^ (x >> 31)
+}
 
 pub struct RandomStream {
     key: u64,

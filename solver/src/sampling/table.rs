@@ -12,6 +12,8 @@ pub struct SampledDuration {
     pub random: RandomPart,
     /// Index into [`DurationTable::estimates`], if the duration is random and has an estimate.
     pub estimate: Option<u32>,
+    /// The same index, if that estimate has an error, which then scales the duration.
+    pub error: Option<u32>,
 }
 
 impl SampledDuration {
@@ -82,6 +84,7 @@ impl DurationTable {
                 fixed: fixed as f32,
                 random,
                 estimate,
+                error: estimate.filter(|&it| table.estimates[it as usize].error.is_some()),
             });
             table.moments.push(moments);
         }
@@ -91,12 +94,6 @@ impl DurationTable {
     /// Whether every duration is fixed.
     pub fn is_certain(&self) -> bool {
         !self.durations.iter().any(SampledDuration::is_random)
-    }
-
-    /// The estimate whose error scales a duration, if there is one.
-    pub fn shared_error(&self, index: usize) -> Option<u32> {
-        let has_error = |&estimate: &u32| self.estimates[estimate as usize].error.is_some();
-        self.durations[index].estimate.filter(has_error)
     }
 
     /// How many threads may each hold a few blocks for every duration without using much memory.

@@ -80,6 +80,71 @@ fn the_interval_holds_the_true_risk_and_is_a_hundredth_each_way() {
 }
 
 #[test]
+fn sharing_normal_numbers_keeps_the_risk_unbiased_and_better_than_plain_sampling() {
+    // At the median of a sum, a Latin hypercube has 0.6 of the error of independent scenarios.
+    let (seeds, scenarios) = (150, 2_048);
+    let plain_error = 0.5 / f64::sqrt(scenarios as f64);
+    for jobs in [2, 20, 150] {
+        let mut problem = line(&vec![[(100.0, 100.0)]; jobs]);
+        let median = 50.0 * (jobs * (jobs + 1)) as f64;
+        (problem.distribution, problem.limit) = (Distribution::Normal, Some(median));
+        let error = |seed| {
+            let options = Options {
+                seed,
+                scenarios: Some(scenarios),
+                threads: 1,
+                ..Options::default()
+            };
+            let risk = evaluate_with(&problem, &[], &options).forecast.risk;
+            (risk.unwrap() - 0.5) / plain_error
+        };
+        let errors: Vec<f64> = (0..seeds).map(error).collect();
+        let squares: Vec<f64> = errors.iter().map(|error| error * error).collect();
+        let (bias, size) = (mean(&errors), mean(&squares).sqrt());
+        println!("{jobs} jobs: bias {bias}, size {size}");
+        assert!(
+            bias.abs() < 0.15 && size < 0.72,
+            "{jobs} jobs: {bias}, {size}"
+        );
+    }
+}
+
+#[test]
+fn a_forecast_is_reused_while_jobs_only_wait_and_then_equals_a_new_one() {
+    let mut before = random_line(30, 3, 0.3, 1);
+    let order: Vec<usize> = (0..30).rev().collect();
+    let total = evaluate(&before, &order, 0).forecast;
+    before.limit = Some(total.mean + 4.0 * total.sd);
+    let solution = evaluate(&before, &order, 0);
+    for deviations in 0..10 {
+        let now = Problem {
+            accrued: f64::from(deviations) * total.sd,
+            ..before.clone()
+        };
+        let reused = crate::reuse(&solution, &before, &now).unwrap();
+        let anew = evaluate(&now, &order, 0);
+        let risks = |it: &Solution| [it.forecast.risk, it.given_order.risk].map(Option::unwrap);
+        for (reused, anew) in risks(&reused).into_iter().zip(risks(&anew)) {
+            assert_near(reused, anew, 0.001);
+        }
+        assert_near(reused.forecast.p90, anew.forecast.p90, 1e-6);
+        assert_near(reused.given_order.mean, anew.given_order.mean, 1e-6);
+        assert_eq!(reused.analytic, anew.analytic);
+        assert_eq!(reused.forecast.jobs, anew.forecast.jobs);
+    }
+    let changes: [fn(&mut Problem); 3] = [
+        |it| it.jobs[0].due = Some(1.0),
+        |it| it.limit = None,
+        |it| it.estimate_errors = vec![0.1],
+    ];
+    for change in changes {
+        let mut now = before.clone();
+        change(&mut now);
+        assert_eq!(crate::reuse(&solution, &before, &now), None);
+    }
+}
+
+#[test]
 fn a_line_in_motion_agrees_with_a_plain_simulation() {
     let mut problem = random_line(9, 4, 0.6, 1);
     for (job, stages_done) in [(0, 3), (1, 2), (2, 2)] {

@@ -2,15 +2,20 @@
 
 mod sums;
 
+use std::sync::Arc;
+
 use self::sums::ForecastSums;
 use super::analytic::AnalyticRun;
 use super::model::FlowModel;
+use crate::judging::compare::Evaluator;
 use crate::judging::statistics::{self, DETAILED_BLOCKS, forecast_blocks};
 use crate::options::Options;
 use crate::parallel::in_parallel;
-use crate::sampling::draw::{DRAW_WORK, Sampler, mix};
+use crate::sampling::draw::{DRAW_WORK, Sampler};
+use crate::sampling::stream::mix;
 use crate::sampling::vector::LANES;
 use crate::solution::{Forecast, JobForecast, Summary, Timing};
+use crate::tail::Tail;
 
 /// The work that [`forecast`] takes.
 pub fn work(model: &FlowModel, options: &Options) -> u64 {
@@ -21,21 +26,40 @@ pub fn work(model: &FlowModel, options: &Options) -> u64 {
         forecast_blocks(model.jobs, &model.table, options),
         model.cells(),
     );
-    let detail = blocks.min(DETAILED_BLOCKS) * (cells * 12 + model.jobs * 120);
-    (blocks * (cells * (DRAW_WORK as usize + 5) + 400) + detail) as u64
+    let detail = blocks.min(DETAILED_BLOCKS) * (cells * 8 + model.jobs * 20);
+    (blocks * (cells * (DRAW_WORK as usize + 2) + 400) + detail) as u64
 }
 
-/// The forecast of `order`, and the summary of the given order on the same scenarios.
+/// The forecast of an order, and the summary of the given order on the same scenarios.
+pub struct FlowForecast {
+    pub planned: Forecast,
+    pub given: Summary,
+    pub tails: Option<Arc<[Tail; 2]>>,
+}
+
+/// The given order's summary alone, on the forecast's scenarios.
+pub fn given_order(model: &FlowModel, options: &Options, threads: usize) -> Summary {
+    let (order, key) = ((0..model.jobs).collect(), mix(options.seed, 0));
+    let blocks = forecast_blocks(model.jobs, &model.table, options);
+    (model.criterion).summary(&model.totals(&[&order], key, blocks, threads)[0])
+}
+
+/// Keeping the tails costs a second sort, which a plan that is about to be replaced can spare.
 pub fn forecast(
     model: &FlowModel,
     order: &[usize],
     options: &Options,
     threads: usize,
-) -> (Forecast, Summary) {
+    keeps_tails: bool,
+) -> FlowForecast {
     if model.is_certain() {
         let given = certain(model, &(0..model.jobs).collect::<Vec<_>>());
         let (risk, mean) = (given.risk, given.mean);
-        return (certain(model, order), Summary { risk, mean });
+        return FlowForecast {
+            planned: certain(model, order),
+            given: Summary { risk, mean },
+            tails: None,
+        };
     }
     let blocks = forecast_blocks(model.jobs, &model.table, options);
     let sampler = Sampler::new(&model.table, mix(options.seed, 0), blocks);
@@ -44,40 +68,45 @@ pub fn forecast(
         let mine = (task..blocks).step_by(tasks);
         ForecastSums::of(model, order, &sampler, mine, DETAILED_BLOCKS)
     });
-    let totals: Vec<f64> = parts.iter().flat_map(|t| &t.totals).copied().collect();
-    let given: Vec<f64> = parts.iter().flat_map(|t| &t.given).copied().collect();
+    let mut totals: Vec<f64> = parts.iter().flat_map(|t| &t.totals).copied().collect();
+    let mut given: Vec<f64> = parts.iter().flat_map(|t| &t.given).copied().collect();
     let count = totals.len() as f64;
     let tardiness: f64 = parts.iter().map(|part| part.tardiness).sum();
-    let effect = |estimate: usize| parts.iter().map(|t| t.effects[estimate]).sum::<f64>();
-    let forecast = Forecast {
+    let effect = |estimate: usize| {
+        let sums = parts.iter().map(|part| part.effects[estimate].sum());
+        sums.map(f64::from).sum::<f64>()
+    };
+    let planned = Forecast {
         jobs: (0..model.jobs)
             .map(|job| job_forecast(model, job, &parts, count))
             .collect(),
         expected_tardiness: statistics::overdue(&model.problem.jobs)
             + tardiness * model.table.unit / count,
         drivers: statistics::drivers(&model.table, effect),
-        ..statistics::of_totals(&model.criterion, totals)
+        ..statistics::of_totals(&model.criterion, &mut totals)
     };
-    (forecast, model.criterion.summary(&given))
+    FlowForecast {
+        planned,
+        given: model.criterion.summary(&given),
+        tails: keeps_tails.then(|| {
+            statistics::sort(&mut given);
+            Arc::new([totals, given].map(|sorted| Tail::new(&sorted, model.table.unit)))
+        }),
+    }
 }
 
 fn job_forecast(model: &FlowModel, job: usize, parts: &[ForecastSums], count: f64) -> JobForecast {
-    let mut finishes = Vec::with_capacity(DETAILED_BLOCKS * LANES);
-    for sums in parts {
-        for block in sums.finishes.iter().skip(job).step_by(model.jobs) {
-            finishes.extend(block.0.map(f32::to_bits));
-        }
-    }
-    let detailed = finishes.len();
-    let [p50, p90] = statistics::finish_quantiles(&mut finishes, model.table.unit);
+    let finishes = parts.iter().flat_map(|sums| &sums.finishes[job]);
+    let [p50, p90] = statistics::finish_quantiles(finishes, model.table.unit);
+    let detailed = (DETAILED_BLOCKS * LANES).min(count as usize);
     let sum = |part: &dyn Fn(&ForecastSums) -> f64| parts.iter().map(part).sum::<f64>();
     let scale = model.table.unit / detailed as f64;
     let timings = model
         .row(job)
         .skip(model.first_stage[job])
         .map(|cell| Timing {
-            start: sum(&|sums| sums.timings[cell].start) * scale,
-            end: sum(&|sums| sums.timings[cell].end) * scale,
+            start: sum(&|sums| f64::from(sums.timings[cell][0].sum())) * scale,
+            end: sum(&|sums| f64::from(sums.timings[cell][1].sum())) * scale,
             machine: None,
         });
     let late = sum(&|sums| f64::from(sums.late[job].sum()));

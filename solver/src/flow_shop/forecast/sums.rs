@@ -6,7 +6,6 @@ use crate::flow_shop::model::FlowModel;
 use crate::flow_shop::simulation::{SampledRun, TypicalRun};
 use crate::sampling::draw::{Sampler, ScenarioBlock};
 use crate::sampling::vector::{Block, Floats, dispatch};
-use crate::solution::Timing;
 
 /// Times are in the table's unit.
 pub struct ForecastSums {
@@ -17,13 +16,13 @@ pub struct ForecastSums {
     pub late: Vec<Block>,
     /// The time past due that is still to come, summed over jobs and scenarios.
     pub tardiness: f64,
-    /// For each detailed block, each job's finish.
-    pub finishes: Vec<Block>,
-    /// For each cell, summed over the detailed scenarios.
-    pub timings: Vec<Timing>,
+    /// For each job, its finish in each detailed block.
+    pub finishes: Vec<Vec<Block>>,
+    /// Each cell's start and end, summed over the detailed blocks.
+    pub timings: Vec<[Block; 2]>,
     /// For each estimate, then for the outages: how far its departures from their means moved the
-    /// total, squared and summed over the detailed scenarios.
-    pub effects: Vec<f64>,
+    /// total, squared and summed over the detailed blocks.
+    pub effects: Vec<Block>,
 }
 
 /// Scratch space for one block.
@@ -44,7 +43,7 @@ impl ForecastSums {
         model: &FlowModel,
         order: &[usize],
         sampler: &Sampler,
-        blocks: impl Iterator<Item = usize>,
+        blocks: impl Iterator<Item = usize> + Clone,
         detailed: usize,
     ) -> Self {
         let given: Vec<usize> = (0..model.jobs).collect();
@@ -66,14 +65,15 @@ impl ForecastSums {
                 .filter_map(|place| Some((place, due(order[place])?)))
                 .collect(),
         };
+        let kept = blocks.clone().filter(|&block| block < detailed).count();
         let mut sums = Self {
             totals: Vec::new(),
             given: Vec::new(),
             late: vec![Block::ZERO; model.jobs],
             tardiness: 0.0,
-            finishes: Vec::new(),
-            timings: vec![Timing::default(); model.cells()],
-            effects: vec![0.0; model.table.estimates.len() + 1],
+            finishes: (0..model.jobs).map(|_| Vec::with_capacity(kept)).collect(),
+            timings: vec![[Block::ZERO; 2]; model.cells()],
+            effects: vec![Block::ZERO; model.table.estimates.len() + 1],
         };
         for block in blocks {
             sampler.draw(block, &mut workspace.scenarios);
@@ -107,13 +107,14 @@ impl ForecastSums {
         order: &[usize],
         workspace: &Workspace,
     ) {
+        let mut tardiness = Floats::splat(simd, 0.0);
         for &(place, due) in &workspace.dues {
             let finish = Floats::load(simd, &finish(model, order, &workspace.run, place));
             let late = finish.all(due).where_less(finish, finish.all(1.0));
             late.add_to(&mut self.late[order[place]]);
-            let tardiness = (finish - finish.all(due.max(0.0))).max(finish.all(0.0));
-            self.tardiness += f64::from(tardiness.sum());
+            tardiness = tardiness + (finish - finish.all(due.max(0.0))).max(finish.all(0.0));
         }
+        self.tardiness += f64::from(tardiness.sum());
     }
 
     #[inline(always)]
@@ -124,18 +125,16 @@ impl ForecastSums {
         order: &[usize],
         workspace: &Workspace,
     ) {
-        let first_finish = self.finishes.len();
-        self.finishes.resize(first_finish + model.jobs, Block::ZERO);
         for (place, &job) in order.iter().enumerate() {
-            self.finishes[first_finish + job] = finish(model, order, &workspace.run, place);
+            self.finishes[job].push(finish(model, order, &workspace.run, place));
             let (before, ends) = workspace.run.ready[place * model.stages..].split_at(model.stages);
             let timings = &mut self.timings[model.row(job)];
             let mut end = Floats::splat(simd, 0.0);
             for stage in model.first_stage[job]..model.stages {
                 let start = end.max(Floats::load(simd, &before[stage]));
                 end = Floats::load(simd, &ends[stage]);
-                timings[stage].start += f64::from(start.sum());
-                timings[stage].end += f64::from(end.sum());
+                start.add_to(&mut timings[stage][0]);
+                end.add_to(&mut timings[stage][1]);
             }
         }
     }
@@ -156,7 +155,8 @@ impl ForecastSums {
         }
         for (sum, effect) in self.effects.iter_mut().zip(&mut workspace.effects) {
             let effect = Floats::load(simd, &std::mem::take(effect));
-            *sum += f64::from((effect * effect).min(effect.all(1e37)).sum());
+            // The cap keeps the sum over all detailed scenarios finite.
+            (effect * effect).min(effect.all(1e35)).add_to(sum);
         }
     }
 }

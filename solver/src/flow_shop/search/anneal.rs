@@ -10,7 +10,7 @@ use super::window::WindowBlock;
 use crate::budget::WorkBudget;
 use crate::flow_shop::kernel::{KernelScratch, advance, step};
 use crate::judging::score::Scorer;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 use crate::sampling::vector::{Block, Floats, LANES, dispatch};
 
 const WORK_BETWEEN_CHECKS: u64 = 50_000;

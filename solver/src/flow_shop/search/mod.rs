@@ -17,7 +17,7 @@ use super::model::FlowModel;
 use crate::budget::WorkBudget;
 use crate::judging::compare;
 use crate::parallel::in_parallel;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 
 pub const MOST_EXACT_JOBS: usize = 10;
 const MOST_BEAMS: usize = 4;

@@ -8,7 +8,7 @@ use super::window::{self, WindowSample};
 use crate::budget::WorkBudget;
 use crate::flow_shop::model::FlowModel;
 use crate::parallel::in_parallel;
-use crate::sampling::draw::mix;
+use crate::sampling::stream::mix;
 
 /// 48 MB of durations, over all chains.
 const MOST_CELL_BLOCKS: usize = 750_000;

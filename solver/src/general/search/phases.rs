@@ -16,8 +16,8 @@ use crate::general::runner::run_work;
 use crate::judging::compare::{self, Evaluator};
 use crate::parallel::in_parallel;
 use crate::problem::Dispatch;
-use crate::sampling::draw::mix;
 use crate::sampling::stream::RandomStream;
+use crate::sampling::stream::mix;
 
 type Steps = Vec<Assignment>;
 
