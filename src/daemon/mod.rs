@@ -1,5 +1,6 @@
 //! One task per line joins broker, state, database and search, and shares its latest plan.
 
+mod backlogs;
 mod clock;
 mod intake;
 mod lease;

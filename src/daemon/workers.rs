@@ -9,6 +9,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use super::backlogs::Backlogs;
 use crate::planning::AnswerKind;
 use crate::schedule::{Options, Stop};
 use crate::shop::{Draft, Snapshot};
@@ -22,11 +23,8 @@ pub(super) struct Workers {
     cores: usize,
     answers: Arc<Semaphore>,
     searches: Arc<Semaphore>,
-    behind: Arc<()>,
+    pub backlogs: Backlogs,
 }
-
-/// Held by each line that has a backlog, so that they can be counted.
-pub(super) type BacklogGuard = Arc<()>;
 
 pub(super) struct SearchPermit(OwnedSemaphorePermit);
 
@@ -65,16 +63,8 @@ impl Workers {
             cores,
             answers: Arc::new(Semaphore::new(2 * cores)),
             searches: Arc::new(Semaphore::new(2 * cores)),
-            behind: Arc::default(),
+            backlogs: Backlogs::default(),
         }
-    }
-
-    pub fn fall_behind(&self) -> BacklogGuard {
-        self.behind.clone()
-    }
-
-    pub fn lines_behind(&self) -> u32 {
-        Arc::strong_count(&self.behind) as u32 - 1
     }
 
     /// A first answer or a refresh, which never waits behind a search.

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 
+use super::turns::{BacklogTurns, Turn};
+
 /// The limits for all sessions and for one session. They count raw bytes, and a decoded message
 /// takes several times as much memory.
 const TOTAL_BYTES: usize = 12 << 20;
@@ -17,6 +19,7 @@ const OVERHEAD: usize = 256;
 pub struct InboundBudget {
     free: Semaphore,
     freed: Notify,
+    turns: BacklogTurns,
 }
 
 /// One session's part of the budget. It is capped so that one line cannot use up the whole.
@@ -37,6 +40,7 @@ impl Default for InboundBudget {
         Self {
             free: Semaphore::new(TOTAL_BYTES),
             freed: Notify::new(),
+            turns: BacklogTurns::default(),
         }
     }
 }
@@ -60,9 +64,16 @@ impl SessionBudget {
     }
 
     /// Waits until the bytes are free. Sessions are served in the order in which they asked.
-    pub async fn take(&self, bytes: usize) -> Option<Reservation> {
+    /// A message of a backlog also waits for the session's `turn`.
+    pub async fn take(&self, bytes: usize, mut turn: Option<&mut Turn>) -> Option<Reservation> {
         let size = (bytes + OVERHEAD).min(SESSION_BYTES) as u32;
+        if self.free.available_permits() < size as usize {
+            turn.iter_mut().for_each(|turn| turn.end());
+        }
         let own = self.free.clone().acquire_many_owned(size).await.ok()?;
+        if let Some(turn) = turn {
+            turn.admit(&self.budget.turns).await;
+        }
         self.budget.free.acquire_many(size).await.ok()?.forget();
         let budget = self.budget.clone();
         Some(Reservation { budget, own })
@@ -83,7 +94,7 @@ mod tests {
     use super::*;
 
     fn fill(share: &SessionBudget) -> Vec<Reservation> {
-        std::iter::from_fn(|| share.take(1 << 20).now_or_never()?).collect()
+        std::iter::from_fn(|| share.take(1 << 20, None).now_or_never()?).collect()
     }
 
     #[test]
@@ -102,6 +113,6 @@ mod tests {
     #[test]
     fn a_message_larger_than_the_budget_still_gets_in() {
         let share = SessionBudget::of(Arc::default());
-        assert!(share.take(200 << 20).now_or_never().is_some());
+        assert!(share.take(200 << 20, None).now_or_never().is_some());
     }
 }

@@ -1,12 +1,14 @@
 //! One connection, from its handshake to its end.
 
 use std::collections::VecDeque;
+use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::BytesMut;
-use futures_util::SinkExt;
+use futures_util::{FutureExt, SinkExt};
 use parking_lot::Mutex;
+use tokio::task::unconstrained;
 use tokio::time::{sleep, timeout_at};
 
 use super::endpoint::Protocol;
@@ -19,6 +21,7 @@ use super::packet::{KEEP_ALIVE, OFFLINE, Packet, PacketReader, Received, Request
 use super::resends::Deliveries;
 use super::state::{SessionSettings, SessionState};
 use super::transport::ByteSink;
+use super::turns::Turn;
 
 /// Requests are gathered up to this size for one write.
 const WRITE_BYTES: usize = 16 << 10;
@@ -77,11 +80,22 @@ fn subscription_requests(settings: &SessionSettings) -> Vec<Subject> {
     stale.map(Subject::Unsubscribe).chain(wanted).collect()
 }
 
+/// Ends the turn if the packet has to be waited for.
+async fn next_packet(reader: &mut PacketReader, turn: &mut Turn) -> Result<Packet, LinkError> {
+    let mut next = pin!(reader.next());
+    // Without `unconstrained`, the runtime's forced yields would look like waits.
+    if let Some(packet) = unconstrained(next.as_mut()).now_or_never() {
+        return packet;
+    }
+    turn.end();
+    next.await
+}
+
 impl BrokerLink<'_> {
     async fn receive_loop(&self, mut reader: PacketReader) -> Result<(), LinkError> {
-        let mut deliveries = Deliveries::default();
+        let (mut deliveries, mut turn) = (Deliveries::default(), Turn::default());
         loop {
-            let packet = match reader.next().await {
+            let packet = match next_packet(&mut reader, &mut turn).await {
                 // We read on until the broker closes. Closing a socket with unread data resets it,
                 // and the broker might then never read our last acknowledgements.
                 Err(_) | Ok(Packet::Disconnect(_)) if self.has_disconnected.load(Relaxed) => {
@@ -91,7 +105,7 @@ impl BrokerLink<'_> {
             };
             match packet {
                 Packet::Message(message) if deliveries.is_copy(&message) => {}
-                Packet::Message(message) => self.deliver(message).await,
+                Packet::Message(message) => self.deliver(message, &mut turn).await,
                 Packet::Answer(id, reason) => {
                     let is_subscribed = {
                         let mut exchange = self.shared.exchange();
@@ -100,6 +114,7 @@ impl BrokerLink<'_> {
                     };
                     self.shared.has_work.notify_one();
                     if is_subscribed {
+                        turn.end();
                         self.shared.queue(Outbox::announce);
                         self.shared.share_condition();
                         let resumed = !self.shared.session_was_lost.swap(false, Relaxed);
@@ -121,7 +136,7 @@ impl BrokerLink<'_> {
         }
     }
 
-    async fn deliver(&self, message: Received) {
+    async fn deliver(&self, message: Received, turn: &mut Turn) {
         let is_echo = message.topic == self.shared.settings.status_topic;
         let (received_at, arrived) = (SystemTime::now(), Instant::now());
         let (connection, backlog, phase) = {
@@ -134,11 +149,18 @@ impl BrokerLink<'_> {
             self.shared
                 .queue(|outbox| outbox.on_status(&message.payload));
         }
+        let (bytes, takes_turns) = (
+            message.topic.len() + message.payload.len(),
+            backlog && !is_echo,
+        );
         let reservation = tokio::select! {
             biased;
-            reservation = self.shared.budget.take(message.topic.len() + message.payload.len()) => reservation,
+            reservation = self.shared.budget.take(bytes, takes_turns.then_some(&mut *turn)) => reservation,
             () = self.shared.events.closed() => None,
         };
+        if !takes_turns || self.shared.events.capacity() == 0 {
+            turn.end();
+        }
         let Some(reservation) = reservation else {
             return;
         };

@@ -24,6 +24,7 @@ mod size_limit;
 mod state;
 mod subscriptions;
 mod transport;
+mod turns;
 
 pub use budget::InboundBudget;
 pub use embedded::EmbeddedBroker;

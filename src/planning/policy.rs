@@ -10,9 +10,10 @@ use chrono::TimeDelta;
 
 use super::actions::{Action, AnswerKind, Now, PlanningEvent};
 use super::pacing::Pacing;
-use crate::shop::{Draft, Line, Plan, REFRESH, Time};
+use crate::shop::{Draft, Line, Plan, REFRESH, Reusable, Snapshot, Time};
 
 pub(super) const SHIFT_END: &str = "shift_end";
+const REFRESH_BEATS: i64 = 10;
 
 #[derive(Debug)]
 pub struct Policy {
@@ -35,6 +36,8 @@ pub struct Policy {
     last_searched: Option<Arc<Plan>>,
     /// The last final plan if it has no unfinished job, since time cannot change that forecast.
     idle_draft: Option<Draft>,
+    /// Of the last final plan.
+    reusable: Reusable,
     refresh_at: Duration,
 }
 
@@ -75,6 +78,7 @@ impl Policy {
             met_deadline: None,
             last_searched: None,
             idle_draft: None,
+            reusable: Reusable::default(),
             refresh_at: Duration::ZERO,
         }
     }
@@ -95,6 +99,17 @@ impl Policy {
         matches!(self.search, SearchState::Running { .. }).then_some(Action::ShortenSearch)
     }
 
+    /// The snapshot for a repair that is due now. It needs no timer and publishes nothing, so the
+    /// caller can start it while the change is still being committed.
+    pub fn begin_due_repair(&mut self, now: Now, line: &Line) -> Option<Snapshot> {
+        let is_deadline = self.deadline(line).is_some_and(|at| at < now.wall);
+        if self.answer.is_some() || is_deadline || self.is_behind() {
+            return None;
+        }
+        let request = self.pacing.take_if_due(now.steady)?;
+        Some(self.snapshot_to_answer(now, request.received, line))
+    }
+
     /// The broker is handing over a backlog.
     pub fn fall_behind(&mut self) {
         self.pacing.is_behind = true;
@@ -111,7 +126,7 @@ impl Policy {
         self.pacing.is_behind
     }
 
-    /// How many lines of the process have a backlog, this one included.
+    /// How many lines of the process are catching up, this one included.
     pub fn set_lines_behind(&mut self, lines: u32) {
         self.pacing.lines_behind = lines;
     }
@@ -220,22 +235,49 @@ impl Policy {
         if kind == AnswerKind::Repair && !self.answers_first {
             return Vec::from_iter(self.request_search());
         }
+        let snapshot = self.snapshot_to_answer(now, received, line);
+        match (kind, &self.idle_draft) {
+            (AnswerKind::Forecast, Some(idle)) => {
+                self.end_answer(now, Some(snapshot.restate(idle)), line)
+            }
+            (AnswerKind::Forecast, None) => {
+                vec![Action::Answer(
+                    snapshot.reusing(self.reusable.clone()),
+                    kind,
+                )]
+            }
+            (AnswerKind::Repair, _) => vec![Action::Answer(snapshot, kind)],
+        }
+    }
+
+    fn snapshot_to_answer(
+        &mut self,
+        now: Now,
+        received: Option<Duration>,
+        line: &Line,
+    ) -> Snapshot {
         self.answer = Some(RunningAnswer {
             version: self.version,
             received,
             updates_signals: std::mem::take(&mut self.signals_are_due),
         });
-        let snapshot = line.snapshot(now.wall, self.cause);
-        match (kind, &self.idle_draft) {
-            (AnswerKind::Forecast, Some(idle)) => {
-                self.end_answer(now, Some(snapshot.restate(idle)), line)
-            }
-            _ => vec![Action::Answer(snapshot, kind)],
-        }
+        line.snapshot(now.wall, self.cause)
+    }
+
+    /// Live refreshes are brought forward onto a common beat, a tenth of their interval. Many lines
+    /// then wake the process together, and find its code and data in the caches.
+    fn schedule_refresh(&mut self, now: Now, line: &Line) {
+        let interval = line.rules().refresh;
+        let beat = (interval.as_millis() as i64 / REFRESH_BEATS).max(1);
+        let early = match self.answers_first {
+            true => now.wall.timestamp_millis().rem_euclid(beat).unsigned_abs(),
+            false => 0,
+        };
+        self.refresh_at = now.steady + interval - Duration::from_millis(early);
     }
 
     fn end_answer(&mut self, now: Now, draft: Option<Draft>, line: &mut Line) -> Vec<Action> {
-        self.refresh_at = now.steady + line.rules().refresh;
+        self.schedule_refresh(now, line);
         let (Some(answer), Some(mut draft)) = (self.answer.take(), draft) else {
             return Vec::new();
         };
@@ -307,12 +349,13 @@ impl Policy {
         let is_search = draft.plan.cause != REFRESH || draft.is_searched();
         let mut actions = Vec::from_iter(line.adopt(&draft).then_some(Action::CountReorder));
         self.idle_draft = draft.plan.jobs.is_empty().then(|| draft.clone());
+        self.reusable = draft.reusable.clone();
         let publication = line.publish(draft, true);
         self.settled = version;
         if is_search {
             self.note_search(now, publication.plan.clone());
         }
-        self.refresh_at = now.steady + line.rules().refresh;
+        self.schedule_refresh(now, line);
         actions.push(Action::Publish(publication));
         actions
     }

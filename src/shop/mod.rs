@@ -32,7 +32,7 @@ pub use payloads::{
     FlowTime, JobState, MachineNext, MachineState, Next, Outlook, Plan, PlannedJob, PlannedMachine,
     PlannedVisit, RiskDriver, SearchReport, StageLoad, Warning,
 };
-pub use plan::{Draft, REFRESH, Snapshot};
+pub use plan::{Draft, REFRESH, Reusable, Snapshot};
 pub use records::{
     BatchForecast, BatchRecord, DriftRecord, Estimate, EstimateRecord, EventRecord, History,
     JobRecord, RiskRecord, Spread, Unscored, WithdrawnMeasurement,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::error::StoreError;
 use super::leases::terminate_abandoned;
+use super::line_commit::LineCommit;
 use super::open::Store;
 use super::reading::{LoadedLine, load};
 use super::rows::values;
@@ -97,50 +98,26 @@ impl LineWriter {
         changes: &Changes,
         extras: CommitExtras,
     ) -> Result<(), StoreError> {
+        let session = extras.session.as_ref().map(serde_json::to_string);
         let line = self.line.as_str();
-        let tables = writing::rows(line, changes)?;
-        let state = serde_json::to_string(&changes.state)?;
-        let session = extras
-            .session
-            .as_ref()
-            .map(serde_json::to_string)
-            .transpose()?;
-        let mut connection = self.store.writer().await?;
-        connection.begin_writing().await?;
-        let fence = "UPDATE lines SET last_commit = $3, state = $4, tags = coalesce($5, tags), \
-                     session = coalesce($6, session) WHERE name = $1 AND epoch = $2 RETURNING epoch";
-        let fence_values = values![
-            line,
-            self.epoch,
-            self.next_commit(),
-            state,
-            extras.tags,
-            session
-        ];
-        if connection.fetch(fence, fence_values).await?.is_empty() {
-            return Err(StoreError::NotOwner);
-        }
-        for measurement in &changes.history.withdrawn {
-            writing::withdraw(&mut connection, line, measurement).await?;
-        }
-        for job in &changes.history.withdrawn_jobs {
-            writing::withdraw_job(&mut connection, line, job).await?;
-        }
-        for (target, rows) in tables {
-            connection.insert(target, rows).await?;
-        }
-        for (name, _) in changes.jobs.iter().filter(|(_, jobs)| jobs.is_none()) {
-            let delete = "DELETE FROM jobs WHERE line = $1 AND name = $2";
-            connection
-                .fetch(delete, values![line, name.as_str()])
-                .await?;
-        }
-        if let Some(id) = extras.imported {
-            connection
-                .fetch("DELETE FROM inbox WHERE id = $1", values![id])
-                .await?;
-        }
-        connection.commit().await?;
+        let deleted = changes.jobs.iter().filter(|(_, jobs)| jobs.is_none());
+        let commit = LineCommit {
+            line: self.line.clone(),
+            fence: values![
+                line,
+                self.epoch,
+                self.next_commit(),
+                serde_json::to_string(&changes.state)?,
+                extras.tags,
+                session.transpose()?
+            ],
+            withdrawn: changes.history.withdrawn.clone(),
+            withdrawn_jobs: changes.history.withdrawn_jobs.clone(),
+            tables: writing::rows(line, changes)?,
+            deleted_jobs: deleted.map(|(name, _)| name.clone()).collect(),
+            imported: extras.imported,
+        };
+        self.store.commit(commit).await?;
         self.commits = self.commits.wrapping_add(1);
         Ok(())
     }

@@ -16,8 +16,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::error::StoreError;
 use super::rows::{DbRow, Value};
 
-/// SQLite is fastest with statements of about this many rows, prepared once.
-const ROWS_PER_STATEMENT: usize = 50;
+/// Each statement costs SQLite a round trip to its thread, so large ones are fastest. Only these
+/// sizes occur, so that all stay in the statement cache.
+const ROWS_PER_STATEMENT: [usize; 4] = [320, 40, 6, 1];
 /// Firewalls forget a silent connection, and its next statement would then hang.
 const LONGEST_IDLE: Duration = Duration::from_secs(230);
 
@@ -95,6 +96,10 @@ impl ConnectionPool {
             timeout: self.timeout,
             _permit: permit,
         })
+    }
+
+    pub fn has_free_connection(&self) -> bool {
+        self.permits.available_permits() > 0
     }
 
     fn take_idle(&self) -> Option<RawConnection> {
@@ -231,14 +236,13 @@ impl Connection {
         let row = format!("({})", vec!["?"; width].join(", "));
         let mut rows = rows.into_iter();
         while rows.len() > 0 {
-            // Only a few sizes occur, so that all stay in the statement cache.
-            let sizes = [ROWS_PER_STATEMENT, 7];
-            let size = sizes
-                .into_iter()
-                .find(|&size| size <= rows.len())
-                .unwrap_or(1);
+            let size = ROWS_PER_STATEMENT.into_iter().find(|&it| it <= rows.len());
+            let size = size.unwrap_or(1);
             let tuples = vec![row.as_str(); size].join(", ");
-            let sql = format!("INSERT INTO {table} ({columns}) VALUES {tuples} {on_conflict}");
+            // A failure rolls back the whole transaction in any case. `OR FAIL` spares SQLite from
+            // copying each page that it changes, in order to undo this one statement.
+            let sql =
+                format!("INSERT OR FAIL INTO {table} ({columns}) VALUES {tuples} {on_conflict}");
             self.fetch(&sql, rows.by_ref().take(size).flatten().collect())
                 .await?;
         }

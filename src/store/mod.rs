@@ -1,12 +1,15 @@
 //! SQLite and Postgres behind one interface.
 
 mod claim;
+mod commit_queue;
 mod connection;
 mod error;
+mod group_commit;
 mod history;
 mod inbox;
 mod job_scores;
 mod leases;
+mod line_commit;
 mod location;
 mod migration_log;
 mod open;

@@ -9,6 +9,7 @@ use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection as _, SqlStr};
 
+use super::commit_queue::CommitQueue;
 use super::connection::{Connection, ConnectionPool, FailureCount, RawConnection, within};
 use super::error::StoreError;
 use super::location::Location;
@@ -70,6 +71,7 @@ struct StoreInner {
     access: Access,
     name: String,
     writers: ConnectionPool,
+    commits: CommitQueue,
     readers: ConnectionPool,
     /// A pool of its own, so that renewing the lease never waits for a connection.
     leases: ConnectionPool,
@@ -89,6 +91,7 @@ impl Store {
             access,
             name: name.to_owned(),
             writers: ConnectionPool::new(writers, WRITE_TIMEOUT, &failures),
+            commits: CommitQueue::default(),
             readers: ConnectionPool::new(4, Duration::from_secs(30), &failures),
             leases: ConnectionPool::new(1, Duration::from_secs(3), &failures),
             lock,
@@ -107,6 +110,19 @@ impl Store {
 
     pub(super) async fn writer(&self) -> Result<Connection, StoreError> {
         self.0.writers.take(self.connect(WRITER_CACHE)).await
+    }
+
+    /// For the lookups of intake. A writing connection has their pages in its cache, and never waits
+    /// behind a long export. But while other lines commit, a free reading one answers sooner.
+    pub(super) async fn intake_reader(&self) -> Result<Connection, StoreError> {
+        match self.0.writers.has_free_connection() || !self.0.readers.has_free_connection() {
+            true => self.writer().await,
+            false => self.reader().await,
+        }
+    }
+
+    pub(super) fn commits(&self) -> &CommitQueue {
+        &self.0.commits
     }
 
     pub(super) async fn reader(&self) -> Result<Connection, StoreError> {

@@ -39,8 +39,7 @@ impl Store {
     ) -> Result<(), StoreError> {
         let contents = || events.iter().map(|(event, _)| &event.event);
         let name = line.rules().name.clone();
-        // A writing connection has these pages in its cache, and never waits behind a long export.
-        let mut connection = self.writer().await?;
+        let mut connection = self.intake_reader().await?;
         let keys = stored_keys(
             &mut connection,
             &name,
@@ -73,7 +72,7 @@ impl Store {
         keys: BTreeSet<String>,
     ) -> Result<BTreeSet<String>, StoreError> {
         let mut connection = self.reader().await?;
-        let known = stored_keys(&mut connection, line, keys).await?;
+        let known = stored_keys(&mut connection, line, Vec::from_iter(keys)).await?;
         connection.release();
         Ok(known.into_iter().map(|(key, _)| key).collect())
     }
@@ -182,7 +181,7 @@ async fn load_types(
 async fn stored_keys(
     connection: &mut Connection,
     line: &str,
-    keys: BTreeSet<String>,
+    keys: Vec<String>,
 ) -> Result<Vec<(String, i64)>, StoreError> {
     let rows = look_up(
         connection,
@@ -204,7 +203,7 @@ async fn by_name(
     names: BTreeSet<String>,
 ) -> Result<Vec<DbRow>, StoreError> {
     let selection = format!("name, state FROM {table}");
-    look_up(connection, &selection, "name", line, names).await
+    look_up(connection, &selection, "name", line, Vec::from_iter(names)).await
 }
 
 async fn look_up(
@@ -212,7 +211,7 @@ async fn look_up(
     selection: &str,
     column: &str,
     line: &str,
-    wanted: BTreeSet<String>,
+    wanted: Vec<String>,
 ) -> Result<Vec<DbRow>, StoreError> {
     if wanted.is_empty() {
         return Ok(Vec::new());
@@ -221,7 +220,7 @@ async fn look_up(
         "SELECT {selection} WHERE line = $1 AND {column} {}",
         connection.among("$2")
     );
-    let wanted = Value::Names(wanted.into_iter().collect());
+    let wanted = Value::Names(wanted);
     connection.fetch(&sql, values![line, wanted]).await
 }
 

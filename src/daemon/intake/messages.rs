@@ -5,7 +5,7 @@ use super::report::{IntakeReport, Rejected};
 use super::undo::ReceivedEvent;
 use crate::shop::{Delivery, Incident, Receipt, Time};
 use crate::store::{Store, StoreError};
-use crate::wire::{Decoded, Message};
+use crate::wire::{Decoded, DecodedEvent, Message};
 
 impl DurableLine {
     pub fn note_gaps(&mut self, decoded: &Decoded, at: Time) {
@@ -19,7 +19,8 @@ impl DurableLine {
         messages: &[(&str, &[u8], Receipt)],
     ) -> Result<IntakeReport, StoreError> {
         let mut report = IntakeReport::default();
-        let (mut entries, mut items) = (Vec::new(), Vec::new());
+        let mut entries = Vec::with_capacity(messages.len());
+        let mut items = Vec::with_capacity(messages.len());
         for &(topic, payload, receipt) in messages {
             let decoded = self.decode(&Message {
                 topic,
@@ -31,22 +32,20 @@ impl DurableLine {
             report.gaps += decoded.gaps.len() as u64;
             self.note_gaps(&decoded, receipt.at);
             report.replies.extend(decoded.replies);
-            for item in decoded.events {
-                if let Ok(event) = &item.event {
-                    entries.push(ReceivedEvent::new(event.clone(), receipt));
-                }
-                items.push((topic, item));
+            for DecodedEvent { event, text } in decoded.events {
+                let entered = event.map(|event| entries.push(ReceivedEvent::new(event, receipt)));
+                items.push((topic, text, entered.err().map(Box::new)));
             }
         }
         let mut outcomes = entries.iter().zip(self.apply(&entries).await?);
-        for (topic, item) in items {
-            let rejection = match &item.event {
-                Err(rejection) => Some(rejection.clone()),
-                Ok(_) => outcomes.next().and_then(|(entry, outcome)| {
+        for (topic, text, unreadable) in items {
+            let rejection = match unreadable {
+                Some(rejection) => Some(*rejection),
+                None => outcomes.next().and_then(|(entry, outcome)| {
                     outcome.map(|accepted| report.count(entry, accepted)).err()
                 }),
             };
-            let rejected = rejection.map(|rejection| Rejected::new(rejection, topic, &item));
+            let rejected = rejection.map(|rejection| Rejected::of_text(rejection, topic, text));
             report.events.rejected.extend(rejected);
         }
         Ok(report)

@@ -49,12 +49,14 @@ impl Rejected {
 
     /// For a message that is rejected as a whole.
     pub fn whole(reason: String, topic: &str, payload: &[u8]) -> Self {
-        let rejection = Rejection::new(reason);
-        let item = DecodedEvent {
-            event: Err(rejection.clone()),
-            text: String::from_utf8_lossy(payload).into_owned(),
-        };
-        Self::new(rejection, topic, &item)
+        let text = String::from_utf8_lossy(payload).into_owned();
+        Self::of_text(Rejection::new(reason), topic, text)
+    }
+
+    /// `text` is the start of the input.
+    pub fn of_text(rejection: Rejection, topic: &str, text: String) -> Self {
+        let event = Err(rejection.clone());
+        Self::new(rejection, topic, &DecodedEvent { event, text })
     }
 }
 

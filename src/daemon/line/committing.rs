@@ -13,7 +13,11 @@ use crate::store::StoreError;
 type ReceivedMessage<'a> = (&'a str, &'a [u8], Receipt);
 
 pub(super) enum Transaction<'a> {
-    Messages(&'a [ReceivedMessage<'a>]),
+    Messages {
+        messages: &'a [ReceivedMessage<'a>],
+        arrived: Instant,
+        more_to_come: bool,
+    },
     Import,
     Incident(Incident),
 }
@@ -32,7 +36,12 @@ impl LineTask {
     ) -> Result<Posted, StoreError> {
         let (mut parts, mut events) = (vec![posts], Posted::default());
         while let Some(part) = parts.pop() {
-            let report = match (self.transact(Transaction::Messages(part)).await?, part) {
+            let work = Transaction::Messages {
+                messages: part,
+                arrived,
+                more_to_come,
+            };
+            let report = match (self.transact(work).await?, part) {
                 (Ok(report), _) => report,
                 (Err(StoreRefusal(reason)), [(topic, payload, _)]) => {
                     tracing::error!(line = self.name, reason, "a message could not be stored");
@@ -48,7 +57,6 @@ impl LineTask {
                     continue;
                 }
             };
-            self.request_plan(&report, Some(arrived), more_to_come);
             events = report.events;
         }
         Ok(events)
@@ -90,7 +98,18 @@ impl LineTask {
 
     async fn prepare(&mut self, work: &Transaction<'_>) -> Result<IntakeReport, StoreError> {
         match work {
-            Transaction::Messages(messages) => self.durable.take(messages).await,
+            &Transaction::Messages {
+                messages,
+                arrived,
+                more_to_come,
+            } => {
+                let report = self.durable.take(messages).await?;
+                self.request_plan(&report, Some(arrived), more_to_come);
+                if report.cause.is_some() {
+                    self.planner.answer_early(self.durable.line());
+                }
+                Ok(report)
+            }
             Transaction::Import => {
                 let report = self.durable.take_import(&self.context.store).await?;
                 self.has_imports = report.is_some();

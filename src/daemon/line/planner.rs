@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use futures_util::future::BoxFuture;
 use tokio::time::sleep;
 
+use crate::daemon::backlogs::BacklogGuard;
 use crate::daemon::clock::now;
-use crate::daemon::workers::{BacklogGuard, DraftFuture, SearchControl, SearchPermit, Workers};
-use crate::planning::{Action, Now, PlanningEvent, Policy};
+use crate::daemon::workers::{DraftFuture, SearchControl, SearchPermit, Workers};
+use crate::planning::{Action, AnswerKind, Now, PlanningEvent, Policy};
 use crate::shop::{Line, Publication};
 
 pub(super) struct Planner {
@@ -20,6 +21,8 @@ pub(super) struct Planner {
     answer: Option<DraftFuture>,
     search: SearchWork,
     backlog: Option<BacklogGuard>,
+    /// Its latest messages were part of a backlog.
+    had_backlog: bool,
 }
 
 #[derive(Default)]
@@ -44,7 +47,8 @@ impl Planner {
         let origin = Instant::now();
         Self {
             policy: Policy::live(read_clocks(origin)),
-            backlog: Some(workers.fall_behind()),
+            backlog: Some(workers.backlogs.enter()),
+            had_backlog: false,
             workers,
             origin,
             answer: None,
@@ -60,14 +64,33 @@ impl Planner {
         }
     }
 
-    pub fn fall_behind(&mut self) {
-        self.policy.fall_behind();
-        self.backlog = Some(self.workers.fall_behind());
+    /// Starts the first answer to a change, if one is due. [`Self::abandon`] drops it if the change
+    /// is not committed, and [`Self::next`] gives it only afterwards.
+    pub fn answer_early(&mut self, line: &Line) {
+        if let Some(snapshot) = self.policy.begin_due_repair(read_clocks(self.origin), line) {
+            self.answer = Some(self.workers.answer(snapshot, AnswerKind::Repair));
+        }
     }
 
+    pub fn fall_behind(&mut self) {
+        self.policy.fall_behind();
+        self.had_backlog = true;
+        (self.backlog).get_or_insert_with(|| self.workers.backlogs.enter());
+    }
+
+    /// A line that has worked off a backlog plans no sooner than before while many others still
+    /// have theirs, since its search would take the cores from their intake.
     pub fn caught_up(&mut self) {
-        self.policy.caught_up(read_clocks(self.origin));
         self.backlog = None;
+        self.had_backlog &= self.workers.backlogs.are_many();
+        if !self.had_backlog {
+            self.policy.caught_up(read_clocks(self.origin));
+        }
+    }
+
+    /// Someone may be waiting for the answer to a live event, so that ends the wait for other lines.
+    pub fn note_live_event(&mut self) {
+        self.had_backlog = false;
     }
 
     /// Drops the work under way. A permit kept while this line waits would be lost to the others.
@@ -128,7 +151,7 @@ impl Planner {
             SearchWork::Permitted(given) => permit = Some(given),
             other => self.search = other,
         }
-        self.policy.set_lines_behind(self.workers.lines_behind());
+        self.policy.set_lines_behind(self.workers.backlogs.lines());
         let mut result = PlanningResult::default();
         for action in self.policy.handle(read_clocks(self.origin), event, line) {
             match action {

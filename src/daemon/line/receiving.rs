@@ -99,15 +99,18 @@ impl LineTask {
     }
 
     async fn on_messages(&mut self, messages: &[Inbound]) -> Result<(), StoreError> {
-        let foreign = messages.iter().filter(|message| !message.is_echo);
+        let mut foreign = messages.iter().filter(|message| !message.is_echo);
         let arrived = foreign.clone().next().map(|first| first.arrived);
         let posts: Vec<_> = foreign
+            .clone()
             .map(|it| (it.topic.as_str(), &*it.payload, receipt(it)))
             .collect();
         // The session may already have received the end of the backlog, so ask the last message.
         let is_draining = messages.last().is_some_and(|it| it.backlog && !it.is_echo);
-        if is_draining {
-            self.planner.fall_behind();
+        match foreign.next_back().map(|last| last.backlog) {
+            Some(true) => self.planner.fall_behind(),
+            Some(false) => self.planner.note_live_event(),
+            None => {}
         }
         if let Some(arrived) = arrived {
             self.take_in(&posts, arrived, posts.len() >= BURST_SIZE)
@@ -145,6 +148,7 @@ impl LineTask {
                     delivery: Delivery::Live,
                 };
                 let post = [(topic.as_str(), &*payload, receipt)];
+                self.planner.note_live_event();
                 let outcome = self.take_in(&post, Instant::now(), false).await;
                 let _ = reply.send(match &outcome {
                     Ok(posted) => Ok(posted.clone()),

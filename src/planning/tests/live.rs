@@ -1,7 +1,7 @@
 use std::time::Duration;
 
-use super::driver::{PolicyDriver, arrival, rules, time};
-use crate::planning::PlanningEvent;
+use super::driver::{PolicyDriver, arrival, limited_to, rules, time};
+use crate::planning::{AnswerKind, PlanningEvent};
 use crate::shop::Incident;
 
 #[test]
@@ -16,7 +16,22 @@ fn a_change_gets_an_answer_at_once_and_then_a_searched_plan() {
         [(0, "job_arrived", false), (0, "job_arrived", true)]
     );
     assert!(driver.published[0].next.is_none() && driver.published[1].next.is_some());
-    assert_eq!(driver.wake_at(), Some(20_100));
+    assert_eq!(driver.wake_at(), Some(20_000), "on the beat of 2 s");
+}
+
+#[test]
+fn a_repair_can_begin_before_the_timer_but_not_twice_nor_in_a_burst() {
+    let mut driver = PolicyDriver::ready(rules());
+    driver.send(arrival("a", 5.0), false);
+    let snapshot = driver.policy.begin_due_repair(driver.now(), &driver.line);
+    driver.answer = snapshot.map(|it| (it, AnswerKind::Repair));
+    driver.run_until(10);
+    assert!(driver.log.is_empty(), "{:?}", driver.log);
+    assert_eq!(driver.plans(), [(0, "job_arrived", true)]);
+
+    driver.send(arrival("b", 5.0), true);
+    let snapshot = driver.policy.begin_due_repair(driver.now(), &driver.line);
+    assert!(snapshot.is_none());
 }
 
 #[test]
@@ -92,6 +107,27 @@ fn a_refresh_forecasts_and_does_not_search_an_unchanged_line() {
     assert_eq!(
         driver.plans()[2..],
         [(20_000, "refresh", true), (40_000, "refresh", true)]
+    );
+}
+
+#[test]
+fn a_refresh_that_reuses_the_forecast_still_shows_the_risk_rising_as_jobs_wait() {
+    let mut driver = PolicyDriver::ready(limited_to(100.0));
+    let mut job = arrival("a", 50.0);
+    job["estimates"]["saw"]["variance"] = 100.0.into();
+    driver.send(job, false);
+    driver.run_until(40_000);
+    let snapshot = driver.line.snapshot(time(40_000), "refresh");
+    let anew = snapshot.evaluate(&snapshot.options()).plan;
+    let reused = &driver.published.last().unwrap().plan;
+    let (risk, risk_anew) = (reused.risk.unwrap(), anew.risk.unwrap());
+    assert!(
+        risk > 0.1 && (risk - risk_anew).abs() <= 0.001,
+        "{risk}, {risk_anew}"
+    );
+    assert_eq!(
+        (&reused.flow_time, &reused.jobs),
+        (&anew.flow_time, &anew.jobs)
     );
 }
 

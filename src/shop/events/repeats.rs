@@ -1,8 +1,8 @@
 //! Recognises an event that has been applied before.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 
+use foldhash::HashMap;
 use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -104,7 +104,7 @@ impl Fingerprinted {
 impl Repeats {
     pub fn new(format_1_until: Option<Time>) -> Self {
         Self {
-            known: HashMap::new(),
+            known: HashMap::default(),
             format_1_until,
         }
     }
@@ -153,6 +153,6 @@ impl Repeats {
     }
 
     pub fn clear(&mut self) {
-        self.known = HashMap::new();
+        self.known = HashMap::default();
     }
 }

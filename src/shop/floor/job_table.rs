@@ -1,7 +1,9 @@
 //! The line's jobs by name, with indexes of those that are still on the line.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
 
 use crate::schedule::StageId;
 use crate::shop::job::{Job, JobKey, Standing};
@@ -21,7 +23,7 @@ pub struct JobTable {
     unannounced: BTreeMap<u64, Arc<str>>,
     /// The serials of the jobs that wait at each stage.
     queues: BTreeSet<(StageId, u64)>,
-    changed: BTreeSet<Arc<str>>,
+    changed: HashSet<Arc<str>>,
 }
 
 impl JobTable {
@@ -159,8 +161,9 @@ impl JobTable {
     pub fn take_changes(&mut self, rules: &Rules) -> Vec<(String, Option<StoredJobs>)> {
         let save =
             |jobs: &Vec<Job>| StoredJobs::new(jobs.iter().map(|job| job.save(rules)).collect());
-        let changed = std::mem::take(&mut self.changed).into_iter();
+        let changed: BTreeSet<_> = std::mem::take(&mut self.changed).into_iter().collect();
         changed
+            .into_iter()
             .map(|name| (name.to_string(), self.names.get(&name).map(save)))
             .collect()
     }

@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use foldhash::HashSet;
+
 use super::state::Line;
 use crate::shop::alerts::Alerts;
 use crate::shop::batches::Batches;
@@ -108,7 +110,7 @@ impl Line {
     pub fn keys_to_load<'a>(
         &self,
         events: impl Iterator<Item = (&'a Fingerprinted, Delivery)>,
-    ) -> BTreeSet<String> {
+    ) -> Vec<String> {
         events
             .filter(|(event, delivery)| event.can_repeat(*delivery))
             .flat_map(|(event, _)| self.repeats.keys_to_load(event))
@@ -120,6 +122,7 @@ impl Line {
         let names = self.names_concerned(events).into_iter();
         names
             .filter(|name| !self.floor.jobs.is_loaded(name))
+            .map(str::to_owned)
             .collect()
     }
 
@@ -140,11 +143,14 @@ impl Line {
     }
 
     /// The jobs that the events name, and those whose time on a machine their work may bear on.
-    fn names_concerned<'a>(&self, events: impl Iterator<Item = &'a Event>) -> BTreeSet<String> {
-        let mut names = BTreeSet::new();
+    fn names_concerned<'a, 'e: 'a>(
+        &'a self,
+        events: impl Iterator<Item = &'e Event>,
+    ) -> HashSet<&'a str> {
+        let mut names = HashSet::default();
         let mut earliest_work: BTreeMap<&str, Option<Time>> = BTreeMap::new();
         for event in events {
-            names.extend(event.fact.job().map(str::to_owned));
+            names.extend(event.fact.job());
             if let Some(stage) = event.fact.stage_of_work() {
                 let earliest = earliest_work.entry(stage).or_default();
                 *earliest = earliest.iter().copied().chain(event.at).min();
@@ -155,11 +161,7 @@ impl Line {
                 .rules
                 .stage_id(stage)
                 .map(|stage| self.floor.usage(stage));
-            names.extend(
-                log.into_iter()
-                    .flat_map(|log| log.unsettled_jobs(since))
-                    .map(str::to_owned),
-            );
+            names.extend(log.into_iter().flat_map(|log| log.unsettled_jobs(since)));
         }
         names
     }

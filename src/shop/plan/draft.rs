@@ -1,8 +1,10 @@
 //! A plan that has been worked out, but not published yet.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::snapshot::JobStep;
+use super::solved::Solved;
 use crate::shop::payloads::Plan;
 use crate::shop::time::Time;
 
@@ -28,7 +30,12 @@ pub struct Draft {
     /// Whether a search has anything to choose between.
     pub(super) has_choices: bool,
     pub(super) is_searched: bool,
+    pub reusable: Reusable,
 }
+
+/// What a later refresh can take over from a draft; see `Snapshot::reusing`.
+#[derive(Debug, Clone, Default)]
+pub struct Reusable(pub(super) Option<Arc<Solved>>);
 
 impl Draft {
     pub fn took(mut self, time: Duration) -> Self {

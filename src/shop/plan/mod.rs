@@ -9,12 +9,13 @@ mod machine_plans;
 mod outages;
 mod published;
 mod snapshot;
+mod solved;
 mod solving;
 mod view;
 mod warnings;
 mod workload;
 
-pub use draft::{Draft, REFRESH};
+pub use draft::{Draft, REFRESH, Reusable};
 pub use lineup::first_in_queue;
 pub use published::Published;
 pub use snapshot::Snapshot;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::solved::Solved;
 use crate::schedule::{Future, OperationRef, Problem, StageId};
 use crate::shop::job::Job;
 use crate::shop::payloads::{BatchSoFar, PlannedMachine, StageLoad, Warning};
@@ -20,6 +21,8 @@ pub struct Snapshot {
     pub(super) problem: Problem,
     /// `None` if nothing but the problem's jobs is expected.
     pub(super) future: Option<Future>,
+    /// The last final plan, if this snapshot only refreshes it.
+    pub(super) solved: Option<Arc<Solved>>,
     /// False if nothing is known of some stage, so that the problem's times mean nothing.
     pub(super) is_known: bool,
     /// One for each of the problem's jobs.

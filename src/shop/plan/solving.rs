@@ -1,9 +1,12 @@
 //! Solves a snapshot and turns the solution into a plan.
 
+use std::sync::Arc;
+
 use chrono::SubsecRound;
 
-use super::draft::{Draft, rounded};
+use super::draft::{Draft, Reusable, rounded};
 use super::snapshot::{JobStep, ListedJob, ListedOperation, Snapshot};
+use super::solved::Solved;
 use crate::schedule::lookahead::{self, BatchOutlook};
 use crate::schedule::{
     self, Dispatch, JobForecast, MachineId, Method, OperationRef, Options, Planning, Problem,
@@ -49,6 +52,11 @@ impl Snapshot {
         self.draft(&options, Planning::Keep)
     }
 
+    /// Lets [`Self::evaluate`] take over the forecast of the line's current plan, if it still holds.
+    pub fn reusing(self, Reusable(solved): Reusable) -> Self {
+        Self { solved, ..self }
+    }
+
     /// An earlier draft with this snapshot's time, cause and warnings, and no new forecast.
     pub fn restate(&self, earlier: &Draft) -> Draft {
         let mut draft = earlier.clone();
@@ -92,7 +100,33 @@ impl Snapshot {
     }
 
     fn draft(&self, options: &Options, planning: Planning) -> Draft {
-        let (solution, outlook) = self.solve(options, planning);
+        let earlier = (self.solved.as_ref()).filter(|_| matches!(planning, Planning::Keep));
+        let reused = earlier.and_then(|it| it.reuse(&self.problem, self.future.as_ref()));
+        let earlier = earlier.filter(|_| reused.is_some()).cloned();
+        let (solution, outlook) = match reused {
+            Some((solution, outlook)) => (Some(solution), outlook),
+            None => self.solve(options, planning),
+        };
+        let solved = earlier.or_else(|| {
+            Some(Arc::new(Solved {
+                solution: solution.as_ref().filter(|it| it.done)?.clone(),
+                problem: self.problem.clone(),
+                future: self.future.clone(),
+                outlook: outlook.clone(),
+            }))
+        });
+        Draft {
+            reusable: Reusable(solved),
+            ..self.describe(solution, outlook, options)
+        }
+    }
+
+    fn describe(
+        &self,
+        solution: Option<Solution>,
+        outlook: Option<BatchOutlook>,
+        options: &Options,
+    ) -> Draft {
         let outlook_until = outlook.as_ref().and(self.outlook_until());
         let (mut order, queues) = match &solution {
             Some(solution) => (solution.order.clone(), solution.queues.clone()),
@@ -190,6 +224,7 @@ impl Snapshot {
                 Dispatch::All => self.jobs.len() > 1,
             },
             is_searched: false,
+            reusable: Reusable::default(),
         }
     }
 

@@ -111,6 +111,7 @@ impl<'a> LineView<'a> {
                 .collect(),
             loads,
             future,
+            solved: None,
             kept_queues: self.kept_queues(&places),
             kept: last_order.filter(|&place| place >= pinned).collect(),
             kept_sequences: self.kept_sequences(&listed, &places),

@@ -1,6 +1,8 @@
 //! The work that is left on a line, in the solver's terms.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
 
 use super::outages::outages;
 use super::snapshot::{ListedJob, ListedOperation};
@@ -61,11 +63,11 @@ impl<'a> Workload<'a> {
             floor,
             estimates,
             now,
-            index: HashMap::new(),
-            type_beliefs: HashMap::new(),
+            index: HashMap::default(),
+            type_beliefs: HashMap::default(),
             estimates_used: Vec::new(),
             estimate_errors: Vec::new(),
-            types: HashMap::new(),
+            types: HashMap::default(),
             unknown_stages: BTreeSet::new(),
             borrowed: BTreeSet::new(),
             running: Vec::new(),
