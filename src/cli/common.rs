@@ -3,7 +3,9 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressStyle};
+use serde::de::DeserializeOwned;
 
 use crate::config::Overrides;
 
@@ -59,6 +61,14 @@ pub fn read_input(path: &Path) -> Result<Vec<u8>, BadInput> {
     outcome
         .map(|_| bytes)
         .map_err(|cause| BadInput::in_file(path, cause))
+}
+
+/// Takes the same words as the settings file does.
+pub fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
+    words: &'static [&'static str],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(words.iter().copied())
+        .try_map(|word| serde_json::from_value(word.into()))
 }
 
 /// Drawn on standard error if that is a terminal, and cleared when dropped.

@@ -8,7 +8,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use super::common::BadInput;
 use super::logging::{self, LogOptions};
-use super::{check, demo, history, import, replay, run, solve, status};
+use super::{check, demo, history, import, init, replay, run, solve, status};
 use crate::config::SettingsError;
 use crate::daemon::DaemonError;
 use crate::export::printable;
@@ -17,8 +17,9 @@ use crate::store::StoreError;
 const EXAMPLES: &str = "\
 Examples:
   betaflow demo                          Watch a simulated factory
+  betaflow init log.csv > plant.toml     Write settings from a plant's own export
   betaflow run --config plant.toml       Run the daemon
-  betaflow solve jobs.csv --limit 160    Order one batch
+  betaflow solve jobs.csv --limit 160    Order a table of jobs
   betaflow history moved --since 30d     See which estimates moved most";
 
 /// Keeps a line's waiting jobs in the order least likely to exceed a total flow-time limit
@@ -33,6 +34,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::InitCommand),
     Run(run::RunCommand),
     Demo(demo::DemoCommand),
     Solve(solve::SolveCommand),
@@ -80,6 +82,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Replay(command) => on_runtime(command.execute()),
         Command::History(command) => on_runtime(command.execute()),
         Command::Import(command) => on_runtime(command.execute()),
+        Command::Init(command) => command.execute(),
         Command::Solve(command) => command.execute(),
         Command::Status(command) => command.execute(),
         Command::Check(command) => command.execute(),

@@ -6,11 +6,13 @@ mod demo;
 mod entry;
 mod history;
 mod import;
+mod init;
 mod logging;
 mod plan_view;
 mod replay;
 mod run;
 mod solve;
 mod status;
+mod tables;
 
 pub use entry::main;

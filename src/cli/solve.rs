@@ -8,34 +8,34 @@ use std::time::{Duration, Instant};
 
 use chrono::{SubsecRound, Utc};
 use chrono_tz::Tz;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use serde::de::DeserializeOwned;
 
-use super::common::{BadInput, SettingsFile, progress_bar, read_input};
+use super::common::{BadInput, SettingsFile, one_of, progress_bar, read_input};
 use super::plan_view::{self, PlanStyle};
+use super::tables::{TableFlags, say};
 use crate::config::{LineSettings, Settings, check_method};
 use crate::schedule::{Dispatch, Distribution, Method, Objective, Options, Stop};
 use crate::shop::{
     Delivery, Draft, Event, Fact, Fingerprinted, Limit, Line, Receipt, Rules, Snapshot, Time,
     TimeUnit, Warning,
 };
-use crate::wire::{BatchTable, Due, JobRow, mistyped_type, parse_duration, read_batch};
+use crate::wire::{JobTable, Due, JobRow, mistyped_type, parse_duration, read_jobs};
 
 /// A shorter search is over before a bar could be read.
 const BAR_AFTER: Duration = Duration::from_millis(300);
 const BAR_STEPS: f64 = 1_000.0;
 
 const EXAMPLES: &str = "\
-The table has a `job` column, then `<stage>_mean` with `<stage>_variance` or `<stage>_sd` for each
-stage in order, and optionally `type`, `quantity`, `due`, `not_before` and `route`. An empty mean
-skips the stage. With --config, a stage that has no column takes its figure from the catalog.
+The table has a row for each job, with `job` and a column for each stage: `<stage>` for a fixed time,
+or `<stage>_mean` with `<stage>_sd`. Or it has a row for each operation, with `job`, `stage` and
+`duration`. Both forms may have `type`, `quantity`, `due` and `not_before`. With --config, a stage
+that has no time in the table takes its figure from the catalog.
 
 Examples:
   betaflow solve config/pipes.csv --limit 160 --distribution normal
   betaflow solve jobs.xlsx --time-unit min --limit 8h --budget 10s --json
   betaflow solve config/shop-jobs.csv --config config/shop.toml --objective tardiness";
 
-/// Order one batch from a table
+/// Order the jobs of a table
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct SolveCommand {
@@ -67,6 +67,8 @@ pub struct SolveCommand {
     /// The time zone of dates that name none, such as Europe/Berlin
     #[arg(long, value_name = "ZONE")]
     timezone: Option<Tz>,
+    #[command(flatten)]
+    table: TableFlags,
     /// Only evaluate the table's own order
     #[arg(long)]
     keep_order: bool,
@@ -85,14 +87,6 @@ pub struct SolveCommand {
     /// Print the plan as JSON
     #[arg(long)]
     json: bool,
-}
-
-/// Takes the same words as the settings file does.
-fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
-    words: &'static [&'static str],
-) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(words.iter().copied())
-        .try_map(|word| serde_json::from_value(word.into()))
 }
 
 fn budget(text: &str) -> Result<Duration, String> {
@@ -115,15 +109,20 @@ impl SolveCommand {
             .timezone
             .or_else(|| settings.as_ref()?.dialect.timezone);
         let limit = self.limit(unit)?;
-        let table = read_batch(&read_input(&self.file)?, unit, zone, shop);
+        let hints = self.table.hints(&settings)?;
+        let table = read_jobs(&read_input(&self.file)?, unit, zone, shop, &hints);
         let table = table.map_err(|error| BadInput::in_file(&self.file, error))?;
+        say(&table.columns.to_string())?;
         let warnings = warnings(&table, settings.as_deref());
         let rules = self.rules(shop, &table, unit, limit);
         let now = Utc::now().trunc_subsecs(0);
         check_jobs_and_method(&table, &rules, now)
             .map_err(|why| BadInput(format!("the method {why}")))?;
         let style = PlanStyle::for_batch(&rules);
-        let snapshot = self.line(table, rules, now)?.snapshot(now, "solve");
+        let mut snapshot = self.line(&table, rules, now)?.snapshot(now, "solve");
+        for row in table.rows.iter().filter(|row| !row.visits.is_empty()) {
+            snapshot.set_times(&row.job, &row.visits);
+        }
         let mut plan = self.solve(&snapshot).plan;
         plan.warnings.extend(warnings);
         let mut out = std::io::stdout().lock();
@@ -159,16 +158,17 @@ impl SolveCommand {
     }
 
     /// Of a line's rules only those that describe its shop are taken. The others are about running
-    /// it from day to day, and a batch is planned afresh.
+    /// it from day to day, and a table is planned afresh.
     fn rules(
         &self,
         shop: Option<&Rules>,
-        table: &BatchTable,
+        table: &JobTable,
         time_unit: TimeUnit,
         limit: Option<Limit>,
     ) -> Rules {
         let mut plain = Rules::new("default", &table.stages);
-        if table.rows.iter().any(|row| !is_straight(row, &plain)) {
+        plain.machines.clone_from(&table.machines);
+        if !plain.is_flow_line() || table.rows.iter().any(|row| !is_straight(row, &plain)) {
             plain.dispatch = Dispatch::All;
         }
         let shop = shop.unwrap_or(&plain).clone();
@@ -190,15 +190,15 @@ impl SolveCommand {
     }
 
     /// A line on which every job of the table has just arrived.
-    fn line(&self, table: BatchTable, rules: Rules, now: Time) -> Result<Line, BadInput> {
+    fn line(&self, table: &JobTable, rules: Rules, now: Time) -> Result<Line, BadInput> {
         let mut line = Line::new(Arc::new(rules));
         let receipt = Receipt {
             at: now,
             delivery: Delivery::Recorded,
         };
-        for row in table.rows {
-            let job = row.job.clone();
-            let event = Fingerprinted::new(Event::bare(arrival(row, line.rules(), now)));
+        for row in &table.rows {
+            let job = &row.job;
+            let event = Fingerprinted::new(Event::bare(arrival(row.clone(), line.rules(), now)));
             line.apply(&event, receipt)
                 .map_err(|why| BadInput::in_file(&self.file, format!("job {job:?}: {why}")))?;
         }
@@ -249,7 +249,7 @@ fn moment(date: Due, rules: &Rules, now: Time) -> Time {
     }
 }
 
-fn check_jobs_and_method(table: &BatchTable, rules: &Rules, now: Time) -> Result<(), String> {
+fn check_jobs_and_method(table: &JobTable, rules: &Rules, now: Time) -> Result<(), String> {
     let obstacle = |row: &JobRow| {
         if !is_straight(row, rules) {
             Some(format!(
@@ -274,7 +274,7 @@ fn check_jobs_and_method(table: &BatchTable, rules: &Rules, now: Time) -> Result
 }
 
 /// What the table and the settings have that the plan does not use.
-fn warnings(table: &BatchTable, line: Option<&LineSettings>) -> Vec<Warning> {
+fn warnings(table: &JobTable, line: Option<&LineSettings>) -> Vec<Warning> {
     let warning = |code: &str, message: String| Warning {
         code: code.to_owned(),
         message,

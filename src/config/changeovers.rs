@@ -1,12 +1,12 @@
 //! Validates a line's `changeover`, and reads the tables that it names.
 
 use std::io::ErrorKind;
-use std::path::Path;
 
 use super::error::InvalidSetting;
 use super::file::{DurationSetting, LineSection};
 use super::names::by_stage;
 use super::range::{YEAR, duration_within};
+use super::tables::LineTables;
 use crate::schedule::{Changeovers, StageId};
 use crate::shop::Rules;
 use crate::wire::{Dialect, mistyped_type, nearest_name, parse_duration, read_changeovers};
@@ -16,10 +16,10 @@ pub(super) fn set_changeovers(
     rules: &mut Rules,
     line: &LineSection,
     dialect: &Dialect,
-    folder: &Path,
+    tables: &mut LineTables,
 ) -> Result<(), InvalidSetting> {
     for (stage, key, setting) in by_stage("changeover", &line.changeover, dialect)? {
-        let table = changeovers(stage, setting, rules, dialect, folder).map_err(|reason| {
+        let table = changeovers(stage, setting, rules, dialect, tables).map_err(|reason| {
             InvalidSetting::new("", reason)
                 .under(key)
                 .under("changeover")
@@ -37,7 +37,7 @@ fn changeovers(
     setting: &DurationSetting,
     rules: &Rules,
     dialect: &Dialect,
-    folder: &Path,
+    tables: &mut LineTables,
 ) -> Result<Changeovers<String>, String> {
     if rules.is_unlimited(stage) {
         let name = &rules.stage(stage).name;
@@ -48,7 +48,7 @@ fn changeovers(
     if let DurationSetting::Text(text) = setting
         && let Err(not_a_duration) = parse_duration(text, None)
     {
-        let path = folder.join(text);
+        let path = tables.folder.join(text);
         let bytes = std::fs::read(&path).map_err(|cause| match cause.kind() {
             ErrorKind::NotFound | ErrorKind::IsADirectory => format!(
                 "this is neither a duration nor a table: there is no file {}, and {not_a_duration}",
@@ -56,8 +56,10 @@ fn changeovers(
             ),
             _ => format!("{}: {cause}", path.display()),
         })?;
-        return read_changeovers(&bytes, stage, dialect, |name| check_type(name, rules))
-            .map_err(|cause| format!("{}: {cause}", path.display()));
+        let read = read_changeovers(&bytes, stage, dialect, &tables.hints, |name| check_type(name, rules));
+        let (table, columns) = read.map_err(|cause| format!("{}: {cause}", path.display()))?;
+        tables.note(&path, columns);
+        return Ok(table);
     }
     let seconds = duration_within("", Some(setting), "0s", YEAR).map_err(|it| it.reason)?;
     let mut table = Changeovers::default();

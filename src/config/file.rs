@@ -79,6 +79,8 @@ pub(super) struct LineSection {
     pub time_unit: TimeUnit,
     pub limit: Option<LimitSection>,
     pub catalog: Option<String>,
+    /// By field, a title or a list of titles.
+    pub columns: BTreeMap<String, toml::Value>,
     pub whole_job: Option<Vec<String>>,
     pub setup: BTreeMap<String, DurationSetting>,
     pub scope: Scope,

@@ -1,6 +1,6 @@
 //! Validates one `[lines.NAME]`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,9 +15,10 @@ use super::machines::{check_topic_levels, set_machines};
 use super::names::{is_topic_level, stage_named};
 use super::range::{YEAR, duration_within, number};
 use super::routes::{load_catalog, set_routes};
+use super::tables::LineTables;
 use crate::schedule::{Dispatch, Method, Objective};
 use crate::shop::{AlertKind, AlertRules, Calendar, Limit, Rules, Scope, limits};
-use crate::wire::{Decoder, Dialect, check_name, nearest_name, parse_duration};
+use crate::wire::{ColumnUse, Decoder, Dialect, TableHints, check_name, nearest_name, parse_duration};
 
 #[derive(Debug)]
 pub struct LineSettings {
@@ -27,6 +28,10 @@ pub struct LineSettings {
     pub topics: Topics,
     /// What the settings ask for that has no effect.
     pub notices: Vec<String>,
+    /// The titles that `columns` gives, for any table of the line.
+    pub hints: TableHints,
+    /// Each table that the settings name, and how its columns were read.
+    pub tables: Vec<(PathBuf, ColumnUse)>,
     written: file::LineSection,
 }
 
@@ -102,7 +107,8 @@ pub(super) fn validate(
             "\"shift\" needs a `calendar` that says when shifts end",
         ));
     }
-    let notices = set_shop(&mut rules, line, &dialect, folder)?;
+    let mut tables = LineTables::new(line, folder)?;
+    let notices = set_shop(&mut rules, line, &dialect, &mut tables)?;
     let topics = Topics {
         root: format!("{prefix}/{name}"),
     };
@@ -119,6 +125,8 @@ pub(super) fn validate(
         decoder,
         topics,
         notices,
+        hints: tables.hints,
+        tables: tables.read,
         written: line.clone(),
     })
 }
@@ -156,14 +164,14 @@ fn set_shop(
     rules: &mut Rules,
     line: &file::LineSection,
     dialect: &Dialect,
-    folder: &Path,
+    tables: &mut LineTables,
 ) -> Result<Vec<String>, InvalidSetting> {
     set_routes(rules, line, dialect)?;
     let notices = match &line.catalog {
-        Some(path) => load_catalog(rules, &folder.join(path), dialect)?,
+        Some(path) => load_catalog(rules, &tables.folder.join(path), dialect, tables)?,
         None => Vec::new(),
     };
-    set_changeovers(rules, line, dialect, folder)?;
+    set_changeovers(rules, line, dialect, tables)?;
     let is_shop = line.machines.is_some() || line.routes.is_some() || !rules.routes.is_empty();
     rules.dispatch = line.dispatch.unwrap_or(match is_shop {
         true => Dispatch::All,

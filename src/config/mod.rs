@@ -13,6 +13,7 @@ mod routes;
 mod services;
 mod sessions;
 mod source;
+mod tables;
 #[cfg(test)]
 mod tests;
 

@@ -7,6 +7,7 @@ use toml::Value;
 use super::error::InvalidSetting;
 use super::file::LineSection;
 use super::names::name_of;
+use super::tables::LineTables;
 use crate::schedule::StageId;
 use crate::shop::Rules;
 use crate::wire::{Dialect, check_name, mistyped_type, read_catalog};
@@ -53,11 +54,13 @@ pub(super) fn load_catalog(
     rules: &mut Rules,
     path: &Path,
     dialect: &Dialect,
+    tables: &mut LineTables,
 ) -> Result<Vec<String>, InvalidSetting> {
     let in_file = |cause: String| format!("{}: {cause}", path.display());
     let wrong = |cause: String| InvalidSetting::new("catalog", in_file(cause));
     let bytes = std::fs::read(path).map_err(|cause| wrong(cause.to_string()))?;
-    let catalog = read_catalog(&bytes, dialect).map_err(|cause| wrong(cause.to_string()))?;
+    let catalog = read_catalog(&bytes, dialect, &tables.hints).map_err(|cause| wrong(cause.to_string()))?;
+    tables.note(path, catalog.columns);
     for row in catalog.rows {
         if let Some(route) = row.route {
             let known = rules

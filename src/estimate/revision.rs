@@ -50,6 +50,12 @@ impl Learner {
         observation
     }
 
+    /// Adds what it has measured to a pool that does not have it yet.
+    pub fn join(&mut self, pool: &mut Pool, tuning: Tuning) {
+        let measured = self.measured(tuning);
+        self.contribution = (!measured.is_empty()).then(|| pool.update(None, &measured));
+    }
+
     /// Rewinds to just before `position`, and observes the right values from there on.
     fn revise_recent(
         &mut self,

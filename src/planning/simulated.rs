@@ -24,6 +24,8 @@ pub struct SimulatedPlanner {
     latest: Option<Publication>,
     /// The order of the last final plan, and then each queue that it ordered.
     orders: Vec<Vec<String>>,
+    /// A search gets the lower of this effort and the line's budget in milliseconds.
+    pub most_effort: u64,
 }
 
 #[derive(Debug)]
@@ -41,6 +43,7 @@ impl SimulatedPlanner {
             clock: start,
             latest: None,
             orders: Vec::new(),
+            most_effort: u64::MAX,
         }
     }
 
@@ -52,10 +55,13 @@ impl SimulatedPlanner {
         self.latest.is_some()
     }
 
+    pub fn last_plan(&self) -> Option<&Plan> {
+        self.latest.as_ref().map(|it| &*it.plan)
+    }
+
     /// The last plan, if it was made at the present time.
     pub fn current_plan(&self) -> Option<&Plan> {
-        let latest = self.latest.as_ref().map(|it| &*it.plan);
-        latest.filter(|plan| plan.at == self.clock)
+        self.last_plan().filter(|plan| plan.at == self.clock)
     }
 
     /// Answers a change with exactly one searched plan.
@@ -133,7 +139,8 @@ impl SimulatedPlanner {
                 }
                 Action::RequestSearch => PlanningEvent::SearchPermitted,
                 Action::Search(snapshot) => {
-                    let effort = Stop::effort(line.rules().budget.as_millis() as u64);
+                    let budget = line.rules().budget.as_millis() as u64;
+                    let effort = Stop::effort(budget.min(self.most_effort));
                     PlanningEvent::Searched(Some(snapshot.search(&snapshot.options(), effort)))
                 }
                 Action::Publish(publication) => {

@@ -1,5 +1,7 @@
 //! The line's estimates of the time per unit, by job type and stage.
 
+mod relearning;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
@@ -10,6 +12,8 @@ use super::stored::{StoredLine, StoredStageEstimate, StoredType};
 use super::time::Time;
 use crate::estimate::{Belief, Learner, Moments, Pool};
 use crate::schedule::{MachineId, StageId};
+
+pub use relearning::{Lesson, PastMeasurement, Relearned};
 
 /// How many estimates stay in memory beside those of unfinished jobs, and are exported as metrics.
 pub const RECENT_ESTIMATES: usize = 1_000;

@@ -22,11 +22,12 @@ mod time;
 mod warnings;
 
 pub use calendar::{Calendar, CalendarError, CalendarSettings};
-pub use estimates::RECENT_ESTIMATES;
+pub use estimates::{Lesson, PastMeasurement, RECENT_ESTIMATES, Relearned};
 pub use events::{
     ClockRule, Delivery, Event, EventKind, Fact, Fingerprinted, Limit, Receipt, Rejection,
 };
 pub use line::{Accepted, Changes, Line, Publication, StageMismatch, StoredRows};
+pub use patterns::JOBS_FIRST;
 pub use payloads::{
     Alert, AlertKind, AlertReason, AlertState, AnalyticFigures, ArrivalOrder, BatchSoFar, Finish,
     FlowTime, JobState, MachineNext, MachineState, Next, Outlook, Plan, PlannedJob, PlannedMachine,

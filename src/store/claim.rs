@@ -8,6 +8,7 @@ use super::open::Store;
 use super::reading::{LoadedLine, load};
 use super::rows::values;
 use super::session::StoredSession;
+use super::undoing::UndoneImport;
 use super::writing;
 use crate::shop::{Changes, Rules};
 
@@ -26,13 +27,14 @@ pub struct LineWriter {
 }
 
 /// What is committed along with the line's changes. A field that is `None` keeps its stored value.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct CommitExtras {
     /// The decoder's state, as JSON.
     pub tags: Option<String>,
     pub session: Option<StoredSession>,
     /// The row of the inbox that these changes came from.
     pub imported: Option<i64>,
+    pub undone: Option<Box<UndoneImport>>,
 }
 
 const CLAIM: &str = "UPDATE lines SET owner = $2, epoch = epoch + 1 WHERE name = $1";
@@ -134,6 +136,9 @@ impl LineWriter {
             connection
                 .fetch(delete, values![line, name.as_str()])
                 .await?;
+        }
+        if let Some(undone) = &extras.undone {
+            Box::pin(undone.write(&mut connection, line)).await?;
         }
         if let Some(id) = extras.imported {
             connection

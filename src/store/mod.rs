@@ -4,6 +4,7 @@ mod claim;
 mod connection;
 mod error;
 mod history;
+mod imports;
 mod inbox;
 mod job_scores;
 mod leases;
@@ -18,6 +19,7 @@ mod retention;
 mod rows;
 mod session;
 mod summaries;
+mod undoing;
 mod writing;
 
 pub use claim::{ClaimKind, CommitExtras, LineWriter};
@@ -25,6 +27,8 @@ pub use error::{StoreError, UnreadableRow};
 pub use history::{
     ClosedBatchRow, Cursor, DriftRow, EstimateRow, Filter, FilterDepth, HistoryRow, Page, RiskRow,
 };
+pub use imports::ImportRecord;
+pub use inbox::InboxItem;
 pub use job_scores::{FinishedJobRow, JobTrackRecord, OnTimeFifth};
 pub use leases::{LEASE, Peer};
 pub use location::Location;
@@ -33,3 +37,4 @@ pub use outlines::{ChartOutline, EstimatePoint, RiskPoint};
 pub use retention::IMPORT_SOURCE;
 pub use session::StoredSession;
 pub use summaries::{Movement, Reliability, TrackRecord};
+pub use undoing::UndoneImport;

@@ -15,7 +15,7 @@ use super::location::Location;
 use super::migration_log::MigrationLog;
 
 /// Each is the SQLite and the Postgres text of one version. A released one is never edited.
-const MIGRATIONS: [(&str, &str, &str); 3] = [
+const MIGRATIONS: [(&str, &str, &str); 4] = [
     (
         "initial",
         include_str!("../../migrations/sqlite/0001_initial.sql"),
@@ -30,6 +30,11 @@ const MIGRATIONS: [(&str, &str, &str); 3] = [
         "job scores",
         include_str!("../../migrations/sqlite/0003_job_scores.sql"),
         include_str!("../../migrations/postgres/0003_job_scores.sql"),
+    ),
+    (
+        "imports",
+        include_str!("../../migrations/sqlite/0004_imports.sql"),
+        include_str!("../../migrations/postgres/0004_imports.sql"),
     ),
 ];
 

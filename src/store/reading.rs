@@ -66,6 +66,19 @@ impl Store {
         Ok(())
     }
 
+    pub(super) async fn load_all_types(&self, line: &mut Line) -> Result<(), StoreError> {
+        let mut connection = self.reader().await?;
+        let sql = "SELECT name, state FROM types WHERE line = $1";
+        let name = line.rules().name.clone();
+        let types = connection.fetch(sql, values![name.as_str()]).await?;
+        connection.release();
+        line.load(StoredRows {
+            types: named(&types, &name, RowKey::Type)?,
+            ..StoredRows::default()
+        });
+        Ok(())
+    }
+
     /// Those of these keys that the line has stored.
     pub async fn known_keys(
         &self,

@@ -1,7 +1,7 @@
 //! Tells whether a row that could not be read has been mended or deleted.
 
 use super::error::{RowKey, StoreError, UnreadableRow};
-use super::inbox::read_events;
+use super::inbox::read_item;
 use super::open::Store;
 use super::rows::values;
 use super::session::StoredSession;
@@ -34,7 +34,7 @@ impl Store {
             RowKey::Line(..) => row.stored::<Option<StoredLine>>(line, key).map(drop),
             RowKey::Job(_) => row.stored::<StoredJobs>(line, key).map(drop),
             RowKey::Type(_) => row.stored::<StoredType>(line, key).map(drop),
-            RowKey::Inbox(id) => read_events(&row, line, *id).map(drop),
+            RowKey::Inbox(id) => read_item(&row, line, *id).map(drop),
         }
     }
 }

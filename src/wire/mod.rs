@@ -16,11 +16,12 @@ mod values;
 pub use decoder::Decoder;
 pub use mapping::{MappingError, MappingSettings};
 pub use message::{Decoded, DecodedEvent, Message};
-pub use recording::{Recorded, read_recording};
+pub use recording::{Recorded, RecordingReader, read_recording};
 pub use state::DecoderState;
 pub use table::{
-    BatchTable, Catalog, CatalogRow, JobRow, Measurement, TableError, read_batch, read_catalog,
-    read_changeovers, read_measurements,
+    Capacity, Catalog, CatalogRow, ColumnUse, GuessedStage, JobRow, JobTable, LogTable, Measurement,
+    OTHER_STAGE, Operation, OperationLog, Reports, TableError, TableHints, guess_stages, is_table,
+    read_as_first_release, read_catalog, read_changeovers, read_jobs,
 };
 pub use values::duration::parse_duration;
 pub use values::rules::{Dialect, Due};

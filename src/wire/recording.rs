@@ -1,19 +1,24 @@
-//! A file of events or of captured messages, to be replayed.
+//! Reads a file of events or of captured messages, a message at a time.
 
 use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::io::Read;
 
 use base64::Engine;
 use chrono_tz::Tz;
-use encoding_rs::WINDOWS_1252;
+use encoding_rs::{DecoderResult, WINDOWS_1252};
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::json::fields::JsonObject;
 use super::table::TableError;
-use super::values::text::{decode, marked_encoding, trim};
+use super::values::text::{decode, is_in_another_code_page, marked_encoding, trim};
 use super::values::time::parse_time;
 use crate::shop::limits::MESSAGE_BYTES;
 use crate::shop::{Rejection, Time};
+
+/// So many bytes are read at least, whenever more are needed.
+const CHUNK: usize = 1 << 16;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Recorded {
@@ -25,30 +30,136 @@ pub struct Recorded {
     pub received_at: Option<Time>,
 }
 
-/// A line that is not JSON is passed on as a bare payload, to be rejected like any bad message.
-pub fn read_recording(bytes: &[u8], zone: Option<Tz>) -> Result<Vec<Recorded>, TableError> {
-    // Only a file with a byte-order mark or in UTF-16 is decoded as a whole. Any other is left as
-    // bytes, because `mosquitto_sub` copies binary payloads into its output.
-    let decoded = marked_encoding(bytes).map(|_| decode(bytes)).transpose();
-    let decoded = decoded.map_err(TableError::new)?;
-    let mut rest = decoded.as_ref().map_or(bytes, |text| text.as_bytes());
-    let mut recording = Vec::new();
-    let mut line = 1;
-    let mut failures_left = 32;
-    while !rest.is_empty() {
-        let (entry, tail) = rest.split_at(entry_length(rest, &mut failures_left));
-        read_entry(entry, line, zone, &mut recording)?;
-        line += line_ends(entry);
-        rest = tail;
-    }
-    Ok(recording)
+/// Gives the messages of a recording, and holds little more than one of them at a time. A line that
+/// is not JSON is passed on as a bare payload, to be rejected like any bad message.
+pub struct RecordingReader<R> {
+    input: R,
+    zone: Option<Tz>,
+    /// Only a file with a byte-order mark or in UTF-16 is decoded as a whole. Any other is left as
+    /// bytes, because `mosquitto_sub` copies binary payloads into its output.
+    decoder: Option<encoding_rs::Decoder>,
+    has_begun: bool,
+    is_at_end: bool,
+    buffer: Vec<u8>,
+    /// How much of the buffer has been read.
+    used: usize,
+    line: usize,
+    /// The reader is inside an array that is too large to be one message.
+    is_in_list: bool,
+    /// A document over several lines that turns out to be broken may have cost a scan of much of the
+    /// file, so such attempts are limited.
+    failures_left: u32,
+    ready: VecDeque<Recorded>,
 }
 
-fn line_length(bytes: &[u8]) -> usize {
-    match bytes.iter().position(|byte| matches!(byte, b'\n' | b'\r')) {
-        Some(end) if bytes[end..].starts_with(b"\r\n") => end + 2,
-        Some(end) => end + 1,
-        None => bytes.len(),
+/// For input that is in memory already.
+pub fn read_recording(bytes: &[u8], zone: Option<Tz>) -> Result<Vec<Recorded>, TableError> {
+    RecordingReader::new(bytes, zone).collect()
+}
+
+impl<R: Read> Iterator for RecordingReader<R> {
+    type Item = Result<Recorded, TableError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while self.ready.is_empty() && !(self.is_at_end && self.used == self.buffer.len()) {
+            if let Err(error) = self.advance() {
+                (self.is_at_end, self.used) = (true, self.buffer.len());
+                return Some(Err(error));
+            }
+        }
+        self.ready.pop_front().map(Ok)
+    }
+}
+
+impl<R: Read> RecordingReader<R> {
+    pub fn new(input: R, zone: Option<Tz>) -> Self {
+        Self {
+            input,
+            zone,
+            decoder: None,
+            has_begun: false,
+            is_at_end: false,
+            buffer: Vec::new(),
+            used: 0,
+            line: 1,
+            is_in_list: false,
+            failures_left: 32,
+            ready: VecDeque::new(),
+        }
+    }
+
+    /// Reads the next entry, or else more of the input.
+    fn advance(&mut self) -> Result<(), TableError> {
+        let rest = &self.buffer[self.used..];
+        let blank = rest.iter().take_while(|it| it.is_ascii_whitespace() || (self.is_in_list && **it == b',')).count();
+        let length = match rest.get(blank) {
+            None if self.is_at_end => return self.skip(blank),
+            None => return self.fill(),
+            Some(_) if blank > 0 => return self.skip(blank),
+            Some(b']') if self.is_in_list => {
+                self.is_in_list = false;
+                return self.skip(1);
+            }
+            Some(_) if self.is_in_list => match document_length(rest) {
+                Ok(length) => Some(length),
+                Err(error) if error.is_eof() && !self.is_at_end => None,
+                Err(_) => {
+                    let reason = "this element of the file's array is not valid JSON";
+                    return Err(TableError::new(reason).on_line(self.line));
+                }
+            },
+            Some(b'[') if is_long_list(rest) => {
+                self.is_in_list = true;
+                return self.skip(1);
+            }
+            Some(_) => entry_length(rest, self.is_at_end, &mut self.failures_left),
+        };
+        let Some(length) = length else {
+            return self.fill();
+        };
+        read_entry(&rest[..length], self.line, self.zone, &mut self.ready)?;
+        self.skip(length)
+    }
+
+    fn skip(&mut self, length: usize) -> Result<(), TableError> {
+        self.line += line_ends(&self.buffer[self.used..][..length]);
+        self.used += length;
+        if self.is_in_list && self.is_at_end && self.used == self.buffer.len() {
+            let reason = "the file ends inside its array; it may have been cut short";
+            return Err(TableError::new(reason).on_line(self.line));
+        }
+        Ok(())
+    }
+
+    /// Doubles what is unread, so that a long entry is scanned only a few times.
+    fn fill(&mut self) -> Result<(), TableError> {
+        self.buffer.drain(..std::mem::take(&mut self.used));
+        let (mut chunk, wanted) = (Vec::new(), self.buffer.len().max(CHUNK));
+        let read = self.input.by_ref().take(wanted as u64).read_to_end(&mut chunk);
+        self.is_at_end = read.map_err(|cause| TableError::new(cause.to_string()))? < wanted;
+        if !std::mem::replace(&mut self.has_begun, true)
+            && let Some((encoding, mark)) = marked_encoding(&chunk)
+        {
+            // This refuses UTF-32, whose mark begins as that of UTF-16 does.
+            if chunk.starts_with(b"\xff\xfe\0\0") {
+                decode(&chunk).map_err(TableError::new)?;
+            }
+            chunk.drain(..mark);
+            self.decoder = Some(encoding.new_decoder_without_bom_handling());
+        }
+        let Some(decoder) = &mut self.decoder else {
+            self.buffer.append(&mut chunk);
+            return Ok(());
+        };
+        let (name, mut text) = (decoder.encoding().name(), String::with_capacity(2 * chunk.len() + 16));
+        match decoder.decode_to_string_without_replacement(&chunk, &mut text, self.is_at_end) {
+            (DecoderResult::InputEmpty, _) => self.buffer.extend(text.as_bytes()),
+            _ => {
+                let reason = format!("the text begins as {name} but does not go on so; save it as UTF-8");
+                return Err(TableError::new(reason));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -57,28 +168,53 @@ fn line_ends(bytes: &[u8]) -> usize {
     count(b'\n').max(count(b'\r'))
 }
 
-/// The length of the next entry: one line, or all the lines of a pretty-printed document.
-fn entry_length(rest: &[u8], failures_left: &mut u32) -> usize {
-    let length = line_length(rest);
+fn document_length(bytes: &[u8]) -> Result<usize, serde_json::Error> {
+    let mut stream = serde_json::Deserializer::from_slice(bytes).into_iter::<IgnoredAny>();
+    stream.next().transpose()?;
+    Ok(stream.byte_offset())
+}
+
+/// Whether an array begins here that is larger than any message, and so a list of messages.
+fn is_long_list(rest: &[u8]) -> bool {
+    let start = rest.get(..=MESSAGE_BYTES);
+    start.is_some_and(|start| document_length(start).is_err_and(|error| error.is_eof()))
+}
+
+/// The length of the next entry: one line, or all the lines of a pretty-printed document. `None` if
+/// more of the input is needed to tell.
+fn entry_length(rest: &[u8], is_at_end: bool, failures_left: &mut u32) -> Option<usize> {
+    let end = rest.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+    let length = end.or(is_at_end.then_some(rest.len()))?;
     let first = rest[..length].trim_ascii();
     let goes_on = matches!(first, [b'{' | b'[', ..])
         && serde_json::from_slice::<IgnoredAny>(first).is_err_and(|error| error.is_eof());
     if goes_on && *failures_left > 0 {
-        let mut stream = serde_json::Deserializer::from_slice(rest).into_iter::<IgnoredAny>();
-        if let Some(Ok(_)) = stream.next() {
-            return stream.byte_offset();
+        match document_length(rest) {
+            Ok(length) => return Some(length),
+            Err(error) if error.is_eof() && !is_at_end => return None,
+            Err(_) => *failures_left -= 1,
         }
-        // A failed attempt may have scanned the rest of the file, so attempts are limited.
-        *failures_left -= 1;
     }
-    length
+    Some(length)
+}
+
+/// Refuses text in a code page that would be read wrongly. A binary payload may have any bytes.
+fn check_code_page(message: &Recorded, entry: &[u8]) -> Result<(), TableError> {
+    let payload = message.payload.trim_ascii();
+    let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    // A number of up to eight bytes may have no control character by chance.
+    let is_text = !payload.iter().any(is_control) && (payload.len() > 8 || payload.is_ascii());
+    match is_text && is_in_another_code_page(entry) {
+        true => Err(TableError::new("the text is neither UTF-8 nor Western European; save the file as UTF-8").on_line(message.line)),
+        false => Ok(()),
+    }
 }
 
 fn read_entry(
     entry: &[u8],
     line: usize,
     zone: Option<Tz>,
-    recording: &mut Vec<Recorded>,
+    recording: &mut VecDeque<Recorded>,
 ) -> Result<(), TableError> {
     // Windows-1252 has a character for every byte, so a binary payload survives being decoded and
     // encoded again.
@@ -113,14 +249,18 @@ fn read_entry(
             retained: false,
             received_at: None,
         };
-        recording.push(match JsonObject::parse(json).filter(is_capture) {
+        let message = match JsonObject::parse(json).filter(is_capture) {
             None => bare(),
             Some(fields) => capture(&fields, line, zone, as_bytes).map_err(|bad| TableError {
                 line: Some(line),
                 column: None,
                 reason: bad.reason,
             })?,
-        });
+        };
+        if utf8.is_err() {
+            check_code_page(&message, &as_bytes(json))?;
+        }
+        recording.push_back(message);
     }
     Ok(())
 }

@@ -61,6 +61,7 @@ impl<'a> Follower<'a> {
             until: None,
             planning: ReplayPlanning::OnRequest,
             explains,
+            prints: true,
         };
         let mut lines = Vec::new();
         for &line in settings {

@@ -1,7 +1,10 @@
 //! `betaflow replay`
 
 mod follower;
+mod input;
+mod logs;
 mod player;
+mod record;
 mod unheard;
 
 use std::fs::File;
@@ -12,29 +15,33 @@ use std::sync::Arc;
 use chrono::Utc;
 
 use self::follower::Follower;
+use self::input::ReplayInput;
 use self::player::{Player, ReplayOptions, ReplayPlanning};
 use self::unheard::UnheardMessages;
-use super::common::{BadInput, SettingsFile, is_standard_input, read_input};
+use super::common::{BadInput, SettingsFile, is_standard_input};
+use super::tables::{BadRows, TableFlags, read_by_line, say, say_notes};
 use crate::config::{LineSettings, Settings};
 use crate::daemon::instance_name;
 use crate::export::parse_moment;
-use crate::store::{Access, Store, StoreError};
-use crate::wire::read_recording;
+use crate::store::{Access, Location, Store};
+use crate::wire::DecoderState;
 
 const EXAMPLES: &str = "\
 Each line of the file is an event, an array of events, or a captured {topic, payload, timestamp}.
+Or the file is an operation log in CSV or xlsx, as for `import`.
 
 Examples:
+  betaflow replay mes-export.csv --config plant.toml --track-record
   betaflow replay events.jsonl --last --until 2026-03-02T08:16:40Z
   mosquitto_sub -t '#' -F %j -W 60 > capture.jsonl
   betaflow replay capture.jsonl --config plant.toml --explain --last
   betaflow replay - --follow --config shop.toml";
 
-/// Run recorded events on their own clock, and print what would be published
+/// Run recorded events or an operation log on their own clock, and print what would be published
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct ReplayCommand {
-    /// JSON lines, or - for standard input
+    /// JSON lines, a CSV or xlsx table, or - for standard input
     file: PathBuf,
     #[command(flatten)]
     settings: SettingsFile,
@@ -56,6 +63,26 @@ pub struct ReplayCommand {
     /// Say on standard error what each message became, or why it became nothing
     #[arg(long)]
     explain: bool,
+    /// Print how true the forecasts were, in place of the messages
+    #[arg(long, conflicts_with_all = ["last", "follow"])]
+    track_record: bool,
+    #[command(flatten)]
+    table: TableFlags,
+}
+
+#[derive(Default)]
+struct ReplayStore {
+    store: Option<Store>,
+    /// The folder of a database that is deleted at the end.
+    _scratch: Option<tempfile::TempDir>,
+}
+
+impl ReplayStore {
+    async fn close(self) {
+        if let Some(store) = &self.store {
+            store.close().await;
+        }
+    }
 }
 
 impl ReplayCommand {
@@ -65,29 +92,37 @@ impl ReplayCommand {
             Some(name) => vec![settings.line(Some(name))?],
             None => settings.lines.values().collect(),
         };
-        let store = match self.follow {
-            true => self.follow(&settings, &lines).await?,
-            false => self.play_all(&settings, &lines).await?,
-        };
-        if let Some(store) = store {
-            store.close().await;
+        if self.follow {
+            return self.follow(&settings, &lines).await;
         }
-        Ok(())
+        let input = ReplayInput::open(&self.file)?;
+        match self.table.are_given() || input.is_table()? {
+            true => self.play_logs(&settings, &lines, &input).await,
+            false => self.play_recording(&settings, &lines, &input).await,
+        }
     }
 
-    async fn open_store(&self, settings: &Settings) -> Result<Option<Store>, StoreError> {
-        if self.database.is_none() {
-            return Ok(None);
-        }
-        let store = Store::open(&settings.database, Access::Write, &instance_name()).await;
-        store.map(Some)
+    /// The track record is read from a database, so it needs one even if nothing is to be kept.
+    async fn open_store(&self, settings: &Settings) -> anyhow::Result<ReplayStore> {
+        let (location, scratch) = match (&self.database, self.track_record) {
+            (Some(_), _) => (settings.database.clone(), None),
+            (None, true) => {
+                let folder = tempfile::tempdir()?;
+                (Location::Sqlite(folder.path().join("replay.db")), Some(folder))
+            }
+            (None, false) => return Ok(ReplayStore::default()),
+        };
+        Ok(ReplayStore {
+            store: Some(Store::open(&location, Access::Write, &instance_name()).await?),
+            _scratch: scratch,
+        })
     }
 
     async fn follow(
         &self,
         settings: &Settings,
         lines: &[&Arc<LineSettings>],
-    ) -> anyhow::Result<Option<Store>> {
+    ) -> anyhow::Result<()> {
         let conflict = match (self.last, &self.until) {
             (true, _) => Some(
                 "--last gives one plan in all, and --follow one for each line of input; leave one of them out",
@@ -95,6 +130,7 @@ impl ReplayCommand {
             (_, Some(_)) => Some(
                 "--until cannot be used with --follow, which answers every line; end the input at that time instead",
             ),
+            _ if self.table.are_given() => Some("--follow reads events, so it takes no --column or --dates"),
             _ => None,
         };
         if let Some(reason) = conflict {
@@ -106,60 +142,93 @@ impl ReplayCommand {
             false => Box::new(BufReader::new(File::open(&self.file).map_err(unreadable)?)),
         };
         let store = self.open_store(settings).await?;
-        let mut follower = Follower::open(lines, store.as_ref(), self.explain).await?;
+        let mut follower = Follower::open(lines, store.store.as_ref(), self.explain).await?;
         while let Some(text) = follower::read_line(&mut input).map_err(unreadable)? {
             follower.answer(&text).await?;
         }
         follower.finish().await?;
-        Ok(store)
+        store.close().await;
+        Ok(())
     }
 
-    async fn play_all(
-        &self,
-        settings: &Settings,
-        lines: &[&Arc<LineSettings>],
-    ) -> anyhow::Result<Option<Store>> {
+    /// `planning` holds unless only the last plan is wanted.
+    fn options(&self, lines: &[&Arc<LineSettings>], planning: ReplayPlanning) -> Result<ReplayOptions, BadInput> {
         let zone = lines.iter().find_map(|line| line.dialect.timezone);
-        let until = self
-            .until
-            .as_ref()
-            .map(|text| parse_moment(text, zone, Utc::now()))
-            .transpose();
-        let options = ReplayOptions {
-            until: until.map_err(|why| BadInput(format!("--until: {why}")))?,
-            planning: match self.last {
-                true => ReplayPlanning::AtEnd,
-                false => ReplayPlanning::Throughout,
-            },
+        let until = self.until.as_ref().map(|text| parse_moment(text, zone, Utc::now()));
+        Ok(ReplayOptions {
+            until: until.transpose().map_err(|why| BadInput(format!("--until: {why}")))?,
+            planning: if self.last { ReplayPlanning::AtEnd } else { planning },
             explains: self.explain,
-        };
-        let recording = read_recording(&read_input(&self.file)?, zone);
-        let recording = recording.map_err(|error| BadInput::in_file(&self.file, error))?;
-        if recording.iter().any(|message| message.topic.is_none()) {
-            settings.line(self.line.as_deref())?;
+            prints: !self.track_record,
+        })
+    }
+
+    async fn play_recording(&self, settings: &Settings, lines: &[&Arc<LineSettings>], input: &ReplayInput<'_>) -> anyhow::Result<()> {
+        let options = self.options(lines, ReplayPlanning::Throughout)?;
+        let zone = lines.iter().find_map(|line| line.dialect.timezone);
+        let mut starts: Vec<_> = lines.iter().map(|_| (None, DecoderState::default())).collect();
+        for message in input.messages(zone)? {
+            let message = message?;
+            if message.topic.is_none() {
+                settings.line(self.line.as_deref())?;
+            }
+            for (line, (time, memory)) in lines.iter().zip(&mut starts) {
+                *time = time.or_else(|| player::time_in(line, &message, memory));
+            }
         }
         let store = self.open_store(settings).await?;
         let mut players = Vec::new();
-        for line in lines {
-            let first_time = player::first_time(line, &recording);
-            players.push(Player::open(line, store.as_ref(), first_time, options).await?);
+        for (line, (first_time, _)) in lines.iter().zip(starts) {
+            players.push(Player::open(line, store.store.as_ref(), first_time, options).await?);
         }
 
         let mut unheard = UnheardMessages::new(self.explain);
-        for message in &recording {
-            let mut is_heard = false;
-            for player in players.iter_mut().filter(|it| it.listens_to(message)) {
+        for message in input.messages(zone)? {
+            let (message, mut is_heard) = (message?, false);
+            for player in players.iter_mut().filter(|it| it.listens_to(&message)) {
                 is_heard = true;
-                player.play(message).await?;
+                player.play(&message).await?;
             }
             if !is_heard {
-                unheard.add(message)?;
+                unheard.add(&message)?;
             }
         }
         for player in &mut players {
-            player.finish().await?;
+            self.finish(player, &store).await?;
         }
-        unheard.report()?;
-        Ok(store)
+        store.close().await;
+        Ok(unheard.report()?)
+    }
+
+    async fn play_logs(&self, settings: &Settings, lines: &[&Arc<LineSettings>], input: &ReplayInput<'_>) -> anyhow::Result<()> {
+        let options = self.options(lines, ReplayPlanning::ForNewJobs)?;
+        let (path, named) = (&self.file, self.line.as_deref());
+        let table = self.table.open_log(path, &input.bytes(u64::MAX)?, settings, named)?;
+        let is_playable = table.require_jobs().and_then(|()| table.require_times());
+        is_playable.map_err(|error| BadInput::in_file(path, error))?;
+        let logs = read_by_line(path, table, settings, named)?;
+        let (store, mut bad_rows) = (self.open_store(settings).await?, BadRows::of(path));
+        for mut of_line in logs {
+            say_notes(&of_line.log.notes)?;
+            bad_rows.add(std::mem::take(&mut of_line.log.bad_rows))?;
+            let first_time = logs::first_time(&of_line.log);
+            let mut player = Player::open(&of_line.line, store.store.as_ref(), first_time, options).await?;
+            if player.has_past() {
+                say("Note: the line starts from what the database holds. If this log was imported there, \
+                     its work is learned twice, and the forecasts know their own future.")?;
+            }
+            logs::play_log(&mut player, &of_line).await?;
+            self.finish(&mut player, &store).await?;
+        }
+        store.close().await;
+        Ok(bad_rows.verdict("replay the file again")?)
+    }
+
+    async fn finish(&self, player: &mut Player, store: &ReplayStore) -> anyhow::Result<()> {
+        player.finish().await?;
+        match store.store.as_ref().filter(|_| self.track_record) {
+            Some(store) => record::print_track_record(store, player).await,
+            None => Ok(()),
+        }
     }
 }

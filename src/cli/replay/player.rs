@@ -13,7 +13,7 @@ use crate::daemon::{
 };
 use crate::export::printable;
 use crate::planning::{SimulatedOutput, SimulatedPlanner};
-use crate::shop::{Delivery, Event, REFRESH, Receipt, Time};
+use crate::shop::{Delivery, Event, Fact, Plan, REFRESH, Receipt, Time};
 use crate::store::{ClaimKind, Store, StoreError};
 use crate::wire::{DecoderState, Message, Recorded};
 
@@ -27,6 +27,7 @@ pub struct ReplayOptions {
     pub until: Option<Time>,
     pub planning: ReplayPlanning,
     pub explains: bool,
+    pub prints: bool,
 }
 
 /// When a player plans.
@@ -35,6 +36,8 @@ pub enum ReplayPlanning {
     /// After each change, and in the pauses between messages.
     Throughout,
     AtEnd,
+    /// When a job has no forecast yet, and at the end.
+    ForNewJobs,
     /// Only in [`Player::update_plan`].
     OnRequest,
 }
@@ -44,6 +47,7 @@ pub struct Player {
     options: ReplayOptions,
     filters: Vec<String>,
     planner: SimulatedPlanner,
+    started: Time,
     is_muted: bool,
     /// Set once a message is later than `until`. Undated messages after it are then left out too.
     is_past_end: bool,
@@ -66,17 +70,16 @@ fn as_message<'a>(recorded: &'a Recorded, events_topic: &'a str) -> Message<'a> 
 
 /// Where the clock starts, so that events before the first dated one are not decades old.
 pub fn first_time(line: &LineSettings, recording: &[Recorded]) -> Option<Time> {
-    let (topic, mut memory) = (line.topics.events(), DecoderState::default());
-    recording.iter().find_map(|recorded| {
-        recorded.received_at.or_else(|| {
-            let decoded = line
-                .decoder
-                .decode(&as_message(recorded, &topic), &mut memory);
-            decoded
-                .events
-                .into_iter()
-                .find_map(|item| item.event.ok()?.at)
-        })
+    let mut memory = DecoderState::default();
+    (recording.iter()).find_map(|recorded| time_in(line, recorded, &mut memory))
+}
+
+/// `memory` is what the line's mappings have kept of the messages before this one.
+pub fn time_in(line: &LineSettings, recorded: &Recorded, memory: &mut DecoderState) -> Option<Time> {
+    recorded.received_at.or_else(|| {
+        let topic = line.topics.events();
+        let decoded = line.decoder.decode(&as_message(recorded, &topic), memory);
+        (decoded.events.into_iter()).find_map(|item| item.event.ok()?.at)
     })
 }
 
@@ -113,7 +116,7 @@ impl Player {
     ) -> anyhow::Result<Self> {
         let remembering = match options.planning {
             ReplayPlanning::OnRequest => Remembering::Latest,
-            _ => Remembering::Everything,
+            _ => Remembering::AllEvents,
         };
         let durable = match store {
             None => DurableLine::in_memory(line.clone(), remembering),
@@ -135,6 +138,7 @@ impl Player {
             durable,
             options,
             planner: SimulatedPlanner::new(start.unwrap_or(TIMELESS_START)),
+            started: start.unwrap_or(TIMELESS_START),
             is_muted: false,
             is_past_end: false,
             unanswered: None,
@@ -146,6 +150,30 @@ impl Player {
 
     pub fn clock(&self) -> Time {
         self.planner.clock()
+    }
+
+    pub fn started(&self) -> Time {
+        self.started
+    }
+
+    pub fn line_name(&self) -> &str {
+        &self.durable.settings.rules.name
+    }
+
+    pub fn has_past(&self) -> bool {
+        self.durable.line().events() > 0
+    }
+
+    pub fn prints(&self) -> bool {
+        self.options.prints
+    }
+
+    pub fn last_plan(&self) -> Option<&Plan> {
+        self.planner.last_plan()
+    }
+
+    pub fn limit_effort(&mut self, effort: u64) {
+        self.planner.most_effort = effort;
     }
 
     /// For messages that have been answered before.
@@ -163,7 +191,7 @@ impl Player {
     }
 
     fn print(&self, messages: impl IntoIterator<Item = Outgoing>) -> io::Result<()> {
-        if self.is_muted {
+        if self.is_muted || !self.options.prints {
             Ok(())
         } else {
             print(messages)
@@ -250,14 +278,48 @@ impl Player {
             }
             explain(recorded, &notes)?;
         }
-        let drifts = self.durable.line().uncommitted_drifts();
-        self.print(
-            drifts[self.drifts_printed..]
-                .iter()
-                .map(|drift| for_drift(&topics, drift)),
-        )?;
+        self.end_message(self.options.planning == ReplayPlanning::Throughout).await
+    }
+
+    /// Plays the events of one moment of a log, each with its line there, as one message. Returns
+    /// the line and the reason of each that was rejected.
+    pub async fn play_events(&mut self, events: &[(usize, Event)]) -> anyhow::Result<Vec<(usize, String)>> {
+        let (topics, mut rejections) = (self.durable.settings.topics.clone(), Vec::new());
+        let mut has_new_job = false;
+        for (line, event) in events {
+            let row = Recorded {
+                line: *line,
+                topic: None,
+                payload: Vec::new(),
+                retained: false,
+                received_at: None,
+            };
+            let outcome = self.apply(event, &row).await?;
+            let json = || serde_json::to_string(event).unwrap_or_default();
+            if self.options.explains {
+                let verdict = outcome.clone().map_or_else(|why| format!("rejected: {why}"), str::to_owned);
+                explain(&row, &[format!("{} → {verdict}", json())])?;
+            }
+            if let Err(why) = outcome {
+                let rejected = Rejected::whole(why.reason.clone(), &topics.events(), json().as_bytes());
+                self.print([rejected.message(&topics)])?;
+                rejections.push((*line, why.reason));
+            }
+            // A finish may bring the first measurement of a stage, without which there is no forecast.
+            has_new_job |= match event.fact {
+                Fact::JobArrived { .. } => true,
+                Fact::StageFinished { .. } => self.last_plan().is_some_and(|plan| plan.flow_time.is_none()),
+                _ => false,
+            };
+        }
+        self.end_message(has_new_job && self.options.planning == ReplayPlanning::ForNewJobs).await?;
+        Ok(rejections)
+    }
+
+    async fn end_message(&mut self, plans_now: bool) -> anyhow::Result<()> {
+        let (topics, drifts) = (&self.durable.settings.topics, self.durable.line().uncommitted_drifts());
+        self.print(drifts[self.drifts_printed..].iter().map(|drift| for_drift(topics, drift)))?;
         self.drifts_printed = drifts.len();
-        let plans_now = self.options.planning == ReplayPlanning::Throughout;
         if let Some(cause) = self.unanswered.take_if(|_| plans_now) {
             self.plan(cause)?;
         }
@@ -346,7 +408,7 @@ impl Player {
 
     fn print_outputs(&self, outputs: Vec<SimulatedOutput>) -> io::Result<()> {
         let topics = &self.durable.settings.topics;
-        for output in outputs {
+        for output in outputs.into_iter().filter(|_| self.options.prints) {
             // The plan comes last, so that the output ends with one.
             self.print(for_signals(topics, &output.publication))?;
             if output.is_new_plan && self.options.planning != ReplayPlanning::OnRequest {
@@ -359,7 +421,7 @@ impl Player {
     pub async fn finish(&mut self) -> anyhow::Result<()> {
         self.release_until(Some(Time::MAX_UTC)).await?;
         self.move_clock(self.options.until)?;
-        if !self.planner.has_planned() || self.options.until.is_some() {
+        if !self.planner.has_planned() || self.options.until.is_some() || self.unanswered.is_some() {
             let cause = self.unanswered.take().unwrap_or(REFRESH);
             self.plan(cause)?;
         }

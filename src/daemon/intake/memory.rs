@@ -5,6 +5,8 @@
 
 use std::collections::HashMap;
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use crate::shop::{
     Changes, Delivery, Fingerprinted, History, Line, StoredJobs, StoredRows, StoredType,
 };
@@ -17,13 +19,16 @@ const TYPES_KEPT: usize = 10_000;
 /// How much of its past a line with no database remembers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Remembering {
-    Everything,
+    /// Every event and type, but only the latest departed jobs.
+    AllEvents,
     /// Only the latest events, departed jobs and idle types, for input that may never end.
     Latest,
 }
 
 pub(super) struct MemoryStore {
     digests: MemoryTable<Vec<i64>>,
+    /// Where all events are remembered, the older ones by a hash of their key, sorted.
+    old_digests: Option<Vec<(u64, i64)>>,
     jobs: MemoryTable<StoredJobs>,
     types: MemoryTable<StoredType>,
 }
@@ -37,14 +42,12 @@ struct MemoryTable<T> {
 
 impl MemoryStore {
     pub fn new(remembering: Remembering) -> Self {
-        let capacity = |bound| match remembering {
-            Remembering::Everything => usize::MAX,
-            Remembering::Latest => bound,
-        };
+        let is_bounded = remembering == Remembering::Latest;
         Self {
-            digests: MemoryTable::new(capacity(EVENTS_KEPT)),
-            jobs: MemoryTable::new(capacity(JOBS_KEPT)),
-            types: MemoryTable::new(capacity(TYPES_KEPT)),
+            digests: MemoryTable::new(EVENTS_KEPT),
+            old_digests: (!is_bounded).then(Vec::new),
+            jobs: MemoryTable::new(JOBS_KEPT),
+            types: MemoryTable::new(if is_bounded { TYPES_KEPT } else { usize::MAX }),
         }
     }
 
@@ -55,6 +58,13 @@ impl MemoryStore {
                 digests.push(event.digest);
             }
             self.digests.insert(event.key.clone(), digests);
+            if let Some(old) = self.old_digests.as_mut().filter(|_| !self.digests.older.is_empty()) {
+                for (key, digests) in std::mem::take(&mut self.digests.older) {
+                    old.extend(digests.into_iter().map(|it| (xxh3_64(key.as_bytes()), it)));
+                }
+                // This sort merges the new rows into those that are in order already.
+                old.sort();
+            }
         }
         for (name, jobs) in changes.jobs {
             match jobs {
@@ -73,7 +83,10 @@ impl MemoryStore {
         let contents = || events.iter().map(|(event, _)| &event.event);
         let mut rows = StoredRows::default();
         for key in line.keys_to_load(events.iter().copied()) {
-            let digests = self.digests.get(&key).into_iter().flatten();
+            let (old, hash) = (self.old_digests.as_deref().unwrap_or_default(), xxh3_64(key.as_bytes()));
+            let old = old[old.partition_point(|it| it.0 < hash)..].iter();
+            let old = old.take_while(|it| it.0 == hash).map(|it| &it.1);
+            let digests = old.chain(self.digests.get(&key).into_iter().flatten());
             rows.keys.extend(digests.map(|&it| (key.clone(), it)));
         }
         rows.jobs = self.jobs.select(line.names_to_load(contents()));

@@ -4,7 +4,7 @@ use super::durable_line::DurableLine;
 use super::report::{IntakeReport, Rejected};
 use super::undo::ReceivedEvent;
 use crate::shop::{Delivery, Incident, Receipt, Time};
-use crate::store::{Store, StoreError};
+use crate::store::{InboxItem, Store, StoreError};
 use crate::wire::{Decoded, Message};
 
 impl DurableLine {
@@ -57,12 +57,23 @@ impl DurableLine {
         &mut self,
         store: &Store,
     ) -> Result<Option<IntakeReport>, StoreError> {
-        let Some((id, events)) = store.peek_inbox(&self.settings.rules.name).await? else {
+        let Some((id, item)) = store.peek_inbox(&self.settings.rules.name).await? else {
             return Ok(None);
         };
         let receipt = Receipt {
             at: chrono::Utc::now(),
             delivery: Delivery::Recorded,
+        };
+        let events = match item {
+            InboxItem::Events(events) => events,
+            InboxItem::Undo(import) => {
+                let undone = Box::pin(store.undo_import(self.line_mut(), import, receipt.at)).await?;
+                (self.extras.undone, self.extras.imported) = (Some(Box::new(undone)), Some(id));
+                return Ok(Some(IntakeReport {
+                    cause: Some("import_undone"),
+                    ..IntakeReport::default()
+                }));
+            }
         };
         let entries: Vec<_> = events
             .into_iter()

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::state::Line;
 use crate::shop::alerts::Alerts;
 use crate::shop::batches::Batches;
-use crate::shop::estimates::Estimates;
+use crate::shop::estimates::{Estimates, Lesson, PastMeasurement, Relearned};
 use crate::shop::events::{Delivery, Event, Fingerprinted, Repeats};
 use crate::shop::floor::Floor;
 use crate::shop::job::Job;
@@ -183,6 +183,17 @@ impl Line {
         for (job_type, estimates) in rows.types {
             self.estimates.load(job_type, estimates);
         }
+    }
+
+    /// See [`Estimates::relearn`]. It counts as an event, since it changes the line.
+    pub fn relearn<'a>(
+        &mut self,
+        stages: &BTreeSet<String>,
+        removed: impl Iterator<Item = &'a PastMeasurement>,
+        past: &'a [Lesson],
+    ) -> Relearned {
+        self.events += 1;
+        self.estimates.relearn(stages, removed, past)
     }
 
     /// Every applied event adds a row to the history, so only the parts that can change without

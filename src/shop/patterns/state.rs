@@ -14,7 +14,7 @@ use crate::shop::stored::StoredPatterns;
 use crate::shop::time::Time;
 
 /// Nothing is expected from the patterns until so many jobs have finished.
-const JOBS_FIRST: u64 = 30;
+pub const JOBS_FIRST: u64 = 30;
 
 /// They are learned under `arrivals = "ignored"` too, so that changing the setting has effect at once.
 #[derive(Debug, Clone)]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::estimate::Moments;
 use crate::schedule::{Future, OperationRef, Problem, StageId};
 use crate::shop::job::Job;
 use crate::shop::payloads::{BatchSoFar, PlannedMachine, StageLoad, Warning};
@@ -72,6 +73,22 @@ pub struct JobStep {
     pub serial: u64,
     /// How many visits to that stage come before it.
     pub visit: usize,
+}
+
+impl Snapshot {
+    /// Gives the operations of a job that has not begun their own times, in place of those that
+    /// follow from its figures. There is one for each step of its route, or none to leave it alone.
+    pub fn set_times(&mut self, job: &str, times: &[Option<Moments>]) {
+        let Some(index) = self.jobs.iter().position(|it| *it.name == *job) else {
+            return;
+        };
+        let operations = self.problem.jobs[index].operations.iter_mut();
+        for (operation, time) in operations.zip(times) {
+            if let Some(time) = time {
+                (operation.fixed, operation.mean, operation.variance) = (0.0, time.mean, time.variance);
+            }
+        }
+    }
 }
 
 impl ListedJob {

@@ -5,12 +5,20 @@ use std::collections::{HashMap, HashSet};
 use super::columns::{KnownTitles, TableColumn};
 use super::error::TableError;
 use super::grid::Grid;
+use super::hints::TableHints;
 use super::row::TableFormat;
+use super::selection::{ColumnUse, Selection, TableKind};
+use super::titles::Field;
 use crate::schedule::{Changeovers, StageId};
 use crate::wire::values::rules::{Dialect, NumberFormat};
 use crate::wire::values::text::quote;
 
 const ANY_OTHER_TYPE: &str = "*";
+const CHANGEOVERS: TableKind = TableKind {
+    fields: &[Field::From, Field::To, Field::Duration, Field::Setup, Field::Unit, Field::Stage, Field::Machine],
+    own_titles: &[Field::From, Field::To],
+    is_plan: true,
+};
 
 /// `check_type` says what is wrong with a type's name, if anything. A table with a `stage` column
 /// serves several stages, and only the rows of `stage` are taken from it.
@@ -18,18 +26,25 @@ pub fn read_changeovers(
     bytes: &[u8],
     stage: StageId,
     dialect: &Dialect,
+    hints: &TableHints,
     check_type: impl Fn(&str) -> Result<(), String>,
-) -> Result<Changeovers<String>, TableError> {
-    let grid = Grid::open(bytes, KnownTitles::Changeovers)?;
+) -> Result<(Changeovers<String>, ColumnUse), TableError> {
+    let fields = CHANGEOVERS.fields;
+    let grid = Grid::open(bytes, KnownTitles { fields, hints })?;
     let header = &grid.header;
-    let (from, to) = (header.required("from")?, header.required("to")?);
-    let duration = header.required("duration")?;
-    let stage_column = header.optional("stage")?;
-    if let Some(machine) = header.optional("machine")? {
+    let mut selection = Selection::of(&grid, CHANGEOVERS, hints, |_| false)?;
+    selection.fall_back(Field::Duration, Field::Setup);
+    selection.drop(Field::Setup);
+    let required = |field| selection.required(field, header, hints);
+    let (from, to) = (required(Field::From)?, required(Field::To)?);
+    let duration = required(Field::Duration)?;
+    let stage_column = selection.get(Field::Stage, header);
+    if let Some(machine) = selection.get(Field::Machine, header) {
         let reason = "the machines of a stage share their changeover times; remove this column";
         return Err(header.error(machine, reason));
     }
-    let format = TableFormat::of(&grid, &[duration], &[], dialect.time_unit, None)?;
+    let mut format = TableFormat::of(&grid, &[duration], &[], dialect.time_unit, None)?;
+    format.unit_column = selection.get(Field::Unit, header).map(|it| it.index);
     let mut changeovers = Changeovers::default();
     let (mut good_types, mut pairs) = (HashSet::new(), HashMap::new());
     grid.each_row(|line, cells| {
@@ -76,5 +91,5 @@ pub fn read_changeovers(
             "the table has no row for the stage {stage}"
         )));
     }
-    Ok(changeovers)
+    Ok((changeovers, selection.report(header, &[])))
 }

@@ -3,19 +3,24 @@
 use csv::StringRecord;
 
 use super::error::TableError;
+use super::hints::TableHints;
+use super::titles::{Certainty, Field, Meaning, key, meaning, time_unit};
 use crate::shop::limits::STAGES;
-use crate::wire::values::duration::unit_seconds;
 use crate::wire::values::rules::intended_moment;
 use crate::wire::values::text::{check_name, printable, quote, trim};
 
+const LONGEST_TITLE: usize = 200;
+/// In brackets after a title, these words make it another figure, as in `Quantity (scrap)`.
+const QUALIFIERS: [&str; 9] = [
+    "plan", "sched", "target", "soll", "scrap", "reject", "rework", "open", "per",
+];
 const MOMENTS: [&str; 3] = ["mean", "variance", "sd"];
 
 /// The titles by which the header of a kind of table is told from the rows and sheets around it.
 #[derive(Clone, Copy)]
-pub(super) enum KnownTitles {
-    /// Those of batches, catalogs and measurements.
-    Jobs,
-    Changeovers,
+pub(super) struct KnownTitles<'a> {
+    pub fields: &'a [Field],
+    pub hints: &'a TableHints,
 }
 
 pub(super) struct Header {
@@ -30,6 +35,7 @@ pub(super) struct TableColumn {
     /// The title in lower case, with its words joined by `_` and without any part in brackets.
     pub name: String,
     bracketed: Option<String>,
+    unit: Result<Option<f64>, String>,
 }
 
 /// The columns of one stage.
@@ -40,28 +46,20 @@ pub(super) struct StageColumns<'a> {
     pub sd: Option<&'a TableColumn>,
 }
 
-impl KnownTitles {
-    /// How many of the cells are such titles.
-    pub fn count_in(self, cells: &StringRecord) -> usize {
-        const JOBS: [&str; 9] = [
-            "job",
-            "type",
-            "quantity",
-            "due",
-            "not_before",
-            "route",
-            "stage",
-            "duration",
-            "at",
-        ];
-        let is_known = |column: &TableColumn| match self {
-            Self::Jobs => {
-                JOBS.contains(&column.name.as_str()) || column.stage_and_moment().is_some()
+impl KnownTitles<'_> {
+    /// How many of the cells are such titles. A doubtful one, such as `Date`, counts half.
+    pub fn score(self, cells: &StringRecord) -> usize {
+        let score = |title: &str| {
+            let column = TableColumn::new(0, title);
+            match column.meaning(self.fields) {
+                _ if column.stage_and_moment().is_some() || self.hints.names(&key(title)) => 2,
+                Some(it) if it.certainty == Certainty::Usual && it.fields != [Field::Date] => 2,
+                Some(_) => 1,
+                None => 0,
             }
-            Self::Changeovers => ["from", "to", "duration"].contains(&column.name.as_str()),
         };
-        let columns = cells.iter().map(|title| TableColumn::new(0, title));
-        columns.filter(is_known).count()
+        let short = cells.iter().filter(|title| title.len() <= LONGEST_TITLE);
+        short.map(score).sum()
     }
 }
 
@@ -76,20 +74,52 @@ impl TableColumn {
         };
         let words = name.split(|c: char| c.is_whitespace() || c == '_');
         let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
-        Self {
+        let mut column = Self {
             index,
             title: title.to_owned(),
             name: words.join("_"),
             bracketed,
-        }
+            unit: Ok(None),
+        };
+        column.unit = column.find_unit();
+        column
     }
 
-    /// The unit in the title's brackets, in seconds.
-    pub fn unit(&self) -> Result<Option<f64>, String> {
+    /// What the title means in a table that has the `wanted` fields.
+    pub fn meaning(&self, wanted: &[Field]) -> Option<Meaning> {
+        if self.title.len() > LONGEST_TITLE {
+            return None;
+        }
+        let name = key(self.unit_word().map_or(&self.name, |(name, _)| name));
         let Some(inside) = &self.bracketed else {
-            return Ok(None);
+            let plain = meaning(&key(&self.name), wanted);
+            return plain.or_else(|| meaning(&format!("{name}min"), wanted));
         };
-        let unit = unit_seconds(inside.trim_end_matches(['²', '2', '^', '.']));
+        let is_qualified = inside.contains('/') || QUALIFIERS.iter().any(|it| inside.contains(it));
+        let unit = || time_unit(inside).and_then(|_| meaning(&format!("{name}min"), wanted));
+        unit()
+            .or_else(|| meaning(&format!("{name}{}", key(inside)), wanted))
+            .or_else(|| meaning(&name, wanted).filter(|_| !is_qualified))
+    }
+
+    /// Splits `duration_h` into `duration` and its unit.
+    fn unit_word(&self) -> Option<(&str, f64)> {
+        let (name, word) = self.name.rsplit_once('_')?;
+        Some((name, time_unit(word).filter(|_| word.len() == 1)?))
+    }
+
+    /// The unit that the title names, in seconds.
+    pub fn unit(&self) -> Result<Option<f64>, String> {
+        self.unit.clone()
+    }
+
+    fn find_unit(&self) -> Result<Option<f64>, String> {
+        let Some(inside) = &self.bracketed else {
+            let durations = [Field::Duration, Field::UnitDuration, Field::Setup, Field::Sd];
+            let implied = self.meaning(&durations).and_then(|it| it.unit);
+            return Ok(implied.map(|unit| self.unit_word().map_or(unit, |(_, own)| own)));
+        };
+        let unit = time_unit(inside.trim_end_matches(['²', '2', '^', '.']));
         unit.map(Some).ok_or_else(|| {
             let inside = quote(inside);
             format!("{inside} in the title is not a unit of time; use ms, s, min or h, or drop it")
@@ -97,7 +127,7 @@ impl TableColumn {
     }
 
     /// Splits `m1_mean` into `m1` and `mean`.
-    fn stage_and_moment(&self) -> Option<(&str, &'static str)> {
+    pub fn stage_and_moment(&self) -> Option<(&str, &'static str)> {
         MOMENTS.into_iter().find_map(|moment| {
             let stage = self
                 .name
@@ -159,45 +189,22 @@ impl Header {
         }
     }
 
-    /// Finds the column. If it is missing but a similar title is there, such as `qty` for
-    /// `quantity`, that is an error, since the values would otherwise be ignored silently.
-    pub fn optional(&self, name: &str) -> Result<Option<&TableColumn>, TableError> {
-        let found = self.find(|column| column.name == name)?;
-        let is_nearly = |column: &&TableColumn| match (name, column.name.as_str()) {
-            ("quantity", "qty" | "qty.") | ("type", "job_type" | "jobtype" | "typ" | "tpye") => {
-                true
-            }
-            ("due", "due_date" | "duedate" | "due_at" | "due_time" | "deadline") => true,
-            ("quantity", "quality") => false,
-            ("quantity" | "not_before", given) => {
-                given.len() < 16 && strsim::osa_distance(given, name) <= 2
-            }
-            _ => false,
-        };
-        match self.columns.iter().find(is_nearly) {
-            Some(near) if found.is_none() => {
-                Err(self.error(near, format!("unknown column; did you mean \"{name}\"?")))
-            }
-            _ => Ok(found),
-        }
+    /// The column that has exactly this title, in any letter case.
+    pub fn titled(&self, name: &str) -> Result<Option<&TableColumn>, TableError> {
+        self.find(|column| column.name == name)
     }
 
-    pub fn required(&self, name: &str) -> Result<&TableColumn, TableError> {
-        self.optional(name)?
-            .ok_or_else(|| self.missing_column(name))
-    }
-
-    pub fn missing_column(&self, name: &str) -> TableError {
+    /// The titles, for the end of an error.
+    pub fn list(&self) -> String {
         let titles: Vec<&str> = self.columns.iter().map(|c| c.title.as_str()).collect();
-        let titles = printable(&titles.join(", "), 200);
-        let reason = format!("no column is titled \"{name}\"; the titles found are: {titles}");
-        TableError::new(reason).on_line(self.line)
+        format!("the titles are: {}", printable(&titles.join(", "), 400))
     }
 
-    /// The stages' columns, in the order of their `_mean` columns. There may be none.
-    pub fn stages(&self) -> Result<Vec<StageColumns<'_>>, TableError> {
+    /// The stages' columns, in the order of their `_mean` columns. There may be none. Only the
+    /// `free` columns, which hold no other field, are looked at.
+    pub fn stages<'a>(&'a self, free: &[&'a TableColumn]) -> Result<Vec<StageColumns<'a>>, TableError> {
         let mut stages = Vec::new();
-        for column in &self.columns {
+        for &column in free {
             let Some((stage, "mean")) = column.stage_and_moment() else {
                 continue;
             };
@@ -212,7 +219,7 @@ impl Header {
                 sd: find("sd")?,
             });
         }
-        for column in &self.columns {
+        for &column in free {
             let reason = match column.stage_and_moment() {
                 Some((stage, _)) if stages.iter().any(|known| known.stage == stage) => continue,
                 Some((stage, _)) => {

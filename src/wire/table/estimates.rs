@@ -1,11 +1,17 @@
-//! What batches and catalogs share: a mean and a spread for each stage.
+//! What job tables and catalogs share: a mean and a spread for each stage.
 
 use super::columns::{Header, StageColumns, TableColumn};
 use super::error::TableError;
+use super::grid::Grid;
 use super::row::TableRow;
+use super::selection::Selection;
+use super::titles::{holds_other_numbers, key};
 use crate::estimate::Moments;
+use crate::shop::limits::{STAGES, UNFINISHED_JOBS};
+use crate::wire::values::duration::read_duration;
+use crate::wire::values::number::Decimal;
 use crate::wire::values::rules::{Dialect, NumberFormat, moments};
-use crate::wire::values::text::quote;
+use crate::wire::values::text::check_name;
 
 /// For each of the line's stages, its columns if the table has them.
 pub(super) fn by_stage<'a>(
@@ -24,21 +30,71 @@ pub(super) fn by_stage<'a>(
     Ok(by_stage)
 }
 
-/// Refuses a column that is titled as a stage with no mean column. Its cells are probably times,
-/// and other figures would silently take their place.
-pub(super) fn check_bare_stages(
-    by_stage: &[Option<&StageColumns>],
-    header: &Header,
-    dialect: &Dialect,
-) -> Result<(), TableError> {
-    for column in &header.columns {
-        if stage_index(&column.name, dialect).is_ok_and(|stage| by_stage[stage].is_none()) {
-            let right = quote(&format!("{}_mean", column.name));
-            let reason = format!("unknown column; did you mean {right}? If not, remove it");
-            return Err(header.error(column, reason));
+/// Whether the column holds the times of one of the line's stages, going by its title.
+pub(super) fn is_of_stage(column: &TableColumn, dialect: Option<&Dialect>) -> bool {
+    column.stage_and_moment().is_some()
+        || dialect.is_some_and(|dialect| stage_index(&column.name, dialect).is_ok())
+}
+
+/// The columns of each stage. A column that is titled as a stage alone holds fixed times. With no
+/// line to say what the stages are and no `_mean` column, every free column of durations is one.
+pub(super) fn stage_columns<'a>(
+    grid: &'a Grid,
+    selection: &Selection,
+    dialect: Option<&Dialect>,
+) -> Result<Vec<StageColumns<'a>>, TableError> {
+    let header = &grid.header;
+    let free: Vec<&TableColumn> = selection.free(header).collect();
+    let mut stages = header.stages(&free)?;
+    let has_means = !stages.is_empty();
+    for column in free.into_iter().filter(|it| it.stage_and_moment().is_none()) {
+        let is_stage = match dialect {
+            Some(dialect) => stage_index(&column.name, dialect).is_ok_and(|stage| {
+                let is_same = |it: &StageColumns| stage_index(&it.stage, dialect) == Ok(stage);
+                !stages.iter().any(|it| it.mean.stage_and_moment().is_some() && is_same(it))
+            }),
+            None => !has_means && holds_durations(grid, column),
+        };
+        if !is_stage {
+            continue;
+        }
+        if stages.len() == STAGES {
+            return Err(header.error(column, format!("the limit is {STAGES} stages")));
+        }
+        stages.push(StageColumns {
+            stage: check_name(&column.name).map_err(|reason| header.error(column, reason))?,
+            mean: column,
+            variance: None,
+            sd: None,
+        });
+    }
+    Ok(stages)
+}
+
+/// One slip must not hide a stage, so half of the cells are enough.
+fn holds_durations(grid: &Grid, column: &TableColumn) -> bool {
+    let cells = grid.filled_cells(column, UNFINISHED_JOBS);
+    let is_duration = |cell: &&String| {
+        [Decimal::Point, Decimal::Comma]
+            .into_iter()
+            .any(|decimal| read_duration(cell, Some(1.0), decimal).is_ok())
+    };
+    let (title, last_word) = (key(&column.name), column.name.rsplit('_').next());
+    !holds_other_numbers(&title)
+        && !last_word.is_some_and(|word| holds_other_numbers(&key(word)))
+        && 2 * cells.iter().filter(is_duration).count() >= cells.len().max(1)
+}
+
+/// Each of the stages' columns with what it is read as.
+pub(super) fn column_uses(stages: &[StageColumns]) -> Vec<(String, usize)> {
+    let mut uses = Vec::new();
+    for it in stages {
+        let columns = [("mean", Some(it.mean)), ("variance", it.variance), ("sd", it.sd)];
+        for (moment, column) in columns {
+            uses.extend(column.map(|column| (format!("{}_{moment}", it.stage), column.index)));
         }
     }
-    Ok(())
+    uses
 }
 
 /// Finds the stage that a title names. Spaces, `_` and `-` are ignored, since titles are
@@ -50,6 +106,15 @@ pub(super) fn stage_index(stage: &str, dialect: &Dialect) -> Result<usize, Strin
         let place = stages.position(|known| letters(known) == letters(stage));
         place.ok_or(reason)
     })
+}
+
+/// The error for a table with no column for any stage.
+pub(super) fn no_stages(header: &Header) -> TableError {
+    let reason = format!(
+        "no column holds a stage's times; title one \"<stage>_mean\", or as the stage alone; {}",
+        header.list()
+    );
+    TableError::new(reason).on_line(header.line)
 }
 
 pub(super) fn numbers<'a>(stages: &[StageColumns<'a>]) -> impl Iterator<Item = &'a TableColumn> {

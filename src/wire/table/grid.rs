@@ -2,13 +2,14 @@
 
 use csv::StringRecord;
 
-use super::columns::{Header, KnownTitles};
+use super::columns::{Header, KnownTitles, TableColumn};
 use super::error::TableError;
 use super::header_search::{HeaderSearch, TITLE_LINES};
 use super::workbook;
 use crate::wire::values::number::Decimal;
 use crate::wire::values::text::{decode_text, strip_prefix_of_any_case, trim};
 
+const DELIMITERS: &[u8] = b",;\t|";
 const HEADER_BYTES: usize = 1 << 16;
 
 pub(super) struct Grid {
@@ -77,6 +78,21 @@ impl Grid {
         }
     }
 
+    /// The first filled cells of a column.
+    pub fn filled_cells(&self, column: &TableColumn, most: usize) -> Vec<String> {
+        let mut filled = Vec::new();
+        // An error ends the pass early. A real one comes again when the rows are read.
+        let _ = self.each_row(|_, cells| {
+            let cell = cells.get(column.index).map(trim);
+            filled.extend(cell.filter(|it| !it.is_empty()).map(str::to_owned));
+            match filled.len() < most {
+                true => Ok(()),
+                false => Err(TableError::new("")),
+            }
+        });
+        filled
+    }
+
     /// Visits each row below the header that holds data, with its line.
     pub fn each_row(
         &self,
@@ -124,6 +140,20 @@ impl Grid {
     }
 }
 
+/// Whether the start of a file is that of a table, as opposed to JSON.
+pub fn is_table(start: &[u8]) -> bool {
+    if start.starts_with(b"PK\x03\x04") || start.starts_with(b"\xd0\xcf\x11\xe0") {
+        return true;
+    }
+    // Leaving out the NULs and the byte-order mark makes UTF-16 look like any other text.
+    let text: Vec<u8> = (start.iter().copied())
+        .filter(|byte| (1..128).contains(byte))
+        .collect();
+    let is_json = |line: &[u8]| matches!(line.trim_ascii(), [b'{', ..] | [b'[', b'{' | b' ', ..] | [b'[']);
+    !text.split(|byte| b"\r\n".contains(byte)).any(is_json)
+        && text.iter().any(|byte| DELIMITERS.contains(byte))
+}
+
 /// Whether each quoted cell ends with its quote. If not, the record has swallowed other rows.
 fn quotes_are_paired(record: &str, delimiter: u8) -> bool {
     let pieces: Vec<&str> = record.split('"').collect();
@@ -134,7 +164,7 @@ fn quotes_are_paired(record: &str, delimiter: u8) -> bool {
 
 /// The header's line, its offset and the delimiter.
 fn find_header(text: &str, known: KnownTitles) -> Result<(usize, usize, u8), TableError> {
-    let mut delimiters = b",;\t|".to_vec();
+    let mut delimiters = DELIMITERS.to_vec();
     let mut best = HeaderSearch(None);
     let mut start = 0;
     for (line, content) in (1..=TITLE_LINES).zip(text.split_inclusive('\n')) {

@@ -5,6 +5,8 @@ use super::error::TableError;
 use super::estimates::stage_index;
 use super::grid::Grid;
 use super::row::TableRow;
+use super::selection::Selection;
+use super::titles::Field;
 use crate::schedule::StageId;
 use crate::wire::values::route::look_up_text;
 use crate::wire::values::rules::Dialect;
@@ -15,11 +17,12 @@ use crate::wire::values::text::{quote, trim};
 /// routing numbers. So one in which no cell resembles a route is ignored, and `notices` says so.
 pub(super) fn route_column<'a>(
     grid: &'a Grid,
+    selection: &mut Selection,
     dialect: &Dialect,
     notices: &mut Vec<String>,
 ) -> Result<Option<&'a TableColumn>, TableError> {
-    let Some(column) = grid.header.optional("route")? else {
-        for column in &grid.header.columns {
+    let Some(column) = selection.get(Field::Route, &grid.header) else {
+        for column in selection.free(&grid.header) {
             let is_similar =
                 column.name.contains("rout") || nearest_name(&column.name, &["route"]).is_some();
             if is_similar && any_cell(grid, column, |text| resembles_route(text, dialect))? {
@@ -31,9 +34,10 @@ pub(super) fn route_column<'a>(
         }
         return Ok(None);
     };
-    if any_cell(grid, column, |text| resembles_route(text, dialect))? {
+    if selection.is_named(Field::Route) || any_cell(grid, column, |text| resembles_route(text, dialect))? {
         return Ok(Some(column));
     }
+    selection.drop(Field::Route);
     if any_cell(grid, column, |_| true)? {
         let title = quote(&column.title);
         notices.push(format!(

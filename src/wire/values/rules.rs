@@ -26,7 +26,7 @@ pub struct Dialect {
 }
 
 /// A due date or an earliest start.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Due {
     At(Time),
     /// Seconds after the job's arrival.

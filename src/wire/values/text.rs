@@ -24,10 +24,17 @@ pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
 /// Guesses whether the line is in a code page other than Windows-1252. Cyrillic, Greek and East
 /// Asian text has whole words outside ASCII, whereas in Western text only German letters occur four
 /// in a row.
-fn is_in_another_code_page(line: &[u8]) -> bool {
+pub(in crate::wire) fn is_in_another_code_page(line: &[u8]) -> bool {
     const GERMAN: &[u8] = b"\xc4\xd6\xdc\xdf\xe4\xf6\xfc";
     let is_foreign = |run: &[u8]| run.len() >= 4 && !run.iter().all(|byte| GERMAN.contains(byte));
-    is_legacy(line) && line.split(u8::is_ascii).any(is_foreign)
+    let is_short_word = |word: &[u8]| word.len() == 3 && word.iter().all(|&byte| byte >= 0xc0);
+    let mut words = line.split(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic());
+    // Shift JIS mixes in ASCII, but many of its letters begin with bytes that Western text lacks.
+    let is_japanese = |byte: &u8| matches!(byte, 0x81 | 0x83 | 0x8d | 0x8f | 0x90 | 0x9d);
+    is_legacy(line)
+        && (line.split(u8::is_ascii).any(is_foreign)
+            || words.any(is_short_word)
+            || line.iter().any(is_japanese))
 }
 
 /// Whether the line is in a legacy code page, as opposed to UTF-8 with a few invalid bytes.

@@ -1,81 +1,88 @@
-//! A batch: the jobs that `solve` orders, each with its route and its times.
+//! A job table with one row for each job, and a column or two for each stage.
 
 use chrono_tz::Tz;
 
 use super::columns::{KnownTitles, StageColumns, TableColumn};
 use super::error::TableError;
-use super::estimates::{by_stage, check_bare_stages, estimate, numbers};
+use super::estimates::{by_stage, column_uses, estimate, is_of_stage, no_stages, numbers, stage_columns};
 use super::grid::Grid;
+use super::hints::TableHints;
+use super::job_table::{JobRow, JobTable, no_figure};
+use super::long_form;
 use super::route_column::{read_route, route_column};
 use super::row::{TableFormat, TableRow, UniqueNames};
+use super::selection::{Selection, TableKind};
+use super::titles::Field;
 use crate::estimate::Moments;
 use crate::schedule::StageId;
 use crate::shop::limits::UNFINISHED_JOBS;
 use crate::shop::{Rules, TimeUnit};
-use crate::wire::values::rules::{Dialect, Due};
-use crate::wire::values::suggestion::nearest_name;
-use crate::wire::values::text::{check_name, printable, quote};
+use crate::wire::values::rules::Dialect;
+use crate::wire::values::text::{check_name, printable};
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct BatchTable {
-    /// The line's stages. With no line they are the table's, in lower case with `_` for spaces.
-    pub stages: Vec<String>,
-    pub rows: Vec<JobRow>,
-    /// What the table has and was not used.
-    pub notices: Vec<String>,
-}
+const JOBS: TableKind = TableKind {
+    fields: &[Field::Job, Field::Type, Field::Quantity, Field::Good, Field::Due, Field::NotBefore, Field::Route, Field::Unit],
+    own_titles: &[Field::Job],
+    is_plan: true,
+};
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct JobRow {
-    pub job: String,
-    pub job_type: String,
-    pub quantity: f64,
-    pub due: Option<Due>,
-    pub not_before: Option<Due>,
-    /// Without the stages that the job skips, and never empty.
-    pub route: Vec<StageId>,
-    /// One for each stage. A stage on the route has none only if the catalog has a figure for it.
-    pub estimates: Vec<Option<Moments>>,
-}
-
-/// `line` gives the stages, the types' routes and the catalog. Without it the stages are those of
-/// the table's columns, in their order.
-pub fn read_batch(
+/// Reads a job table of either form. `line` gives the stages, the types' routes and the catalog.
+/// Without it the stages are the table's own.
+pub fn read_jobs(
     bytes: &[u8],
     unit: TimeUnit,
     zone: Option<Tz>,
     line: Option<&Rules>,
-) -> Result<BatchTable, TableError> {
-    let grid = Grid::open(bytes, KnownTitles::Jobs)?;
+    hints: &TableHints,
+) -> Result<JobTable, TableError> {
+    let fields = &[long_form::FIELDS, JOBS.fields].concat();
+    let grid = Grid::open(bytes, KnownTitles { fields, hints })?;
+    match long_form::is_long(&grid, line, hints) {
+        true => long_form::read(grid, unit, zone, line, hints),
+        false => read_wide(&grid, unit, zone, line, hints),
+    }
+}
+
+fn read_wide(
+    grid: &Grid,
+    unit: TimeUnit,
+    zone: Option<Tz>,
+    line: Option<&Rules>,
+    hints: &TableHints,
+) -> Result<JobTable, TableError> {
     let header = &grid.header;
-    let job = header.required("job")?;
-    let stages = header.stages()?;
+    let of_line = line.map(|rules| Dialect::new(rules, zone));
+    let mut selection = Selection::of(grid, JOBS, hints, |it| is_of_stage(it, of_line.as_ref()))?;
+    selection.fall_back(Field::Quantity, Field::Good);
+    selection.drop(Field::Good);
+    let job = selection.required(Field::Job, header, hints)?;
+    let stages = stage_columns(grid, &selection, of_line.as_ref())?;
     let names: Vec<&str> = stages.iter().map(|it| it.stage.as_str()).collect();
     let rules = match line {
         Some(rules) => rules,
-        None if names.is_empty() => return Err(header.missing_column("<stage>_mean")),
+        None if names.is_empty() => return Err(no_stages(header)),
         None => &Rules::new("", &names),
     };
     let dialect = Dialect::new(rules, zone);
     let by_stage = by_stage(&stages, header, &dialect)?;
-    check_bare_stages(&by_stage, header, &dialect)?;
     let mut notices = Vec::new();
-    let job_type = header.optional("type")?;
-    let quantity = header.optional("quantity")?;
-    let (due, not_before) = (header.optional("due")?, header.optional("not_before")?);
-    let routing = BatchRouting {
-        column: route_column(&grid, &dialect, &mut notices)?,
+    let [job_type, quantity, due, not_before, unit_column] =
+        [Field::Type, Field::Quantity, Field::Due, Field::NotBefore, Field::Unit].map(|field| selection.get(field, header));
+    let routing = JobRouting {
+        column: route_column(grid, &mut selection, &dialect, &mut notices)?,
         by_stage,
         rules,
         dialect: &dialect,
     };
     let dates: Vec<&TableColumn> = due.into_iter().chain(not_before).collect();
     let numbers = numbers(&stages).chain(quantity).chain(dates.clone());
-    let format = TableFormat::of(&grid, &Vec::from_iter(numbers), &dates, unit, zone)?;
+    let mut format = TableFormat::of(grid, &Vec::from_iter(numbers), &dates, unit, zone)?;
+    format.unit_column = unit_column.map(|it| it.index);
+    format.settle_dates(grid, &dates, hints, &mut notices)?;
     let (mut names, mut rows) = (UniqueNames::default(), Vec::new());
     grid.each_row(|line, cells| {
         if rows.len() == UNFINISHED_JOBS {
-            let reason = format!("the limit is {UNFINISHED_JOBS} jobs; split the batch");
+            let reason = format!("the limit is {UNFINISHED_JOBS} jobs; split the table");
             return Err(TableError::new(reason).on_line(line));
         }
         let row = format.row(line, cells)?;
@@ -92,25 +99,28 @@ pub fn read_batch(
             route: routing.route(&row, &job_type, &estimates)?,
             job_type,
             estimates,
+            visits: Vec::new(),
         });
         Ok(())
     })?;
-    Ok(BatchTable {
+    Ok(JobTable {
         stages: rules.stage_names(),
+        machines: rules.machines.clone(),
         rows,
+        columns: selection.report(header, &column_uses(&stages)),
         notices,
     })
 }
 
 /// Works out which stages a row's job visits.
-struct BatchRouting<'a> {
+struct JobRouting<'a> {
     column: Option<&'a TableColumn>,
     by_stage: Vec<Option<&'a StageColumns<'a>>>,
     rules: &'a Rules,
     dialect: &'a Dialect,
 }
 
-impl BatchRouting<'_> {
+impl JobRouting<'_> {
     fn estimates(&self, row: &TableRow) -> Result<Vec<Option<Moments>>, TableError> {
         let read = |stage: &Option<&StageColumns>| match stage {
             None => Ok(None),
@@ -143,7 +153,8 @@ impl BatchRouting<'_> {
                     return Err(row.error(columns.mean, reason));
                 }
                 (None, true) if self.rules.catalog_entry(job_type, stage).is_none() => {
-                    return Err(TableError::new(self.no_figure(job_type, stage)).on_line(row.line));
+                    let lack = format!("the table has no column \"{}_mean\"", self.rules.stage(stage).name);
+                    return Err(TableError::new(no_figure(self.rules, job_type, stage, &lack)).on_line(row.line));
                 }
                 _ => {}
             }
@@ -156,22 +167,5 @@ impl BatchRouting<'_> {
             return Err(TableError::new(reason).on_line(row.line));
         }
         Ok(route)
-    }
-
-    fn no_figure(&self, job_type: &str, stage: StageId) -> String {
-        let stage = &self.rules.stage(stage).name;
-        let types: Vec<&str> = self.rules.catalog.keys().map(String::as_str).collect();
-        let in_catalog = match nearest_name(job_type, &types).map(quote) {
-            _ if types.is_empty() => "the line has no catalog".to_owned(),
-            _ if types.contains(&job_type) => "the catalog has no figure for it".to_owned(),
-            Some(nearest) => format!("the type is not in the catalog; did you mean {nearest}?"),
-            None => "the type is not in the catalog".to_owned(),
-        };
-        format!(
-            "the type {} visits {}, but the table has no column {} and {in_catalog}",
-            quote(job_type),
-            quote(stage),
-            quote(&format!("{stage}_mean")),
-        )
     }
 }
