@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use betaflow::internal::shop::Rules;
 use betaflow::internal::wire::{
-    Decoder, DecoderState, Dialect, MappingSettings, Message, read_measurements,
+    Decoder, DecoderState, Dialect, LogTable, MappingSettings, Message, TableHints,
 };
 
 const MESSAGES: usize = 50_000;
@@ -79,8 +79,11 @@ fn table(dialect: &Dialect) {
     let text =
         "at,type,stage,duration,quantity\n".to_owned() + &(0..ROWS).map(row).collect::<String>();
     let reading = best_of_three(|| {
-        let rows = read_measurements(text.as_bytes(), dialect).unwrap_or_default();
-        rows.iter().flatten().count()
+        let table = LogTable::open(text.as_bytes(), &TableHints::default());
+        let reports = table.and_then(|it| it.read(dialect.time_unit, None, |_| true));
+        let rules = betaflow::internal::shop::Rules::new("", &dialect.stages);
+        let mut log = reports.unwrap_or_default().into_operations(&rules);
+        log.measurements(&rules).len()
     });
     let parsing = best_of_three(|| {
         let records = csv::Reader::from_reader(text.as_bytes()).into_records();

@@ -5,12 +5,13 @@ use std::io::{Write, stdout};
 use futures_util::TryStreamExt;
 
 use super::common::{BadInput, SettingsFile};
+use super::track_record::{print_job_record, print_record};
 use crate::config::Settings;
 use crate::daemon::instance_name;
-use crate::export::{Format, Tabular, Units, Writer, pages, parse_moment, percent};
+use crate::export::{Format, Tabular, Units, Writer, pages, parse_moment};
 use crate::store::{
-    Access, ClosedBatchRow, DriftRow, EstimateRow, Filter, FinishedJobRow, HistoryRow,
-    JobTrackRecord, RiskRow, Store, TrackRecord,
+    Access, ClosedBatchRow, DriftRow, EstimateRow, Filter, FinishedJobRow, HistoryRow, RiskRow,
+    Store,
 };
 
 const EXAMPLES: &str = "\
@@ -89,16 +90,16 @@ impl HistoryCommand {
             HistoryKind::Moved => self.print(&store.movements(&filter).await?, units)?,
             HistoryKind::TrackRecord => {
                 let record = store.track_record(&filter).await?;
-                self.print_record(&record)?;
+                print_record(self.format, &record)?;
                 if self.format == Format::Table {
-                    self.print_job_record(&record.jobs)?;
+                    print_job_record(&record.jobs)?;
                 }
             }
             HistoryKind::Jobs => {
                 self.stream::<FinishedJobRow>(&store, &filter, units)
                     .await?;
                 if self.format == Format::Table {
-                    self.print_job_record(&store.job_track_record(&filter).await?)?;
+                    print_job_record(&store.job_track_record(&filter).await?)?;
                 }
             }
             HistoryKind::Batches => {
@@ -106,7 +107,7 @@ impl HistoryCommand {
                     .await?;
                 if self.format == Format::Table {
                     writeln!(stdout())?;
-                    self.print_record(&store.track_record(&filter).await?)?;
+                    print_record(self.format, &store.track_record(&filter).await?)?;
                 }
             }
         }
@@ -175,47 +176,5 @@ impl HistoryCommand {
         let mut writer = Writer::<R>::new(self.format, units);
         stdout().write_all(&writer.page(rows))?;
         stdout().write_all(writer.end())
-    }
-
-    /// For the end of a table.
-    fn print_job_record(&self, record: &JobTrackRecord) -> std::io::Result<()> {
-        let Some((p50, p90)) = record.within_p50.zip(record.within_p90) else {
-            return writeln!(stdout(), "\nNo job can be scored.");
-        };
-        let (jobs, p50, p90) = (record.scored, percent(p50), percent(p90));
-        writeln!(
-            stdout(),
-            "\nOf {jobs} scored jobs, {p50} ended within their p50 and {p90} within their p90."
-        )?;
-        if record.on_time.is_empty() {
-            return Ok(());
-        }
-        writeln!(stdout(), "Those with a due date, by forecast on_time:")?;
-        self.print(&record.on_time, Units::new())
-    }
-
-    fn print_record(&self, record: &TrackRecord) -> anyhow::Result<()> {
-        let TrackRecord {
-            batches, scored, ..
-        } = record;
-        match (self.format, record.brier) {
-            (Format::Json, _) => writeln!(stdout(), "{}", serde_json::to_string(record)?)?,
-            (Format::Csv, _) => self.print(&record.reliability, Units::new())?,
-            (Format::Table, None) => {
-                writeln!(stdout(), "None of the {batches} batches can be scored.")?
-            }
-            (Format::Table, Some(brier)) => {
-                writeln!(
-                    stdout(),
-                    "Reliability of {scored} scored batches, of {batches}, by forecast risk:"
-                )?;
-                self.print(&record.reliability, Units::new())?;
-                writeln!(
-                    stdout(),
-                    "Brier score {brier:.3} (0 is perfect; always saying 50% gives 0.25)"
-                )?;
-            }
-        }
-        Ok(())
     }
 }

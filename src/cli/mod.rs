@@ -14,5 +14,6 @@ mod run;
 mod solve;
 mod status;
 mod tables;
+mod track_record;
 
 pub use entry::main;

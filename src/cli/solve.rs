@@ -18,7 +18,7 @@ use crate::shop::{
     Delivery, Draft, Event, Fact, Fingerprinted, Limit, Line, Receipt, Rules, Snapshot, Time,
     TimeUnit, Warning,
 };
-use crate::wire::{JobTable, Due, JobRow, mistyped_type, parse_duration, read_jobs};
+use crate::wire::{Due, JobRow, JobTable, mistyped_type, parse_duration, read_jobs};
 
 /// A shorter search is over before a bar could be read.
 const BAR_AFTER: Duration = Duration::from_millis(300);

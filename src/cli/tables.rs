@@ -41,12 +41,19 @@ impl TableFlags {
     }
 
     /// The flags, and then the `columns` of these lines.
-    pub fn hints<'a>(&self, lines: impl IntoIterator<Item = &'a Arc<LineSettings>>) -> Result<TableHints, BadInput> {
+    pub fn hints<'a>(
+        &self,
+        lines: impl IntoIterator<Item = &'a Arc<LineSettings>>,
+    ) -> Result<TableHints, BadInput> {
         let mut hints = TableHints::default();
         for flag in &self.columns {
-            hints.add_flag(flag).map_err(|why| BadInput(format!("--column: {why}")))?;
+            hints
+                .add_flag(flag)
+                .map_err(|why| BadInput(format!("--column: {why}")))?;
         }
-        lines.into_iter().for_each(|line| hints.add_settings(&line.hints));
+        lines
+            .into_iter()
+            .for_each(|line| hints.add_settings(&line.hints));
         if let Some(order) = self.dates {
             hints.set_day_first(order == DateOrder::DayFirst);
         }
@@ -54,8 +61,17 @@ impl TableFlags {
     }
 
     /// Opens a log that is for the named line, or for any line of the settings.
-    pub fn open_log(&self, path: &Path, bytes: &[u8], settings: &Settings, line: Option<&str>) -> Result<LogTable, BadInput> {
-        let lines = settings.lines.iter().filter(|(name, _)| line.is_none_or(|line| line == *name));
+    pub fn open_log(
+        &self,
+        path: &Path,
+        bytes: &[u8],
+        settings: &Settings,
+        line: Option<&str>,
+    ) -> Result<LogTable, BadInput> {
+        let lines = settings
+            .lines
+            .iter()
+            .filter(|(name, _)| line.is_none_or(|line| line == *name));
         let hints = self.hints(lines.map(|(_, line)| line))?;
         LogTable::open(bytes, &hints).map_err(|error| BadInput::in_file(path, error))
     }
@@ -67,25 +83,44 @@ pub fn say(text: &str) -> io::Result<()> {
 }
 
 pub fn say_notes<'a>(notes: impl IntoIterator<Item = &'a String>) -> io::Result<()> {
-    notes.into_iter().try_for_each(|note| say(&format!("Note: {note}.")))
+    notes
+        .into_iter()
+        .try_for_each(|note| say(&format!("Note: {note}.")))
 }
 
 /// Gives each row of a log to the line that its `line` cell names, or all rows to the only line.
 /// With `named`, the rows of other lines are left out. Also says which columns are read.
-pub fn read_by_line(path: &Path, mut table: LogTable, settings: &Settings, named: Option<&str>) -> anyhow::Result<Vec<LineLog>> {
+pub fn read_by_line(
+    path: &Path,
+    mut table: LogTable,
+    settings: &Settings,
+    named: Option<&str>,
+) -> anyhow::Result<Vec<LineLog>> {
     let in_file = |error: TableError| BadInput::in_file(path, error);
     let line_of = |cell: &str| {
-        let alike = || settings.lines.iter().find(|(name, _)| name.to_lowercase() == cell.to_lowercase());
+        let alike = || {
+            settings
+                .lines
+                .iter()
+                .find(|(name, _)| name.to_lowercase() == cell.to_lowercase())
+        };
         settings.lines.get(cell).or_else(|| Some(alike()?.1))
     };
     let column = table.lines().map_err(in_file)?;
-    let (title, cells) = column.map_or_else(Default::default, |(title, cells)| (title.to_owned(), cells));
+    let (title, cells) =
+        column.map_or_else(Default::default, |(title, cells)| (title.to_owned(), cells));
     let (mut lines, mut notes) = (Vec::new(), Vec::new());
-    let unknown: BTreeSet<&String> = cells.iter().filter(|cell| line_of(cell).is_none()).collect();
+    let unknown: BTreeSet<&String> = cells
+        .iter()
+        .filter(|cell| line_of(cell).is_none())
+        .collect();
     if unknown.len() == cells.len() && cells.len() <= 1 {
         table.ignore_lines();
         lines.push(settings.line(named)?);
-    } else if let Some(cell) = unknown.first().filter(|_| named.is_none() || unknown.len() == cells.len()) {
+    } else if let Some(cell) = unknown
+        .first()
+        .filter(|_| named.is_none() || unknown.len() == cells.len())
+    {
         let names: Vec<&str> = settings.lines.keys().map(String::as_str).collect();
         let hint = nearest_name(cell, &names).map(|name| format!(" (did you mean {name:?}?)"));
         let reason = format!(
@@ -97,12 +132,20 @@ pub fn read_by_line(path: &Path, mut table: LogTable, settings: &Settings, named
         return Err(BadInput::in_file(path, reason).into());
     } else if named.is_some() {
         let line = settings.line(named)?;
-        if cells.iter().any(|cell| line_of(cell).is_none_or(|it| !Arc::ptr_eq(it, line))) {
+        if cells
+            .iter()
+            .any(|cell| line_of(cell).is_none_or(|it| !Arc::ptr_eq(it, line)))
+        {
             notes.push("the rows of other lines are left out".to_owned());
         }
         lines.push(line);
     } else {
-        let is_named = |line: &&Arc<LineSettings>| cells.iter().filter_map(|it| line_of(it)).any(|it| Arc::ptr_eq(it, line));
+        let is_named = |line: &&Arc<LineSettings>| {
+            cells
+                .iter()
+                .filter_map(|it| line_of(it))
+                .any(|it| Arc::ptr_eq(it, line))
+        };
         lines.extend(settings.lines.values().filter(is_named));
     }
     say(&table.columns().to_string())?;
@@ -111,7 +154,10 @@ pub fn read_by_line(path: &Path, mut table: LogTable, settings: &Settings, named
         let is_own = |cell: &str| line_of(cell).is_some_and(|it| Arc::ptr_eq(it, line));
         let reports = table.read(line.dialect.time_unit, line.dialect.timezone, is_own);
         let log = reports.map_err(in_file)?.into_operations(&line.rules);
-        Ok(LineLog { line: line.clone(), log })
+        Ok(LineLog {
+            line: line.clone(),
+            log,
+        })
     };
     lines.into_iter().map(read).collect()
 }
@@ -143,7 +189,9 @@ impl<'a> BadRows<'a> {
             0 => return Ok(()),
             1 => "1 row was left out; mend it".to_owned(),
             count @ ..=BAD_ROWS_SHOWN => format!("{count} rows were left out; mend them"),
-            count => format!("{count} rows were left out, of which {BAD_ROWS_SHOWN} are shown; mend them"),
+            count => format!(
+                "{count} rows were left out, of which {BAD_ROWS_SHOWN} are shown; mend them"
+            ),
         };
         Err(BadInput::in_file(self.path, format!("{rows} and {advice}")))
     }

@@ -56,7 +56,9 @@ fn changeovers(
             ),
             _ => format!("{}: {cause}", path.display()),
         })?;
-        let read = read_changeovers(&bytes, stage, dialect, &tables.hints, |name| check_type(name, rules));
+        let read = read_changeovers(&bytes, stage, dialect, &tables.hints, |name| {
+            check_type(name, rules)
+        });
         let (table, columns) = read.map_err(|cause| format!("{}: {cause}", path.display()))?;
         tables.note(&path, columns);
         return Ok(table);

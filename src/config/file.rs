@@ -83,6 +83,7 @@ pub(super) struct LineSection {
     pub columns: BTreeMap<String, toml::Value>,
     pub whole_job: Option<Vec<String>>,
     pub setup: BTreeMap<String, DurationSetting>,
+    pub typical: BTreeMap<String, DurationSetting>,
     pub scope: Scope,
     pub clock: ClockRule,
     pub starts: Starts,

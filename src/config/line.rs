@@ -18,7 +18,9 @@ use super::routes::{load_catalog, set_routes};
 use super::tables::LineTables;
 use crate::schedule::{Dispatch, Method, Objective};
 use crate::shop::{AlertKind, AlertRules, Calendar, Limit, Rules, Scope, limits};
-use crate::wire::{ColumnUse, Decoder, Dialect, TableHints, check_name, nearest_name, parse_duration};
+use crate::wire::{
+    ColumnUse, Decoder, Dialect, TableHints, check_name, nearest_name, parse_duration,
+};
 
 #[derive(Debug)]
 pub struct LineSettings {
@@ -235,6 +237,11 @@ fn set_stages(
         let setup = duration_within("", Some(duration), "0s", YEAR)
             .map_err(|invalid| invalid.under(name).under("setup"))?;
         rules.stages[index("setup", name)?].setup = setup.unwrap_or_default();
+    }
+    for (name, duration) in &line.typical {
+        let typical = duration_within("", Some(duration), "0s", YEAR)
+            .map_err(|invalid| invalid.under(name).under("typical"))?;
+        rules.stages[index("typical", name)?].typical = typical;
     }
     Ok(())
 }

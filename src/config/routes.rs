@@ -59,7 +59,8 @@ pub(super) fn load_catalog(
     let in_file = |cause: String| format!("{}: {cause}", path.display());
     let wrong = |cause: String| InvalidSetting::new("catalog", in_file(cause));
     let bytes = std::fs::read(path).map_err(|cause| wrong(cause.to_string()))?;
-    let catalog = read_catalog(&bytes, dialect, &tables.hints).map_err(|cause| wrong(cause.to_string()))?;
+    let catalog =
+        read_catalog(&bytes, dialect, &tables.hints).map_err(|cause| wrong(cause.to_string()))?;
     tables.note(path, catalog.columns);
     for row in catalog.rows {
         if let Some(route) = row.route {

@@ -19,8 +19,14 @@ impl<'a> LineTables<'a> {
     pub fn new(line: &LineSection, folder: &'a Path) -> Result<Self, InvalidSetting> {
         let mut hints = TableHints::for_settings();
         for (field, setting) in &line.columns {
-            let wrong = |reason: String| InvalidSetting::new("", reason).under(field).under("columns");
-            let titles = setting.as_array().map_or(std::slice::from_ref(setting), Vec::as_slice);
+            let wrong = |reason: String| {
+                InvalidSetting::new("", reason)
+                    .under(field)
+                    .under("columns")
+            };
+            let titles = setting
+                .as_array()
+                .map_or(std::slice::from_ref(setting), Vec::as_slice);
             for title in titles {
                 let Value::String(title) = title else {
                     return Err(wrong(format!("{title} is not a title; write it in quotes")));

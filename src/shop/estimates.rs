@@ -177,7 +177,22 @@ impl Estimates {
         let given = own
             .or_else(|| self.rules.catalog_entry(job_type, stage))
             .or_else(|| self.given(job_type, stage));
-        self.belief(job_type, stage, given)
+        let known = self.belief(job_type, stage, given);
+        known.or_else(|| self.typical_belief(stage))
+    }
+
+    /// Treats the stage's typical time as that of one other type, which leaves a wide margin.
+    fn typical_belief(&self, stage: StageId) -> Option<Belief> {
+        let mean = self.rules.stage(stage).typical?;
+        let mut pool = Pool::default();
+        pool.set_catalog(
+            [Moments {
+                mean,
+                variance: 0.0,
+            }]
+            .into_iter(),
+        );
+        Learner::default().belief(None, &pool, self.rules.tuning)
     }
 
     pub fn of_type<'a>(&'a self, job_type: &'a str) -> impl Iterator<Item = Estimate> + 'a {

@@ -46,6 +46,8 @@ pub struct Rules {
 pub struct Stage {
     pub name: String,
     pub setup: f64,
+    /// The time per unit to assume while no type has a figure or a measurement here.
+    pub typical: Option<f64>,
     /// Quantity does not matter here, as on a transport.
     pub whole_job: bool,
     /// Between job types.
@@ -115,6 +117,7 @@ impl Rules {
         let stage = |name: &S| Stage {
             name: name.as_ref().to_owned(),
             setup: 0.0,
+            typical: None,
             whole_job: name.as_ref().eq_ignore_ascii_case("transport"),
             changeovers: Changeovers::default(),
         };

@@ -68,8 +68,13 @@ impl Store {
         let id: i64 = connection.fetch(sql, values).await?[0].get("id")?;
         connection.release();
         // Short transactions let a running daemon commit in between.
-        for (chunk, first) in keys.chunks(ROWS_AT_ONCE as usize).zip((0_u64..).step_by(ROWS_AT_ONCE as usize)) {
-            let rows = (first..).zip(chunk).map(|(place, key)| values![id, place, key.as_str()]);
+        for (chunk, first) in keys
+            .chunks(ROWS_AT_ONCE as usize)
+            .zip((0_u64..).step_by(ROWS_AT_ONCE as usize))
+        {
+            let rows = (first..)
+                .zip(chunk)
+                .map(|(place, key)| values![id, place, key.as_str()]);
             let mut connection = self.writer().await?;
             connection.begin_writing().await?;
             connection.insert(&IMPORT_ROWS, rows.collect()).await?;
@@ -84,7 +89,9 @@ impl Store {
         let (mut keys, mut after) = (Vec::new(), -1_i64);
         loop {
             let mut connection = self.reader().await?;
-            let rows = connection.fetch(sql, values![import, after, ROWS_AT_ONCE]).await?;
+            let rows = connection
+                .fetch(sql, values![import, after, ROWS_AT_ONCE])
+                .await?;
             connection.release();
             let Some(last) = rows.last() else {
                 return Ok(keys);
@@ -104,7 +111,11 @@ impl Store {
         let imported = || values![line, format!("{source}:"), format!("{source};")];
         let mut connection = self.reader().await?;
         let mut commits = Vec::new();
-        if connection.fetch(ANY_RECORD, values![line]).await?.is_empty() {
+        if connection
+            .fetch(ANY_RECORD, values![line])
+            .await?
+            .is_empty()
+        {
             let sql = format!(
                 "SELECT received_at, count(*) AS size {IMPORTED} GROUP BY received_at ORDER BY received_at"
             );
@@ -121,7 +132,11 @@ impl Store {
         // The lock on the line's row keeps another command from making the same records.
         let lock = "UPDATE lines SET epoch = epoch WHERE name = $1";
         connection.fetch(lock, values![line]).await?;
-        if !connection.fetch(ANY_RECORD, values![line]).await?.is_empty() {
+        if !connection
+            .fetch(ANY_RECORD, values![line])
+            .await?
+            .is_empty()
+        {
             commits.clear();
         }
         let goes_on = |one: &(Time, u64), next: &(Time, u64)| {
@@ -129,12 +144,18 @@ impl Store {
         };
         for import in commits.chunk_by(goes_on) {
             let size: u64 = import.iter().map(|(_, size)| size).sum();
-            let sql = "INSERT INTO imports (line, at, measurements) VALUES ($1, $2, $3) RETURNING id";
-            let id: i64 = connection.fetch(sql, values![line, import[0].0, size]).await?[0].get("id")?;
+            let sql =
+                "INSERT INTO imports (line, at, measurements) VALUES ($1, $2, $3) RETURNING id";
+            let id: i64 = connection
+                .fetch(sql, values![line, import[0].0, size])
+                .await?[0]
+                .get("id")?;
             let sql = "INSERT INTO import_rows (import_id, place, key) SELECT $1, id, key FROM events \
                        WHERE received_at = $2 AND line || '' = $3 AND key LIKE $4";
             for &(at, _) in import {
-                connection.fetch(sql, values![id, at, line, format!("{source}:%")]).await?;
+                connection
+                    .fetch(sql, values![id, at, line, format!("{source}:%")])
+                    .await?;
             }
         }
         connection.commit().await

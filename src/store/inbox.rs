@@ -27,7 +27,10 @@ struct StoredInboxRow {
 pub(super) fn read_item(row: &DbRow, line: &str, id: i64) -> Result<InboxItem, StoreError> {
     let key = RowKey::Inbox(id);
     let text = row.stored_text(line, &key)?.unwrap_or_default();
-    let of_row = |row: StoredInboxRow| row.undo.map_or(InboxItem::Events(row.events), InboxItem::Undo);
+    let of_row = |row: StoredInboxRow| {
+        row.undo
+            .map_or(InboxItem::Events(row.events), InboxItem::Undo)
+    };
     let item = match text.trim_start().starts_with('[') {
         true => serde_json::from_str(&text).map(InboxItem::Events),
         false => serde_json::from_str(&text).map(of_row),
@@ -37,7 +40,8 @@ pub(super) fn read_item(row: &DbRow, line: &str, id: i64) -> Result<InboxItem, S
 
 impl Store {
     pub async fn add_to_inbox(&self, line: &str, events: &[Event]) -> Result<(), StoreError> {
-        self.add_inbox_row(line, serde_json::to_string(events)?).await
+        self.add_inbox_row(line, serde_json::to_string(events)?)
+            .await
     }
 
     /// The request waits behind any rows of the import that have not been learned yet.

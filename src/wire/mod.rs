@@ -19,9 +19,9 @@ pub use message::{Decoded, DecodedEvent, Message};
 pub use recording::{Recorded, RecordingReader, read_recording};
 pub use state::DecoderState;
 pub use table::{
-    Capacity, Catalog, CatalogRow, ColumnUse, GuessedStage, JobRow, JobTable, LogTable, Measurement,
-    OTHER_STAGE, Operation, OperationLog, Reports, TableError, TableHints, guess_stages, is_table,
-    read_as_first_release, read_catalog, read_changeovers, read_jobs,
+    Capacity, Catalog, CatalogRow, ColumnUse, GuessedStage, JobRow, JobTable, LogTable,
+    Measurement, OTHER_STAGE, Operation, OperationLog, Reports, TableError, TableHints,
+    guess_stages, is_table, read_as_first_release, read_catalog, read_changeovers, read_jobs,
 };
 pub use values::duration::parse_duration;
 pub use values::rules::{Dialect, Due};

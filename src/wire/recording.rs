@@ -91,7 +91,10 @@ impl<R: Read> RecordingReader<R> {
     /// Reads the next entry, or else more of the input.
     fn advance(&mut self) -> Result<(), TableError> {
         let rest = &self.buffer[self.used..];
-        let blank = rest.iter().take_while(|it| it.is_ascii_whitespace() || (self.is_in_list && **it == b',')).count();
+        let blank = rest
+            .iter()
+            .take_while(|it| it.is_ascii_whitespace() || (self.is_in_list && **it == b','))
+            .count();
         let length = match rest.get(blank) {
             None if self.is_at_end => return self.skip(blank),
             None => return self.fill(),
@@ -135,7 +138,11 @@ impl<R: Read> RecordingReader<R> {
     fn fill(&mut self) -> Result<(), TableError> {
         self.buffer.drain(..std::mem::take(&mut self.used));
         let (mut chunk, wanted) = (Vec::new(), self.buffer.len().max(CHUNK));
-        let read = self.input.by_ref().take(wanted as u64).read_to_end(&mut chunk);
+        let read = self
+            .input
+            .by_ref()
+            .take(wanted as u64)
+            .read_to_end(&mut chunk);
         self.is_at_end = read.map_err(|cause| TableError::new(cause.to_string()))? < wanted;
         if !std::mem::replace(&mut self.has_begun, true)
             && let Some((encoding, mark)) = marked_encoding(&chunk)
@@ -151,11 +158,15 @@ impl<R: Read> RecordingReader<R> {
             self.buffer.append(&mut chunk);
             return Ok(());
         };
-        let (name, mut text) = (decoder.encoding().name(), String::with_capacity(2 * chunk.len() + 16));
+        let (name, mut text) = (
+            decoder.encoding().name(),
+            String::with_capacity(2 * chunk.len() + 16),
+        );
         match decoder.decode_to_string_without_replacement(&chunk, &mut text, self.is_at_end) {
             (DecoderResult::InputEmpty, _) => self.buffer.extend(text.as_bytes()),
             _ => {
-                let reason = format!("the text begins as {name} but does not go on so; save it as UTF-8");
+                let reason =
+                    format!("the text begins as {name} but does not go on so; save it as UTF-8");
                 return Err(TableError::new(reason));
             }
         }
@@ -205,7 +216,10 @@ fn check_code_page(message: &Recorded, entry: &[u8]) -> Result<(), TableError> {
     // A number of up to eight bytes may have no control character by chance.
     let is_text = !payload.iter().any(is_control) && (payload.len() > 8 || payload.is_ascii());
     match is_text && is_in_another_code_page(entry) {
-        true => Err(TableError::new("the text is neither UTF-8 nor Western European; save the file as UTF-8").on_line(message.line)),
+        true => Err(TableError::new(
+            "the text is neither UTF-8 nor Western European; save the file as UTF-8",
+        )
+        .on_line(message.line)),
         false => Ok(()),
     }
 }

@@ -30,7 +30,11 @@ impl Identities {
         let whole = (row.duration, row.quantity, row.at);
         let identified = event(row.first_part.unwrap_or(whole));
         let content = xxh3_64(&serde_json::to_vec(&identified).unwrap_or_default());
-        let occurrence = self.occurrences.entry(content).and_modify(|count| *count += 1).or_insert(0);
+        let occurrence = self
+            .occurrences
+            .entry(content)
+            .and_modify(|count| *count += 1)
+            .or_insert(0);
         let second = identified.at.map_or(0, |at| at.timestamp());
         Fingerprinted::new(Event {
             id: Some(format!("{second}-{content:x}-{occurrence}")),
@@ -77,5 +81,7 @@ pub async fn known_from_first_release(
     };
     let known = rows.iter().zip(found).enumerate();
     let known = known.filter(|(index, (row, _))| row.at.is_some() || *index < trusted);
-    Ok(known.filter_map(|(_, (row, import))| Some((row.line, import?.id))).collect())
+    Ok(known
+        .filter_map(|(_, (row, import))| Some((row.line, import?.id)))
+        .collect())
 }

@@ -85,7 +85,9 @@ impl ImportCommand {
         };
         let bytes = &read_input(path)?;
         let table = self.table.open_log(path, bytes, &settings, named)?;
-        table.require_durations().map_err(|error| BadInput::in_file(path, error))?;
+        table
+            .require_durations()
+            .map_err(|error| BadInput::in_file(path, error))?;
         let has_times = table.require_times().is_ok();
         let logs = read_by_line(path, table, &settings, named)?;
         if !has_times {
@@ -94,11 +96,16 @@ impl ImportCommand {
         let (store, mut bad_rows) = (open().await?, BadRows::of(path));
         for LineLog { line, mut log } in logs {
             let mut measurements = log.measurements(&line.rules);
-            log.bad_rows.extend(measurements.extract_if(.., |row| is_in_the_future(row)).map(future_error));
+            log.bad_rows.extend(
+                measurements
+                    .extract_if(.., |row| is_in_the_future(row))
+                    .map(future_error),
+            );
             say_notes(&log.notes)?;
             bad_rows.add(std::mem::take(&mut log.bad_rows))?;
             drop(log);
-            let outcome = enqueue(&store, &line, ImportedFile { path, bytes }, measurements).await?;
+            let outcome =
+                enqueue(&store, &line, ImportedFile { path, bytes }, measurements).await?;
             wait_until_applied(&store, &line).await?;
             writeln!(std::io::stdout(), "{outcome}")?;
         }
@@ -110,14 +117,18 @@ impl ImportCommand {
 
 /// A day's grace allows for a wrong time zone.
 fn is_in_the_future(row: &Measurement) -> bool {
-    row.at.is_some_and(|at| at - Utc::now() > TimeDelta::days(1))
+    row.at
+        .is_some_and(|at| at - Utc::now() > TimeDelta::days(1))
 }
 
 fn future_error(row: Measurement) -> TableError {
     TableError {
         line: Some(row.line),
         column: None,
-        reason: format!("{} is in the future", row.at.unwrap_or_default().date_naive()),
+        reason: format!(
+            "{} is in the future",
+            row.at.unwrap_or_default().date_naive()
+        ),
     }
 }
 
@@ -134,11 +145,14 @@ async fn enqueue(
     measurements.sort_by_key(|row| (row.at.is_none(), row.at, row.line));
     let (mut identities, bar) = (Identities::default(), progress_bar("Reading", total as u64));
     let (mut rows, mut keys) = (Vec::new(), Vec::new());
-    let earlier = known_from_first_release(store, line, &imports, file.bytes, &measurements).await?;
+    let earlier =
+        known_from_first_release(store, line, &imports, file.bytes, &measurements).await?;
     let mut read_otherwise = BTreeSet::new();
     for chunk in measurements.chunks(ROWS_PER_COMMIT) {
         let events: Vec<Fingerprinted> = chunk.iter().map(|row| identities.event(row)).collect();
-        let known = store.known_keys(name, events.iter().map(|it| it.key.clone()).collect()).await?;
+        let known = store
+            .known_keys(name, events.iter().map(|it| it.key.clone()).collect())
+            .await?;
         for (row, event) in chunk.iter().zip(events) {
             match (known.contains(&event.key), earlier.get(&row.line)) {
                 (false, Some(import)) => drop(read_otherwise.insert(*import)),
@@ -159,15 +173,25 @@ async fn enqueue(
         ))?;
     }
     let (new, known) = (rows.len(), total - rows.len());
-    let outcome = format!("Imported {new} measurements into line {}; {known} were there already.", printable(name));
+    let outcome = format!(
+        "Imported {new} measurements into line {}; {known} were there already.",
+        printable(name)
+    );
     if new == 0 {
         return Ok(outcome);
     }
     let digest = xxh3_64(file.bytes).cast_signed();
-    let same_file = imports.iter().rfind(|it| it.file.as_ref().is_some_and(|(_, it)| *it == digest));
+    let same_file = imports
+        .iter()
+        .rfind(|it| it.file.as_ref().is_some_and(|(_, it)| *it == digest));
     if let Some(import) = same_file {
         let now: BTreeSet<&String> = keys.iter().collect();
-        if store.import_keys(import.id).await?.iter().any(|key| !now.contains(key)) {
+        if store
+            .import_keys(import.id)
+            .await?
+            .iter()
+            .any(|key| !now.contains(key))
+        {
             let reason = format!(
                 "this file was import {0}, and other flags or settings now read it differently, so its \
                  rows would count twice; run `betaflow import --undo {0}` first",
@@ -176,9 +200,18 @@ async fn enqueue(
             return Err(BadInput::in_file(file.path, reason).into());
         }
     }
-    let id = store.add_import(name, Utc::now(), (&file.path.to_string_lossy(), digest), &keys).await?;
+    let id = store
+        .add_import(
+            name,
+            Utc::now(),
+            (&file.path.to_string_lossy(), digest),
+            &keys,
+        )
+        .await?;
     for chunk in rows.chunks(ROWS_PER_COMMIT) {
         store.add_to_inbox(name, chunk).await?;
     }
-    Ok(format!("{outcome}\nThis is import {id}; `betaflow import --undo {id}` takes it back."))
+    Ok(format!(
+        "{outcome}\nThis is import {id}; `betaflow import --undo {id}` takes it back."
+    ))
 }

@@ -38,14 +38,18 @@ pub fn guess(reports: &Reports, zone: Tz) -> Option<WorkingWeek> {
         return None;
     }
     let in_hours = |day: usize, from: usize, length: usize| -> usize {
-        (from..from + length).map(|hour| by_hour[(day * 24 + hour) % by_hour.len()]).sum()
+        (from..from + length)
+            .map(|hour| by_hour[(day * 24 + hour) % by_hour.len()])
+            .sum()
     };
     let every_day = |from, length| (0..7).map(|day| in_hours(day, from, length)).sum::<usize>();
     let nights = (SHORTEST_NIGHT..24).flat_map(|length| (0..24).map(move |from| (length, from)));
     let night = nights
         .filter(|&(length, from)| every_day(from, length) as f64 <= OVERTIME * total as f64)
         .max_by_key(|&(length, from)| (length, std::cmp::Reverse(every_day(from, length))));
-    let (start, length) = night.map_or((0, 24), |(length, from)| ((from + length) % 24, 24 - length));
+    let (start, length) = night.map_or((0, 24), |(length, from)| {
+        ((from + length) % 24, 24 - length)
+    });
     // Times in one or two hours of the day are those of a nightly booking, not of the work.
     if length < SHORTEST_NIGHT {
         return None;
@@ -73,13 +77,20 @@ pub fn write(text: &mut SettingsText, week: Option<&WorkingWeek>) {
 impl WorkingWeek {
     fn clock_times(&self) -> (String, String) {
         let (start, end) = self.hours;
-        (format!("{start:02}:00"), format!("{:02}:00", if end == 0 { 24 } else { end }))
+        (
+            format!("{start:02}:00"),
+            format!("{:02}:00", if end == 0 { 24 } else { end }),
+        )
     }
 }
 
 impl fmt::Display for WorkingWeek {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (start, end) = self.clock_times();
-        write!(f, "work goes on from {start} to {end} on {}", self.days.join(", "))
+        write!(
+            f,
+            "work goes on from {start} to {end} on {}",
+            self.days.join(", ")
+        )
     }
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::text::{SettingsText, toml_key, toml_list, toml_string};
 use crate::schedule::StageId;
-use crate::shop::Rules;
-use crate::shop::limits::ROUTE_STEPS;
+use crate::shop::limits::{DURATION_SECONDS, ROUTE_STEPS};
+use crate::shop::{Rules, TimeUnit};
 use crate::wire::{Capacity, GuessedStage, OTHER_STAGE, OperationLog, TableHints};
 
 const ACTIVITIES_SHOWN: usize = 8;
@@ -16,7 +16,8 @@ const LEAST_POWER: f64 = 0.5;
 
 pub fn write_stages(text: &mut SettingsText, stages: &[GuessedStage]) {
     let names: Vec<&str> = stages.iter().map(|it| it.name.as_str()).collect();
-    let mut comment = "The steps of the work, in the order in which jobs tend to reach them.".to_owned();
+    let mut comment =
+        "The steps of the work, in the order in which jobs tend to reach them.".to_owned();
     if names.contains(&OTHER_STAGE) {
         comment += &format!(" A row of a log that fits no stage counts for \"{OTHER_STAGE}\".");
     }
@@ -41,7 +42,10 @@ pub fn write_columns(text: &mut SettingsText, hints: &TableHints) {
 
 pub fn write_machines(text: &mut SettingsText, line: &str, stages: &[GuessedStage]) {
     let is_plain = |it: &GuessedStage| it.capacity == Capacity::Machines(vec![it.name.clone()]);
-    if stages.iter().all(|it| is_plain(it) && it.activities.len() <= 1) {
+    if stages
+        .iter()
+        .all(|it| is_plain(it) && it.activities.len() <= 1)
+    {
         return;
     }
     text.section(&format!("lines.{}.machines", toml_key(line)));
@@ -49,10 +53,17 @@ pub fn write_machines(text: &mut SettingsText, line: &str, stages: &[GuessedStag
         "A stage's machines are alike: any of them can take any of its jobs. A count says how many \
          jobs the log shows there at once. A stage that is not listed has one machine.",
     );
-    for stage in stages.iter().filter(|it| !is_plain(it) || it.activities.len() > 1) {
+    for stage in stages
+        .iter()
+        .filter(|it| !is_plain(it) || it.activities.len() > 1)
+    {
         if let activities @ [_, _, ..] = &stage.activities[..] {
             let shown = activities[..activities.len().min(ACTIVITIES_SHOWN)].join("; ");
-            let more = if activities.len() > ACTIVITIES_SHOWN { " and more" } else { "" };
+            let more = if activities.len() > ACTIVITIES_SHOWN {
+                " and more"
+            } else {
+                ""
+            };
             text.comment(&format!("In the log: {shown}{more}"));
         }
         let machines = match &stage.capacity {
@@ -70,13 +81,19 @@ pub fn write_whole_job(text: &mut SettingsText, log: &OperationLog, rules: &Rule
     for operation in log.operations.iter().filter(|it| it.units > 0.0) {
         if let Some(seconds) = operation.seconds.filter(|&it| it > 0.0) {
             let of_stage = points.entry(operation.stage).or_default();
-            let of_type = of_stage.entry(log.jobs[operation.job].type_or_any()).or_default();
+            let of_type = of_stage
+                .entry(log.jobs[operation.job].type_or_any())
+                .or_default();
             of_type.push((operation.units.ln(), seconds.ln()));
         }
     }
     let is_whole_job = |stage: &StageId| {
-        let power = points.get(stage).and_then(|by_type| slope(by_type.values()));
-        power.map_or(rules.stage(*stage).whole_job, |(power, error)| power + 2.0 * error < LEAST_POWER)
+        let power = points
+            .get(stage)
+            .and_then(|by_type| slope(by_type.values()));
+        power.map_or(rules.stage(*stage).whole_job, |(power, error)| {
+            power + 2.0 * error < LEAST_POWER
+        })
     };
     let stages = rules.stage_ids().filter(is_whole_job);
     let names: Vec<String> = stages.map(|it| rules.stage(it).name.clone()).collect();
@@ -93,7 +110,9 @@ fn slope<'a>(groups: impl Iterator<Item = &'a Vec<(f64, f64)>>) -> Option<(f64, 
     let (mut xx, mut xy, mut yy, mut freedom) = (0.0, 0.0, 0.0, 0);
     for points in groups {
         let count = points.len() as f64;
-        let (mean_x, mean_y) = (points.iter()).fold((0.0, 0.0), |sum, (x, y)| (sum.0 + x / count, sum.1 + y / count));
+        let (mean_x, mean_y) = (points.iter()).fold((0.0, 0.0), |sum, (x, y)| {
+            (sum.0 + x / count, sum.1 + y / count)
+        });
         for (x, y) in points.iter().map(|(x, y)| (x - mean_x, y - mean_y)) {
             (xx, xy, yy) = (xx + x * x, xy + x * y, yy + y * y);
         }
@@ -105,12 +124,66 @@ fn slope<'a>(groups: impl Iterator<Item = &'a Vec<(f64, f64)>>) -> Option<(f64, 
     })
 }
 
+/// Writes each stage's median time per unit. A stage with no times in the log gets none.
+pub fn write_typical(
+    text: &mut SettingsText,
+    line: &str,
+    log: &OperationLog,
+    rules: &Rules,
+    whole_job: &[String],
+) {
+    let mut times: BTreeMap<StageId, Vec<f64>> = BTreeMap::new();
+    for operation in &log.operations {
+        let units = match whole_job.contains(&rules.stage(operation.stage).name) {
+            true => Some(1.0),
+            false => Some(operation.units)
+                .filter(|&it| it > 0.0)
+                .or(log.jobs[operation.job].quantity),
+        };
+        let per_unit = operation
+            .seconds
+            .map(|seconds| seconds / units.unwrap_or(1.0));
+        times.entry(operation.stage).or_default().extend(per_unit);
+    }
+    times.retain(|_, times| !times.is_empty());
+    if times.is_empty() {
+        return;
+    }
+    text.section(&format!("lines.{}.typical", toml_key(line)));
+    text.comment(
+        "Each stage's median time in the log, per unit. It stands in until the stage's first \
+         measurement, so that the line can forecast from its first job.",
+    );
+    for (stage, times) in &mut times {
+        times.sort_by(f64::total_cmp);
+        let median = times[times.len() / 2].min(DURATION_SECONDS / 2.0);
+        let unit = if median < 60.0 {
+            TimeUnit::S
+        } else {
+            TimeUnit::Min
+        };
+        text.line(&format!(
+            "{} = \"{}\"",
+            toml_key(&rules.stage(*stage).name),
+            unit.show(median)
+        ));
+    }
+}
+
 /// Writes each type's commonest route, and returns the number of types.
-pub fn write_routes(text: &mut SettingsText, line: &str, log: &OperationLog, rules: &Rules) -> usize {
+pub fn write_routes(
+    text: &mut SettingsText,
+    line: &str,
+    log: &OperationLog,
+    rules: &Rules,
+) -> usize {
     let mut by_type: BTreeMap<&str, Vec<Vec<StageId>>> = BTreeMap::new();
     for (job, operations) in log.by_job().filter(|(job, _)| job.type_or_any() != "*") {
         let route = operations.iter().take(ROUTE_STEPS).map(|it| it.stage);
-        by_type.entry(job.type_or_any()).or_default().push(route.collect());
+        by_type
+            .entry(job.type_or_any())
+            .or_default()
+            .push(route.collect());
     }
     let mut lines = Vec::new();
     let mut is_flow_line = true;
@@ -118,14 +191,26 @@ pub fn write_routes(text: &mut SettingsText, line: &str, log: &OperationLog, rul
         routes.sort_by(|one, other| (one.len(), one).cmp(&(other.len(), other)));
         // Of equally common routes, one of middling length is least likely to be cut off or reworked.
         let usual_length = routes[routes.len() / 2].len();
-        let rank = |it: &&[Vec<StageId>]| (it.len(), std::cmp::Reverse(it[0].len().abs_diff(usual_length)));
+        let rank = |it: &&[Vec<StageId>]| {
+            (
+                it.len(),
+                std::cmp::Reverse(it[0].len().abs_diff(usual_length)),
+            )
+        };
         let Some(same) = routes.chunk_by(|one, other| one == other).max_by_key(rank) else {
             continue;
         };
         is_flow_line &= same[0].iter().copied().eq(rules.stage_ids());
-        let steps: Vec<&str> = same[0].iter().map(|&it| rules.stage(it).name.as_str()).collect();
+        let steps: Vec<&str> = same[0]
+            .iter()
+            .map(|&it| rules.stage(it).name.as_str())
+            .collect();
         let (key, route) = (toml_key(job_type), toml_string(&steps.join(" > ")));
-        lines.push(format!("{key} = {route}  # {} of {}", same.len(), routes.len()));
+        lines.push(format!(
+            "{key} = {route}  # {} of {}",
+            same.len(),
+            routes.len()
+        ));
     }
     if !is_flow_line {
         text.section(&format!("lines.{}.routes", toml_key(line)));

@@ -28,7 +28,9 @@ struct Stay {
 }
 
 pub fn guess(log: &OperationLog, rules: &Rules) -> Option<PastLimit> {
-    let stay = |(job, operations)| OperationLog::arrival(job, operations).zip(OperationLog::finish(operations));
+    let stay = |(job, operations)| {
+        OperationLog::arrival(job, operations).zip(OperationLog::finish(operations))
+    };
     let mut times: Vec<(Time, Time)> = log.by_job().filter_map(stay).collect();
     if times.len() < FEWEST_JOBS {
         return None;
@@ -50,13 +52,23 @@ pub fn guess(log: &OperationLog, rules: &Rules) -> Option<PastLimit> {
     }
     batches.push(&stays[first..]);
     // A few lone jobs at the edges of a log do not make a line that runs in batches.
-    let has_batches = batches.len() >= FEWEST_BATCHES && batches.iter().all(|it| 2 * it.len() < stays.len());
+    let has_batches =
+        batches.len() >= FEWEST_BATCHES && batches.iter().all(|it| 2 * it.len() < stays.len());
     let mut means: Vec<f64> = match has_batches {
-        true => batches.iter().filter_map(|it| mean_flow_time(it.iter())).collect(),
+        true => batches
+            .iter()
+            .filter_map(|it| mean_flow_time(it.iter()))
+            .collect(),
         false => {
             let end = since_start(busy_until);
             let moments = (0..MOMENTS).map(|step| end * (step as f64 + 0.5) / MOMENTS as f64);
-            let at = |now: f64| mean_flow_time(stays.iter().filter(|it| (it.arrival..it.finish).contains(&now)));
+            let at = |now: f64| {
+                mean_flow_time(
+                    stays
+                        .iter()
+                        .filter(|it| (it.arrival..it.finish).contains(&now)),
+                )
+            };
             moments.filter_map(at).collect()
         }
     };
@@ -72,14 +84,19 @@ pub fn guess(log: &OperationLog, rules: &Rules) -> Option<PastLimit> {
 }
 
 fn mean_flow_time<'a>(stays: impl Iterator<Item = &'a Stay>) -> Option<f64> {
-    let (count, sum) = stays.fold((0.0, 0.0), |(count, sum), it| (count + 1.0, sum + it.finish - it.arrival));
+    let (count, sum) = stays.fold((0.0, 0.0), |(count, sum), it| {
+        (count + 1.0, sum + it.finish - it.arrival)
+    });
     (count > 0.0).then(|| sum / count)
 }
 
 /// To a whole number of the largest unit that leaves it two digits or more.
 fn rounded_up(seconds: f64) -> (f64, String) {
     let units = [("h", 3_600.0), ("min", 60.0), ("s", 1.0)];
-    let (symbol, unit) = units.into_iter().find(|(_, unit)| seconds >= 20.0 * unit).unwrap_or(("s", 1.0));
+    let (symbol, unit) = units
+        .into_iter()
+        .find(|(_, unit)| seconds >= 20.0 * unit)
+        .unwrap_or(("s", 1.0));
     let count = (seconds / unit).ceil();
     (count * unit, format!("{count}{symbol}"))
 }
@@ -92,20 +109,41 @@ pub fn write(text: &mut SettingsText, limit: Option<&PastLimit>) {
         return text.setting(&comment, "#limit", "{ per_job = \"8h\" }");
     };
     let (scope, comment) = match limit.has_batches {
-        true => ("\"batch\"", "The line often ran empty, so the jobs that count are all those since it last did."),
-        false => ("\"open\"", "The line hardly ever ran empty, so the jobs that count are those now unfinished."),
+        true => (
+            "\"batch\"",
+            "The line often ran empty, so the jobs that count are all those since it last did.",
+        ),
+        false => (
+            "\"open\"",
+            "The line hardly ever ran empty, so the jobs that count are those now unfinished.",
+        ),
     };
     text.setting(comment, "scope", scope);
     let comment = format!("{MEANING} The log shows {limit}.");
-    text.setting(&comment, "limit", &format!("{{ per_job = \"{}\" }}", limit.per_job));
+    text.setting(
+        &comment,
+        "limit",
+        &format!("{{ per_job = \"{}\" }}", limit.per_job),
+    );
 }
 
 impl fmt::Display for PastLimit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { per_job, kept, periods, .. } = self;
+        let Self {
+            per_job,
+            kept,
+            periods,
+            ..
+        } = self;
         match self.has_batches {
-            true => write!(f, "a limit of {per_job} for each job, which {kept} of {periods} past batches kept"),
-            false => write!(f, "a limit of {per_job} for each job, which the unfinished jobs kept at {kept} of {periods} past moments"),
+            true => write!(
+                f,
+                "a limit of {per_job} for each job, which {kept} of {periods} past batches kept"
+            ),
+            false => write!(
+                f,
+                "a limit of {per_job} for each job, which the unfinished jobs kept at {kept} of {periods} past moments"
+            ),
         }
     }
 }

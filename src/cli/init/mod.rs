@@ -64,7 +64,8 @@ impl InitCommand {
         let hints = self.table.hints([])?;
         let mut table = LogTable::open(&read_input(path)?, &hints).map_err(in_file)?;
         let column = table.lines().map_err(in_file)?;
-        let (title, mut names) = column.map_or_else(Default::default, |(title, names)| (title.to_owned(), names));
+        let (title, mut names) =
+            column.map_or_else(Default::default, |(title, names)| (title.to_owned(), names));
         if names.len() <= 1 && (self.line.is_some() || names.iter().all(String::is_empty)) {
             table.ignore_lines();
             names = BTreeSet::from([name.to_owned()]);
@@ -82,21 +83,34 @@ impl InitCommand {
         let mut jobs = HashSet::new();
         for name in &names {
             let is_own = |cell: &str| cell == name;
-            let mut reports = table.read(self.time_unit, self.timezone, is_own).map_err(in_file)?;
+            let mut reports = table
+                .read(self.time_unit, self.timezone, is_own)
+                .map_err(in_file)?;
             bad_rows.add(std::mem::take(&mut reports.bad_rows))?;
             let has_jobs = table.require_jobs().is_ok();
-            let shared = reports.jobs.iter().find(|job| has_jobs && !jobs.insert(job.name.clone()));
+            let shared = reports
+                .jobs
+                .iter()
+                .find(|job| has_jobs && !jobs.insert(job.name.clone()));
             let obstacle = match shared {
                 Some(job) => Some(format!("the job {:?} is on two of the lines in", job.name)),
-                None if !is_line_name(name) && !title.is_empty() => Some(format!("{name:?} cannot be a line's name, and stands in")),
+                None if !is_line_name(name) && !title.is_empty() => {
+                    Some(format!("{name:?} cannot be a line's name, and stands in"))
+                }
                 None => None,
             };
             if let Some(obstacle) = obstacle {
-                let reason = format!("{obstacle} the column {title:?}; to make one line of all rows, pass --column ignore={title:?}");
+                let reason = format!(
+                    "{obstacle} the column {title:?}; to make one line of all rows, pass --column ignore={title:?}"
+                );
                 return Err(BadInput::in_file(path, reason).into());
             }
             if reports.row_count() == 0 {
-                return Err(BadInput::in_file(path, format!("there is no usable row for the line {name:?}")).into());
+                return Err(BadInput::in_file(
+                    path,
+                    format!("there is no usable row for the line {name:?}"),
+                )
+                .into());
             }
             self.add_line(&mut text, name, reports, &table, &hints, path)?;
         }
@@ -125,10 +139,16 @@ impl InitCommand {
         let mut own = SettingsText::default();
         own.section(&format!("lines.{}", toml_key(name)));
         guesses::write_stages(&mut own, &stages);
-        own.setting("The unit of bare numbers in events and tables.", "time_unit", &toml_string(self.time_unit.symbol()));
+        own.setting(
+            "The unit of bare numbers in events and tables.",
+            "time_unit",
+            &toml_string(self.time_unit.symbol()),
+        );
         let about_zone = match self.timezone {
             Some(_) => "The zone of times that name none.",
-            None => "The log was read in UTC. Name the plant's zone here, such as \"Europe/Berlin\", before you import it.",
+            None => {
+                "The log was read in UTC. Name the plant's zone here, such as \"Europe/Berlin\", before you import it."
+            }
         };
         own.setting(about_zone, "timezone", &toml_string(self.zone().name()));
         guesses::write_columns(&mut own, hints);
@@ -154,22 +174,45 @@ impl InitCommand {
         limit::write(&mut own, limit.as_ref());
         text.append(&own);
         text.append(&machines);
-        let routes = if has_jobs { guesses::write_routes(text, name, &log, &rules) } else { 0 };
+        guesses::write_typical(text, name, &log, &rules, &whole_job);
+        let routes = if has_jobs {
+            guesses::write_routes(text, name, &log, &rules)
+        } else {
+            0
+        };
 
         notes.append(&mut log.notes);
         say_notes(&notes)?;
         let (jobs, operations) = (log.by_job().count(), log.operations.len());
         say(&match has_jobs {
-            true => format!("Line {name}: {rows} rows make {operations} operations of {jobs} jobs. These are guesses:"),
-            false => format!("Line {name}: {rows} rows name no job, so they show no routes. These are guesses:"),
+            true => format!(
+                "Line {name}: {rows} rows make {operations} operations of {jobs} jobs. These are guesses:"
+            ),
+            false => format!(
+                "Line {name}: {rows} rows name no job, so they show no routes. These are guesses:"
+            ),
         })?;
         let summary = [
-            Some(format!("{} stages with {} machines, and the routes of {routes} types", stages.len(), rules.machines.len())),
+            Some(format!(
+                "{} stages with {} machines, and the routes of {routes} types",
+                stages.len(),
+                rules.machines.len()
+            )),
             Some(calendar.map_or("work goes on at all hours".to_owned(), |it| it.to_string())),
-            Some(format!("quantity does not matter on {}", whole_job.join(", "))).filter(|_| !whole_job.is_empty()),
-            Some(limit.map_or("no limit, since too few jobs have finished in the log".to_owned(), |it| it.to_string())),
+            Some(format!(
+                "quantity does not matter on {}",
+                whole_job.join(", ")
+            ))
+            .filter(|_| !whole_job.is_empty()),
+            Some(limit.map_or(
+                "no limit, since too few jobs have finished in the log".to_owned(),
+                |it| it.to_string(),
+            )),
         ];
-        Ok(summary.iter().flatten().try_for_each(|guess| say(&format!("  {guess}")))?)
+        Ok(summary
+            .iter()
+            .flatten()
+            .try_for_each(|guess| say(&format!("  {guess}")))?)
     }
 }
 

@@ -62,7 +62,13 @@ impl SettingsText {
 
     /// `value` is TOML.
     pub fn setting(&mut self, comment: &str, key: &str, value: &str) {
-        if !self.0.ends_with("]\n") || !self.0.lines().next_back().is_some_and(|it| it.starts_with('[')) {
+        if !self.0.ends_with("]\n")
+            || !self
+                .0
+                .lines()
+                .next_back()
+                .is_some_and(|it| it.starts_with('['))
+        {
             self.line("");
         }
         self.comment(comment);

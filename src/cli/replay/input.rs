@@ -30,7 +30,11 @@ impl<'a> ReplayInput<'a> {
                 return copy(&mut io::stdin().lock());
             }
             let mut file = File::open(path)?;
-            if file.metadata()?.is_file() { Ok(file) } else { copy(&mut file) }
+            if file.metadata()?.is_file() {
+                Ok(file)
+            } else {
+                copy(&mut file)
+            }
         };
         let file = open().map_err(|cause| BadInput::in_file(path, cause))?;
         Ok(Self { path, file })
@@ -44,17 +48,22 @@ impl<'a> ReplayInput<'a> {
     pub fn bytes(&self, most: u64) -> Result<Vec<u8>, BadInput> {
         let mut bytes = Vec::new();
         let read = self.rewound()?.take(most).read_to_end(&mut bytes);
-        read.map(|_| bytes).map_err(|cause| BadInput::in_file(self.path, cause))
+        read.map(|_| bytes)
+            .map_err(|cause| BadInput::in_file(self.path, cause))
     }
 
-    pub fn messages(&self, zone: Option<Tz>) -> Result<impl Iterator<Item = Result<Recorded, BadInput>>, BadInput> {
+    pub fn messages(
+        &self,
+        zone: Option<Tz>,
+    ) -> Result<impl Iterator<Item = Result<Recorded, BadInput>>, BadInput> {
         let messages = RecordingReader::new(self.rewound()?, zone);
         Ok(messages.map(|message| message.map_err(|error| BadInput::in_file(self.path, error))))
     }
 
     fn rewound(&self) -> Result<&File, BadInput> {
         let mut file = &self.file;
-        file.rewind().map_err(|cause| BadInput::in_file(self.path, cause))?;
+        file.rewind()
+            .map_err(|cause| BadInput::in_file(self.path, cause))?;
         Ok(file)
     }
 }

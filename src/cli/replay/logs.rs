@@ -6,19 +6,23 @@ use crate::cli::tables::{LineLog, say};
 use crate::shop::Event;
 use crate::wire::OperationLog;
 
-/// The searches of one log share this effort, which is about 20 seconds on two cores.
-const EFFORT: u64 = 20_000;
+/// The searches of one log share this effort, which is about 10 seconds on two cores.
+const EFFORT: u64 = 10_000;
 /// A search with less effort forecasts from too few scenarios.
 const LEAST_EFFORT: u64 = 5;
 
 /// When the first job arrived.
 pub fn first_time(log: &OperationLog) -> Option<crate::shop::Time> {
-    let arrivals = log.by_job().filter_map(|(job, operations)| OperationLog::arrival(job, operations));
+    let arrivals = log
+        .by_job()
+        .filter_map(|(job, operations)| OperationLog::arrival(job, operations));
     arrivals.min()
 }
 
 pub async fn play_log(player: &mut Player, LineLog { line, log }: &LineLog) -> anyhow::Result<()> {
-    let arrivals = log.by_job().filter_map(|(job, operations)| OperationLog::arrival(job, operations));
+    let arrivals = log
+        .by_job()
+        .filter_map(|(job, operations)| OperationLog::arrival(job, operations));
     let searches = std::collections::BTreeSet::from_iter(arrivals).len() as u64;
     player.limit_effort((EFFORT / searches.max(1)).max(LEAST_EFFORT));
     let mut events = log.events(&line.rules).peekable();
@@ -38,7 +42,9 @@ pub async fn play_log(player: &mut Player, LineLog { line, log }: &LineLog) -> a
     }
     drop(bar);
     if let (count, Some((line, reason))) = rejections {
-        say(&format!("Warning: {count} events were rejected. The first is from line {line}: {reason}"))?;
+        say(&format!(
+            "Warning: {count} events were rejected. The first is from line {line}: {reason}"
+        ))?;
     }
     Ok(())
 }

@@ -108,7 +108,10 @@ impl ReplayCommand {
             (Some(_), _) => (settings.database.clone(), None),
             (None, true) => {
                 let folder = tempfile::tempdir()?;
-                (Location::Sqlite(folder.path().join("replay.db")), Some(folder))
+                (
+                    Location::Sqlite(folder.path().join("replay.db")),
+                    Some(folder),
+                )
             }
             (None, false) => return Ok(ReplayStore::default()),
         };
@@ -130,7 +133,9 @@ impl ReplayCommand {
             (_, Some(_)) => Some(
                 "--until cannot be used with --follow, which answers every line; end the input at that time instead",
             ),
-            _ if self.table.are_given() => Some("--follow reads events, so it takes no --column or --dates"),
+            _ if self.table.are_given() => {
+                Some("--follow reads events, so it takes no --column or --dates")
+            }
             _ => None,
         };
         if let Some(reason) = conflict {
@@ -152,21 +157,42 @@ impl ReplayCommand {
     }
 
     /// `planning` holds unless only the last plan is wanted.
-    fn options(&self, lines: &[&Arc<LineSettings>], planning: ReplayPlanning) -> Result<ReplayOptions, BadInput> {
+    fn options(
+        &self,
+        lines: &[&Arc<LineSettings>],
+        planning: ReplayPlanning,
+    ) -> Result<ReplayOptions, BadInput> {
         let zone = lines.iter().find_map(|line| line.dialect.timezone);
-        let until = self.until.as_ref().map(|text| parse_moment(text, zone, Utc::now()));
+        let until = self
+            .until
+            .as_ref()
+            .map(|text| parse_moment(text, zone, Utc::now()));
         Ok(ReplayOptions {
-            until: until.transpose().map_err(|why| BadInput(format!("--until: {why}")))?,
-            planning: if self.last { ReplayPlanning::AtEnd } else { planning },
+            until: until
+                .transpose()
+                .map_err(|why| BadInput(format!("--until: {why}")))?,
+            planning: if self.last {
+                ReplayPlanning::AtEnd
+            } else {
+                planning
+            },
             explains: self.explain,
             prints: !self.track_record,
         })
     }
 
-    async fn play_recording(&self, settings: &Settings, lines: &[&Arc<LineSettings>], input: &ReplayInput<'_>) -> anyhow::Result<()> {
+    async fn play_recording(
+        &self,
+        settings: &Settings,
+        lines: &[&Arc<LineSettings>],
+        input: &ReplayInput<'_>,
+    ) -> anyhow::Result<()> {
         let options = self.options(lines, ReplayPlanning::Throughout)?;
         let zone = lines.iter().find_map(|line| line.dialect.timezone);
-        let mut starts: Vec<_> = lines.iter().map(|_| (None, DecoderState::default())).collect();
+        let mut starts: Vec<_> = lines
+            .iter()
+            .map(|_| (None, DecoderState::default()))
+            .collect();
         for message in input.messages(zone)? {
             let message = message?;
             if message.topic.is_none() {
@@ -200,10 +226,17 @@ impl ReplayCommand {
         Ok(unheard.report()?)
     }
 
-    async fn play_logs(&self, settings: &Settings, lines: &[&Arc<LineSettings>], input: &ReplayInput<'_>) -> anyhow::Result<()> {
+    async fn play_logs(
+        &self,
+        settings: &Settings,
+        lines: &[&Arc<LineSettings>],
+        input: &ReplayInput<'_>,
+    ) -> anyhow::Result<()> {
         let options = self.options(lines, ReplayPlanning::ForNewJobs)?;
         let (path, named) = (&self.file, self.line.as_deref());
-        let table = self.table.open_log(path, &input.bytes(u64::MAX)?, settings, named)?;
+        let table = self
+            .table
+            .open_log(path, &input.bytes(u64::MAX)?, settings, named)?;
         let is_playable = table.require_jobs().and_then(|()| table.require_times());
         is_playable.map_err(|error| BadInput::in_file(path, error))?;
         let logs = read_by_line(path, table, settings, named)?;
@@ -212,10 +245,13 @@ impl ReplayCommand {
             say_notes(&of_line.log.notes)?;
             bad_rows.add(std::mem::take(&mut of_line.log.bad_rows))?;
             let first_time = logs::first_time(&of_line.log);
-            let mut player = Player::open(&of_line.line, store.store.as_ref(), first_time, options).await?;
+            let mut player =
+                Player::open(&of_line.line, store.store.as_ref(), first_time, options).await?;
             if player.has_past() {
-                say("Note: the line starts from what the database holds. If this log was imported there, \
-                     its work is learned twice, and the forecasts know their own future.")?;
+                say(
+                    "Note: the line starts from what the database holds. If this log was imported there, \
+                     its work is learned twice, and the forecasts know their own future.",
+                )?;
             }
             logs::play_log(&mut player, &of_line).await?;
             self.finish(&mut player, &store).await?;

@@ -75,7 +75,11 @@ pub fn first_time(line: &LineSettings, recording: &[Recorded]) -> Option<Time> {
 }
 
 /// `memory` is what the line's mappings have kept of the messages before this one.
-pub fn time_in(line: &LineSettings, recorded: &Recorded, memory: &mut DecoderState) -> Option<Time> {
+pub fn time_in(
+    line: &LineSettings,
+    recorded: &Recorded,
+    memory: &mut DecoderState,
+) -> Option<Time> {
     recorded.received_at.or_else(|| {
         let topic = line.topics.events();
         let decoded = line.decoder.decode(&as_message(recorded, &topic), memory);
@@ -278,12 +282,16 @@ impl Player {
             }
             explain(recorded, &notes)?;
         }
-        self.end_message(self.options.planning == ReplayPlanning::Throughout).await
+        self.end_message(self.options.planning == ReplayPlanning::Throughout)
+            .await
     }
 
     /// Plays the events of one moment of a log, each with its line there, as one message. Returns
     /// the line and the reason of each that was rejected.
-    pub async fn play_events(&mut self, events: &[(usize, Event)]) -> anyhow::Result<Vec<(usize, String)>> {
+    pub async fn play_events(
+        &mut self,
+        events: &[(usize, Event)],
+    ) -> anyhow::Result<Vec<(usize, String)>> {
         let (topics, mut rejections) = (self.durable.settings.topics.clone(), Vec::new());
         let mut has_new_job = false;
         for (line, event) in events {
@@ -297,28 +305,41 @@ impl Player {
             let outcome = self.apply(event, &row).await?;
             let json = || serde_json::to_string(event).unwrap_or_default();
             if self.options.explains {
-                let verdict = outcome.clone().map_or_else(|why| format!("rejected: {why}"), str::to_owned);
+                let verdict = outcome
+                    .clone()
+                    .map_or_else(|why| format!("rejected: {why}"), str::to_owned);
                 explain(&row, &[format!("{} → {verdict}", json())])?;
             }
             if let Err(why) = outcome {
-                let rejected = Rejected::whole(why.reason.clone(), &topics.events(), json().as_bytes());
+                let rejected =
+                    Rejected::whole(why.reason.clone(), &topics.events(), json().as_bytes());
                 self.print([rejected.message(&topics)])?;
                 rejections.push((*line, why.reason));
             }
             // A finish may bring the first measurement of a stage, without which there is no forecast.
             has_new_job |= match event.fact {
                 Fact::JobArrived { .. } => true,
-                Fact::StageFinished { .. } => self.last_plan().is_some_and(|plan| plan.flow_time.is_none()),
+                Fact::StageFinished { .. } => self
+                    .last_plan()
+                    .is_some_and(|plan| plan.flow_time.is_none()),
                 _ => false,
             };
         }
-        self.end_message(has_new_job && self.options.planning == ReplayPlanning::ForNewJobs).await?;
+        self.end_message(has_new_job && self.options.planning == ReplayPlanning::ForNewJobs)
+            .await?;
         Ok(rejections)
     }
 
     async fn end_message(&mut self, plans_now: bool) -> anyhow::Result<()> {
-        let (topics, drifts) = (&self.durable.settings.topics, self.durable.line().uncommitted_drifts());
-        self.print(drifts[self.drifts_printed..].iter().map(|drift| for_drift(topics, drift)))?;
+        let (topics, drifts) = (
+            &self.durable.settings.topics,
+            self.durable.line().uncommitted_drifts(),
+        );
+        self.print(
+            drifts[self.drifts_printed..]
+                .iter()
+                .map(|drift| for_drift(topics, drift)),
+        )?;
         self.drifts_printed = drifts.len();
         if let Some(cause) = self.unanswered.take_if(|_| plans_now) {
             self.plan(cause)?;
@@ -421,7 +442,8 @@ impl Player {
     pub async fn finish(&mut self) -> anyhow::Result<()> {
         self.release_until(Some(Time::MAX_UTC)).await?;
         self.move_clock(self.options.until)?;
-        if !self.planner.has_planned() || self.options.until.is_some() || self.unanswered.is_some() {
+        if !self.planner.has_planned() || self.options.until.is_some() || self.unanswered.is_some()
+        {
             let cause = self.unanswered.take().unwrap_or(REFRESH);
             self.plan(cause)?;
         }

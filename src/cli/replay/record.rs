@@ -5,7 +5,7 @@ use std::io::{Write, stdout};
 use futures_util::TryStreamExt;
 
 use super::player::Player;
-use crate::cli::history::{print_job_record, print_record};
+use crate::cli::track_record::{print_job_record, print_record};
 use crate::export::{Format, pages, percent, printable};
 use crate::shop::JOBS_FIRST;
 use crate::store::{Filter, FinishedJobRow, Store};
@@ -55,12 +55,20 @@ pub async fn print_track_record(store: &Store, player: &Player) -> anyhow::Resul
         writeln!(
             stdout(),
             "{forecast_late} jobs were first forecast some time after their arrival. A line gives no \
-             forecast while a job needs a stage on which nothing has been measured."
+             forecast while a job needs a stage on which nothing is known."
         )?;
     }
-    let warnings = player.last_plan().into_iter().flat_map(|plan| &plan.warnings);
+    let warnings = player
+        .last_plan()
+        .into_iter()
+        .flat_map(|plan| &plan.warnings);
     for warning in warnings.filter(|it| LASTING_WARNINGS.contains(&it.code.as_str())) {
-        writeln!(stdout(), "Warning ({}): {}", warning.code, printable(&warning.message))?;
+        writeln!(
+            stdout(),
+            "Warning ({}): {}",
+            warning.code,
+            printable(&warning.message)
+        )?;
     }
     Ok(())
 }

@@ -58,7 +58,11 @@ impl MemoryStore {
                 digests.push(event.digest);
             }
             self.digests.insert(event.key.clone(), digests);
-            if let Some(old) = self.old_digests.as_mut().filter(|_| !self.digests.older.is_empty()) {
+            if let Some(old) = self
+                .old_digests
+                .as_mut()
+                .filter(|_| !self.digests.older.is_empty())
+            {
                 for (key, digests) in std::mem::take(&mut self.digests.older) {
                     old.extend(digests.into_iter().map(|it| (xxh3_64(key.as_bytes()), it)));
                 }
@@ -83,7 +87,10 @@ impl MemoryStore {
         let contents = || events.iter().map(|(event, _)| &event.event);
         let mut rows = StoredRows::default();
         for key in line.keys_to_load(events.iter().copied()) {
-            let (old, hash) = (self.old_digests.as_deref().unwrap_or_default(), xxh3_64(key.as_bytes()));
+            let (old, hash) = (
+                self.old_digests.as_deref().unwrap_or_default(),
+                xxh3_64(key.as_bytes()),
+            );
             let old = old[old.partition_point(|it| it.0 < hash)..].iter();
             let old = old.take_while(|it| it.0 == hash).map(|it| &it.1);
             let digests = old.chain(self.digests.get(&key).into_iter().flatten());

@@ -67,7 +67,8 @@ impl DurableLine {
         let events = match item {
             InboxItem::Events(events) => events,
             InboxItem::Undo(import) => {
-                let undone = Box::pin(store.undo_import(self.line_mut(), import, receipt.at)).await?;
+                let undone =
+                    Box::pin(store.undo_import(self.line_mut(), import, receipt.at)).await?;
                 (self.extras.undone, self.extras.imported) = (Some(Box::new(undone)), Some(id));
                 return Ok(Some(IntakeReport {
                     cause: Some("import_undone"),

@@ -126,7 +126,7 @@ async fn on_sqlite(folder: &tempfile::TempDir) -> (Store, DurableLine) {
 
 #[tokio::test]
 async fn a_panic_leaves_a_line_in_memory_as_if_its_event_had_not_come() {
-    let line = || DurableLine::in_memory(settings(), Remembering::Everything);
+    let line = || DurableLine::in_memory(settings(), Remembering::AllEvents);
     assert_eq!(play(line(), true).await, play(line(), false).await);
 }
 
@@ -161,7 +161,7 @@ async fn a_panic_in_an_import_leaves_out_only_its_row() {
 
 #[test]
 fn a_panic_in_decoding_leaves_the_tags_as_they_were() {
-    let mut durable = DurableLine::in_memory(settings(), Remembering::Everything);
+    let mut durable = DurableLine::in_memory(settings(), Remembering::AllEvents);
     durable.decoder.decode_fn = |decoder, message, state, _| {
         let decoded = decoder.decode(message, state);
         assert!(!message.payload.ends_with(b"000"), "an injected panic");

@@ -54,7 +54,8 @@ impl Estimates {
         for (job_type, known) in &self.types {
             for (stage, estimate) in known.stages.iter().filter(|(it, _)| stages.contains(*it)) {
                 let key = (job_type.as_str(), stage.as_str());
-                let [removed, left] = [&removed, &left].map(|it| it.get(&key).copied().unwrap_or(0));
+                let [removed, left] =
+                    [&removed, &left].map(|it| it.get(&key).copied().unwrap_or(0));
                 let learned = estimate.learned.as_ref().map_or(0, |it| it.count());
                 match learned.saturating_sub(removed + left) {
                     0 => {}
@@ -67,10 +68,17 @@ impl Estimates {
         let mut fresh = self.blank_with(stages, past);
         for lesson in past {
             match lesson {
-                Lesson::Figures(job_type, figures) => drop(fresh.share_figures(job_type, figures, 0)),
+                Lesson::Figures(job_type, figures) => {
+                    drop(fresh.share_figures(job_type, figures, 0))
+                }
                 Lesson::Measurement(it) => {
-                    let is_skipped = !left_alone.is_empty() && left_alone.contains(&(it.job_type.clone(), it.stage.clone()));
-                    relearned.outcomes.push(if is_skipped { None } else { fresh.learn_past(it) });
+                    let is_skipped = !left_alone.is_empty()
+                        && left_alone.contains(&(it.job_type.clone(), it.stage.clone()));
+                    relearned.outcomes.push(if is_skipped {
+                        None
+                    } else {
+                        fresh.learn_past(it)
+                    });
                 }
             }
         }
@@ -81,12 +89,20 @@ impl Estimates {
             }
             let mut pool = fresh.pools[id.index()].clone();
             for job_type in types.iter() {
-                let Some(used) = self.types.get(job_type).filter(|it| it.stages.contains_key(&stage)).map(|it| it.used) else {
+                let Some(used) = self
+                    .types
+                    .get(job_type)
+                    .filter(|it| it.stages.contains_key(&stage))
+                    .map(|it| it.used)
+                else {
                     continue;
                 };
                 let known = touch(&mut self.types, &mut self.changed, job_type, used);
                 let learned = &mut known.stages.entry(stage.clone()).or_default().learned;
-                match learned.as_mut().filter(|_| left_alone.contains(&(job_type.clone(), stage.clone()))) {
+                match learned
+                    .as_mut()
+                    .filter(|_| left_alone.contains(&(job_type.clone(), stage.clone())))
+                {
                     Some(learner) => learner.join(&mut pool, self.rules.tuning),
                     None => *learned = fresh.learner(job_type, id).cloned(),
                 }
@@ -102,7 +118,10 @@ impl Estimates {
     /// of `stages` that are no longer in the settings, since such a stage keeps its estimates.
     fn blank_with(&self, stages: &BTreeSet<String>, past: &[Lesson]) -> Self {
         let mut rules = Rules::clone(&self.rules);
-        let missing: Vec<&String> = stages.iter().filter(|it| rules.stage_id(it).is_none()).collect();
+        let missing: Vec<&String> = stages
+            .iter()
+            .filter(|it| rules.stage_id(it).is_none())
+            .collect();
         rules.stages.extend(Rules::new("", &missing).stages);
         let mut blank = Self::restore(Arc::new(rules), &StoredLine::default());
         let brought = past.iter().filter_map(|lesson| match lesson {
@@ -110,7 +129,11 @@ impl Estimates {
             Lesson::Measurement(_) => None,
         });
         let brought: HashSet<&String> = brought.collect();
-        let others: BTreeSet<&String> = self.types.keys().filter(|it| !brought.contains(it)).collect();
+        let others: BTreeSet<&String> = self
+            .types
+            .keys()
+            .filter(|it| !brought.contains(it))
+            .collect();
         for job_type in others {
             let stages = self.types[job_type].stages.iter();
             let figures = stages.filter_map(|(stage, it)| Some((stage.clone(), it.given?)));
@@ -119,7 +142,10 @@ impl Estimates {
         blank
     }
 
-    fn learn_past(&mut self, past: &PastMeasurement) -> Option<(EstimateRecord, Option<DriftRecord>)> {
+    fn learn_past(
+        &mut self,
+        past: &PastMeasurement,
+    ) -> Option<(EstimateRecord, Option<DriftRecord>)> {
         let sample = Sample {
             at: past.at,
             job_type: past.job_type.as_str().into(),
@@ -139,10 +165,14 @@ impl Estimates {
 }
 
 /// By type and stage.
-fn counts<'a>(measurements: impl Iterator<Item = &'a PastMeasurement>) -> HashMap<(&'a str, &'a str), u64> {
+fn counts<'a>(
+    measurements: impl Iterator<Item = &'a PastMeasurement>,
+) -> HashMap<(&'a str, &'a str), u64> {
     let mut counts = HashMap::new();
     for it in measurements {
-        *counts.entry((it.job_type.as_str(), it.stage.as_str())).or_insert(0) += 1;
+        *counts
+            .entry((it.job_type.as_str(), it.stage.as_str()))
+            .or_insert(0) += 1;
     }
     counts
 }

@@ -7,5 +7,5 @@ mod steady;
 mod stops;
 
 pub use arrivals::PastJob;
-pub use state::Patterns;
+pub use state::{JOBS_FIRST, Patterns};
 pub use steady::steady_from;

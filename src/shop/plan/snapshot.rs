@@ -85,7 +85,8 @@ impl Snapshot {
         let operations = self.problem.jobs[index].operations.iter_mut();
         for (operation, time) in operations.zip(times) {
             if let Some(time) = time {
-                (operation.fixed, operation.mean, operation.variance) = (0.0, time.mean, time.variance);
+                (operation.fixed, operation.mean, operation.variance) =
+                    (0.0, time.mean, time.variance);
             }
         }
     }

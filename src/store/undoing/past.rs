@@ -49,7 +49,10 @@ impl Store {
     }
 
     /// The rows of all the line's imports that stand, by import and in the order of learning.
-    pub(super) async fn imported_rows(&self, rules: &Rules) -> Result<Vec<ImportedRow>, StoreError> {
+    pub(super) async fn imported_rows(
+        &self,
+        rules: &Rules,
+    ) -> Result<Vec<ImportedRow>, StoreError> {
         let sql = "SELECT place, events.id, received_at, body FROM import_rows CROSS JOIN events \
                    WHERE import_id = $1 AND line = $2 AND events.key = import_rows.key AND place > $3 \
                    ORDER BY place LIMIT $4";
@@ -70,8 +73,12 @@ impl Store {
                         import: import.id,
                         event: row.get("id")?,
                         measurement: PastMeasurement {
-                            at: chrono::SubsecRound::trunc_subsecs(event.at.unwrap_or(row.time("received_at")?), 6),
-                            seconds: known.map_or(duration / quantity, |it| it.per_unit(duration, quantity)),
+                            at: chrono::SubsecRound::trunc_subsecs(
+                                event.at.unwrap_or(row.time("received_at")?),
+                                6,
+                            ),
+                            seconds: known
+                                .map_or(duration / quantity, |it| it.per_unit(duration, quantity)),
                             job_type,
                             stage,
                             machine: None,
@@ -80,7 +87,8 @@ impl Store {
                 }
                 Ok(())
             };
-            self.each_past_row(sql, values![import.id, rules.name.as_str()], add).await?;
+            self.each_past_row(sql, values![import.id, rules.name.as_str()], add)
+                .await?;
         }
         Ok(rows)
     }
@@ -113,18 +121,29 @@ impl Store {
     }
 
     /// The id, type, stage and time of each drift.
-    pub(super) async fn logged_drifts(&self, line: &str) -> Result<Vec<(i64, String, String, Time)>, StoreError> {
+    pub(super) async fn logged_drifts(
+        &self,
+        line: &str,
+    ) -> Result<Vec<(i64, String, String, Time)>, StoreError> {
         let sql = "SELECT id AS place, type, stage, at FROM drift_log WHERE line = $1 AND id > $2 ORDER BY id LIMIT $3";
         let mut rows = Vec::new();
         let add = |row: &DbRow| {
-            rows.push((row.get("place")?, row.get("type")?, row.get("stage")?, row.time("at")?));
+            rows.push((
+                row.get("place")?,
+                row.get("type")?,
+                row.get("stage")?,
+                row.time("at")?,
+            ));
             Ok(())
         };
         self.each_past_row(sql, values![line], add).await?;
         Ok(rows)
     }
 
-    pub(super) async fn arrivals_with_figures(&self, line: &str) -> Result<Vec<PastArrival>, StoreError> {
+    pub(super) async fn arrivals_with_figures(
+        &self,
+        line: &str,
+    ) -> Result<Vec<PastArrival>, StoreError> {
         let mut connection = self.reader().await?;
         let ends = "SELECT coalesce((SELECT min(id) FROM events), 0) AS first, \
                     coalesce((SELECT max(id) FROM events), 0) AS last";
@@ -135,9 +154,17 @@ impl Store {
                    AND line || '' = $3 AND body LIKE '%\"estimates\":%' ORDER BY id";
         let mut arrivals = Vec::new();
         for from in (first..=last).step_by(EVENTS_AT_ONCE as usize) {
-            for row in connection.fetch(sql, values![from, from + EVENTS_AT_ONCE, line]).await? {
+            for row in connection
+                .fetch(sql, values![from, from + EVENTS_AT_ONCE, line])
+                .await?
+            {
                 let event: Event = row.json("body")?;
-                if let Fact::JobArrived { job_type, estimates, .. } = event.fact {
+                if let Fact::JobArrived {
+                    job_type,
+                    estimates,
+                    ..
+                } = event.fact
+                {
                     arrivals.push(PastArrival {
                         event: row.get("id")?,
                         at: event.at.unwrap_or(row.time("received_at")?),

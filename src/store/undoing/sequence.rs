@@ -29,7 +29,11 @@ pub(super) fn stages_of(import: i64, imported: &[ImportedRow]) -> BTreeSet<Strin
 }
 
 /// `logged` is the history of the import's stages, and `imported` what all imports held there.
-pub(super) fn without_import(import: i64, logged: Vec<(i64, PastMeasurement)>, imported: &[ImportedRow]) -> Sequence {
+pub(super) fn without_import(
+    import: i64,
+    logged: Vec<(i64, PastMeasurement)>,
+    imported: &[ImportedRow],
+) -> Sequence {
     let entry = |(id, measurement)| Entry {
         measurement,
         row: Some(id),
@@ -61,7 +65,9 @@ pub(super) fn without_import(import: i64, logged: Vec<(i64, PastMeasurement)>, i
             let index = brought[&row.event].1;
             if std::mem::take(&mut is_removed[index]) && entries[index].row.is_some() {
                 let (before, after) = (place as i64 - rows.len() as i64, place as i64 + 1);
-                let order = next.map(|row| (row, before)).or(last.map(|row| (row, after)));
+                let order = next
+                    .map(|row| (row, before))
+                    .or(last.map(|row| (row, after)));
                 entries[index].order = order.unwrap_or(entries[index].order);
             }
         }
@@ -90,7 +96,10 @@ fn find_entries(entries: &mut Vec<Entry>, imported: &[ImportedRow]) -> HashMap<i
     let mut candidates: HashMap<_, VecDeque<usize>> = HashMap::new();
     for (index, entry) in entries.iter().enumerate() {
         if entry.measurement.machine.is_none() {
-            candidates.entry(key(&entry.measurement)).or_default().push_back(index);
+            candidates
+                .entry(key(&entry.measurement))
+                .or_default()
+                .push_back(index);
         }
     }
     let (mut brought, mut unlogged) = (HashMap::new(), Vec::new());
@@ -99,7 +108,8 @@ fn find_entries(entries: &mut Vec<Entry>, imported: &[ImportedRow]) -> HashMap<i
             continue;
         }
         // The settings that gave the time per unit may have changed since, so the value may differ.
-        let is_equal = |&index: &usize| entries[index].measurement.seconds == row.measurement.seconds;
+        let is_equal =
+            |&index: &usize| entries[index].measurement.seconds == row.measurement.seconds;
         let found = (candidates.get_mut(&key(&row.measurement)))
             .and_then(|rows| rows.remove(rows.iter().position(is_equal).unwrap_or(0)));
         let index = found.unwrap_or_else(|| {

@@ -32,7 +32,12 @@ pub struct UndoneImport {
 
 impl Store {
     /// Changes the line, which must have no uncommitted measurement. Nothing is stored yet.
-    pub async fn undo_import(&self, line: &mut Line, import: i64, now: Time) -> Result<UndoneImport, StoreError> {
+    pub async fn undo_import(
+        &self,
+        line: &mut Line,
+        import: i64,
+        now: Time,
+    ) -> Result<UndoneImport, StoreError> {
         let rules = line.rules().clone();
         let mut imported = self.imported_rows(&rules).await?;
         let stages = stages_of(import, &imported);
@@ -56,7 +61,10 @@ impl Store {
         let (mut ids, mut records) = (Vec::new(), Vec::new());
         let mut changed: HashSet<_> = sequence.removed.iter().map(moment).collect();
         for (entry, outcome) in sequence.kept.iter().zip(relearned.outcomes) {
-            if let (Some(id), Some((record, drift))) = (entry.row.filter(|&id| id >= sequence.first_changed), outcome) {
+            if let (Some(id), Some((record, drift))) = (
+                entry.row.filter(|&id| id >= sequence.first_changed),
+                outcome,
+            ) {
                 ids.push(id);
                 records.push(record);
                 undone.drifts.extend(drift);
@@ -100,30 +108,56 @@ fn lessons(entries: &[Entry], arrivals: Vec<PastArrival>) -> Vec<Lesson> {
 
 impl UndoneImport {
     /// Call it within the transaction that stores the line.
-    pub(in crate::store) async fn write(&self, connection: &mut Connection, line: &str) -> Result<(), StoreError> {
+    pub(in crate::store) async fn write(
+        &self,
+        connection: &mut Connection,
+        line: &str,
+    ) -> Result<(), StoreError> {
         for (table, ids) in [
             ("events", &self.deleted_events),
             ("estimate_log", &self.deleted_estimates),
             ("drift_log", &self.deleted_drifts),
         ] {
             for ids in ids.chunks(IDS_PER_STATEMENT) {
-                let sql = format!("DELETE FROM {table} WHERE id IN {}", parameters(0, ids.len()));
-                connection.fetch(&sql, ids.iter().map(|&id| id.into()).collect()).await?;
+                let sql = format!(
+                    "DELETE FROM {table} WHERE id IN {}",
+                    parameters(0, ids.len())
+                );
+                connection
+                    .fetch(&sql, ids.iter().map(|&id| id.into()).collect())
+                    .await?;
             }
         }
         for rows in self.estimates.chunks(ROWS_PER_STATEMENT) {
             rewrite_estimates(connection, rows).await?;
         }
-        for DriftRecord { at, job_type, stage, before, after } in &self.drifts {
+        for DriftRecord {
+            at,
+            job_type,
+            stage,
+            before,
+            after,
+        } in &self.drifts
+        {
             let sql = "INSERT INTO drift_log (line, at, type, stage, before_mean, before_sd, after_mean, \
                        after_sd) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
             let (job_type, stage) = (job_type.as_str(), stage.as_str());
-            let values = values![line, *at, job_type, stage, before.mean, before.sd, after.mean, after.sd];
+            let values = values![
+                line,
+                *at,
+                job_type,
+                stage,
+                before.mean,
+                before.sd,
+                after.mean,
+                after.sd
+            ];
             connection.fetch(sql, values).await?;
         }
         let sql = "DELETE FROM import_rows WHERE import_id = $1";
         connection.fetch(sql, values![self.import]).await?;
-        let sql = "UPDATE imports SET undone_at = $2, forgotten = $3 WHERE id = $1 AND undone_at IS NULL";
+        let sql =
+            "UPDATE imports SET undone_at = $2, forgotten = $3 WHERE id = $1 AND undone_at IS NULL";
         let values = values![self.import, self.at, self.forgotten];
         connection.fetch(sql, values).await.map(drop)
     }
@@ -135,9 +169,14 @@ fn parameters(before: usize, count: usize) -> String {
     format!("({})", Vec::from_iter(numbers).join(", "))
 }
 
-async fn rewrite_estimates(connection: &mut Connection, rows: &[(i64, EstimateRecord)]) -> Result<(), StoreError> {
+async fn rewrite_estimates(
+    connection: &mut Connection,
+    rows: &[(i64, EstimateRecord)],
+) -> Result<(), StoreError> {
     let width = REWRITTEN.len() + 1;
-    let columns = (2..).zip(REWRITTEN).map(|(number, name)| format!("{name} = given.column{number}"));
+    let columns = (2..)
+        .zip(REWRITTEN)
+        .map(|(number, name)| format!("{name} = given.column{number}"));
     let tuples = (0..rows.len()).map(|row| parameters(row * width, width));
     let sql = format!(
         "UPDATE estimate_log SET {} FROM (VALUES {}) AS given WHERE id = given.column1",

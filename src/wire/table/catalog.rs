@@ -2,13 +2,15 @@
 
 use super::columns::{KnownTitles, TableColumn};
 use super::error::TableError;
-use super::estimates::{by_stage, column_uses, estimate, is_of_stage, no_stages, numbers, stage_columns};
+use super::estimates::{
+    by_stage, column_uses, estimate, is_of_stage, no_stages, numbers, stage_columns,
+};
 use super::grid::Grid;
 use super::hints::TableHints;
-use super::selection::{ColumnUse, Selection, TableKind};
-use super::titles::Field;
 use super::route_column::{read_route, route_column};
 use super::row::{TableFormat, UniqueNames};
+use super::selection::{ColumnUse, Selection, TableKind};
+use super::titles::Field;
 use crate::estimate::Moments;
 use crate::schedule::StageId;
 use crate::wire::values::rules::Dialect;
@@ -36,7 +38,11 @@ pub struct CatalogRow {
     pub estimates: Vec<Option<Moments>>,
 }
 
-pub fn read_catalog(bytes: &[u8], dialect: &Dialect, hints: &TableHints) -> Result<Catalog, TableError> {
+pub fn read_catalog(
+    bytes: &[u8],
+    dialect: &Dialect,
+    hints: &TableHints,
+) -> Result<Catalog, TableError> {
     let fields = CATALOG.fields;
     let grid = Grid::open(bytes, KnownTitles { fields, hints })?;
     let header = &grid.header;

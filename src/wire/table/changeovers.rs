@@ -15,7 +15,15 @@ use crate::wire::values::text::quote;
 
 const ANY_OTHER_TYPE: &str = "*";
 const CHANGEOVERS: TableKind = TableKind {
-    fields: &[Field::From, Field::To, Field::Duration, Field::Setup, Field::Unit, Field::Stage, Field::Machine],
+    fields: &[
+        Field::From,
+        Field::To,
+        Field::Duration,
+        Field::Setup,
+        Field::Unit,
+        Field::Stage,
+        Field::Machine,
+    ],
     own_titles: &[Field::From, Field::To],
     is_plan: true,
 };

@@ -115,7 +115,12 @@ impl TableColumn {
 
     fn find_unit(&self) -> Result<Option<f64>, String> {
         let Some(inside) = &self.bracketed else {
-            let durations = [Field::Duration, Field::UnitDuration, Field::Setup, Field::Sd];
+            let durations = [
+                Field::Duration,
+                Field::UnitDuration,
+                Field::Setup,
+                Field::Sd,
+            ];
             let implied = self.meaning(&durations).and_then(|it| it.unit);
             return Ok(implied.map(|unit| self.unit_word().map_or(unit, |(_, own)| own)));
         };
@@ -202,7 +207,10 @@ impl Header {
 
     /// The stages' columns, in the order of their `_mean` columns. There may be none. Only the
     /// `free` columns, which hold no other field, are looked at.
-    pub fn stages<'a>(&'a self, free: &[&'a TableColumn]) -> Result<Vec<StageColumns<'a>>, TableError> {
+    pub fn stages<'a>(
+        &'a self,
+        free: &[&'a TableColumn],
+    ) -> Result<Vec<StageColumns<'a>>, TableError> {
         let mut stages = Vec::new();
         for &column in free {
             let Some((stage, "mean")) = column.stage_and_moment() else {

@@ -47,11 +47,16 @@ pub(super) fn stage_columns<'a>(
     let free: Vec<&TableColumn> = selection.free(header).collect();
     let mut stages = header.stages(&free)?;
     let has_means = !stages.is_empty();
-    for column in free.into_iter().filter(|it| it.stage_and_moment().is_none()) {
+    for column in free
+        .into_iter()
+        .filter(|it| it.stage_and_moment().is_none())
+    {
         let is_stage = match dialect {
             Some(dialect) => stage_index(&column.name, dialect).is_ok_and(|stage| {
                 let is_same = |it: &StageColumns| stage_index(&it.stage, dialect) == Ok(stage);
-                !stages.iter().any(|it| it.mean.stage_and_moment().is_some() && is_same(it))
+                !stages
+                    .iter()
+                    .any(|it| it.mean.stage_and_moment().is_some() && is_same(it))
             }),
             None => !has_means && holds_durations(grid, column),
         };
@@ -89,7 +94,11 @@ fn holds_durations(grid: &Grid, column: &TableColumn) -> bool {
 pub(super) fn column_uses(stages: &[StageColumns]) -> Vec<(String, usize)> {
     let mut uses = Vec::new();
     for it in stages {
-        let columns = [("mean", Some(it.mean)), ("variance", it.variance), ("sd", it.sd)];
+        let columns = [
+            ("mean", Some(it.mean)),
+            ("variance", it.variance),
+            ("sd", it.sd),
+        ];
         for (moment, column) in columns {
             uses.extend(column.map(|column| (format!("{}_{moment}", it.stage), column.index)));
         }

@@ -149,7 +149,12 @@ pub fn is_table(start: &[u8]) -> bool {
     let text: Vec<u8> = (start.iter().copied())
         .filter(|byte| (1..128).contains(byte))
         .collect();
-    let is_json = |line: &[u8]| matches!(line.trim_ascii(), [b'{', ..] | [b'[', b'{' | b' ', ..] | [b'[']);
+    let is_json = |line: &[u8]| {
+        matches!(
+            line.trim_ascii(),
+            [b'{', ..] | [b'[', b'{' | b' ', ..] | [b'[']
+        )
+    };
     !text.split(|byte| b"\r\n".contains(byte)).any(is_json)
         && text.iter().any(|byte| DELIMITERS.contains(byte))
 }

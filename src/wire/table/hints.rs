@@ -40,9 +40,12 @@ impl TableHints {
 
     /// Adds the value of one `--column`, which overrides the settings.
     pub fn add_flag(&mut self, flag: &str) -> Result<(), String> {
-        let (name, title) = flag
-            .split_once('=')
-            .ok_or_else(|| format!("{} has no \"=\"; write it as in quantity=Menge", quote(flag)))?;
+        let (name, title) = flag.split_once('=').ok_or_else(|| {
+            format!(
+                "{} has no \"=\"; write it as in quantity=Menge",
+                quote(flag)
+            )
+        })?;
         self.add(name, title, true)
     }
 

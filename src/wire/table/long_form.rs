@@ -24,13 +24,21 @@ pub(super) fn is_long(grid: &Grid, line: Option<&Rules>, hints: &TableHints) -> 
     let field_of = |column: &TableColumn| Some(column.meaning(FIELDS)?.fields[0]);
     let columns = || grid.header.columns.iter();
     let is_stage = |it: &TableColumn| {
-        is_of_stage(it, dialect.as_ref()) && (it.stage_and_moment().is_none() || field_of(it).is_none())
+        is_of_stage(it, dialect.as_ref())
+            && (it.stage_and_moment().is_none() || field_of(it).is_none())
     };
-    let flags = hints.columns.iter().filter(|hint| hint.is_flag || columns().any(|it| it.title == hint.title));
-    let fields: Vec<Field> = columns().filter_map(field_of).chain(flags.filter_map(|it| it.field)).collect();
+    let flags = hints
+        .columns
+        .iter()
+        .filter(|hint| hint.is_flag || columns().any(|it| it.title == hint.title));
+    let fields: Vec<Field> = columns()
+        .filter_map(field_of)
+        .chain(flags.filter_map(|it| it.field))
+        .collect();
     let has = |field| fields.contains(&field);
     let has_times = has(Field::Duration) || has(Field::UnitDuration) || has(Field::End);
-    !columns().any(is_stage) && (has(Field::Stage) || (has_times && (has(Field::Machine) || has(Field::Step))))
+    !columns().any(is_stage)
+        && (has(Field::Stage) || (has_times && (has(Field::Machine) || has(Field::Step))))
 }
 
 pub(super) fn read(
@@ -73,7 +81,9 @@ pub(super) fn read(
         let reason = format!("the limit is {UNFINISHED_JOBS} jobs; split the table");
         return Err(TableError::new(reason).on_line(job.line));
     }
-    let rows = log.by_job().map(|(_, operations)| job_row(&log, operations, rules));
+    let rows = log
+        .by_job()
+        .map(|(_, operations)| job_row(&log, operations, rules));
     let rows = rows.collect::<Result<_, _>>()?;
     notices.append(&mut log.notes);
     Ok(JobTable {
@@ -98,22 +108,37 @@ fn own_rules(reports: &Reports, notices: &mut Vec<String>) -> Rules {
     for (stage, guessed) in rules.stage_ids().zip(&stages) {
         let machines = match &guessed.capacity {
             Capacity::Machines(names) => names.clone(),
-            Capacity::Count(count) => (1..=*count).map(|it| format!("{}-{it}", guessed.name)).collect(),
+            Capacity::Count(count) => (1..=*count)
+                .map(|it| format!("{}-{it}", guessed.name))
+                .collect(),
             Capacity::Unlimited => Vec::new(),
         };
         if machines.len() > 1 {
             let (name, machines) = (quote(&guessed.name), machines.join(", "));
-            notices.push(format!("the plan may give the work of {name} to any of {machines}"));
+            notices.push(format!(
+                "the plan may give the work of {name} to any of {machines}"
+            ));
         }
-        (rules.machines).extend(machines.into_iter().map(|name| NamedMachine { name, stage }));
+        (rules.machines).extend(
+            machines
+                .into_iter()
+                .map(|name| NamedMachine { name, stage }),
+        );
     }
     rules
 }
 
-fn job_row(log: &OperationLog, operations: &[Operation], rules: &Rules) -> Result<JobRow, TableError> {
+fn job_row(
+    log: &OperationLog,
+    operations: &[Operation],
+    rules: &Rules,
+) -> Result<JobRow, TableError> {
     let job = &log.jobs[operations[0].job];
     if let Some(operation) = operations.get(ROUTE_STEPS) {
-        let reason = format!("the job {} has over {ROUTE_STEPS} steps, which is the limit", quote(&job.name));
+        let reason = format!(
+            "the job {} has over {ROUTE_STEPS} steps, which is the limit",
+            quote(&job.name)
+        );
         return Err(TableError::new(reason).on_line(operation.line));
     }
     let job_type = job.job_type.as_ref().unwrap_or(&job.name);
@@ -140,7 +165,10 @@ fn job_row(log: &OperationLog, operations: &[Operation], rules: &Rules) -> Resul
         visits.push((stage, visit));
     }
     if visits.is_empty() {
-        let reason = format!("every operation of the job {} takes no time; give one a duration or remove the job", quote(&job.name));
+        let reason = format!(
+            "every operation of the job {} takes no time; give one a duration or remove the job",
+            quote(&job.name)
+        );
         return Err(TableError::new(reason).on_line(job.line));
     }
     let (route, visits) = visits.into_iter().unzip();

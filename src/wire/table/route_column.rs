@@ -34,7 +34,9 @@ pub(super) fn route_column<'a>(
         }
         return Ok(None);
     };
-    if selection.is_named(Field::Route) || any_cell(grid, column, |text| resembles_route(text, dialect))? {
+    if selection.is_named(Field::Route)
+        || any_cell(grid, column, |text| resembles_route(text, dialect))?
+    {
         return Ok(Some(column));
     }
     selection.drop(Field::Route);

@@ -227,7 +227,10 @@ impl TableRow<'_> {
             let stated = column.map(TableColumn::unit).transpose()?.flatten();
             let stated = match self.format.unit_column.map(|index| self.cell(index)) {
                 Some("") if stated.is_none() && is_bare(text) => {
-                    return Err(format!("{} has no unit, since the row's is empty", quote(text)));
+                    return Err(format!(
+                        "{} has no unit, since the row's is empty",
+                        quote(text)
+                    ));
                 }
                 None | Some("") => stated,
                 Some(unit) => Some(time_unit(unit).ok_or_else(|| {
@@ -236,7 +239,10 @@ impl TableRow<'_> {
             };
             // A stated unit settles whether `1:30` begins with hours or with minutes.
             let parts = text.split_once(':');
-            match (parts.filter(|(a, b)| all_digits(a) && all_digits(b)), stated) {
+            match (
+                parts.filter(|(a, b)| all_digits(a) && all_digits(b)),
+                stated,
+            ) {
                 (Some(_), Some(3_600.0)) => read(self.scale(stated), &format!("{text}:00")),
                 (Some((minutes, seconds)), Some(60.0)) => {
                     read(self.scale(stated), &format!("{minutes} min {seconds} s"))

@@ -134,7 +134,9 @@ impl Selection {
                 self.named.insert(field);
                 Ok(())
             }
-            (_, [.., second]) => Err(header.error(second, "there are two such columns; rename one")),
+            (_, [.., second]) => {
+                Err(header.error(second, "there are two such columns; rename one"))
+            }
         }
     }
 
@@ -202,17 +204,18 @@ impl Selection {
             let title = key(&column.name);
             let has = |words: &[&str]| words.iter().any(|word| title.contains(word));
             let is_slip = |right| title.len() < 16 && strsim::osa_distance(&title, right) <= 2;
-            let meant = if has(&["qty", "menge", "pcs"]) || (is_slip("quantity") && title != "quality") {
-                Field::Quantity
-            } else if title.starts_with("due") || has(&["duedate", "deadline"]) {
-                Field::Due
-            } else if is_slip("notbefore") {
-                Field::NotBefore
-            } else if title == "tpye" {
-                Field::Type
-            } else {
-                continue;
-            };
+            let meant =
+                if has(&["qty", "menge", "pcs"]) || (is_slip("quantity") && title != "quality") {
+                    Field::Quantity
+                } else if title.starts_with("due") || has(&["duedate", "deadline"]) {
+                    Field::Due
+                } else if is_slip("notbefore") {
+                    Field::NotBefore
+                } else if title == "tpye" {
+                    Field::Type
+                } else {
+                    continue;
+                };
             if kind.fields.contains(&meant) && is_missing(meant) {
                 let [read, ignore] = [Some(meant), None].map(|it| hints.spell(it, &column.title));
                 let reason = format!(
@@ -310,7 +313,8 @@ fn suits(
             2 * cells.iter().filter(is_time).count() >= cells.len().max(1)
         }
         Field::Lifecycle if meaning.certainty == Certainty::Loose => {
-            let transitions: BTreeSet<_> = cells().iter().filter_map(|it| Transition::of(it)).collect();
+            let transitions: BTreeSet<_> =
+                cells().iter().filter_map(|it| Transition::of(it)).collect();
             transitions.contains(&Transition::Start) && transitions.contains(&Transition::End)
         }
         _ => true,
@@ -329,9 +333,12 @@ pub(super) enum Transition {
 impl Transition {
     pub fn of(cell: &str) -> Option<Self> {
         Some(match key(cell).as_str() {
-            "start" | "started" | "begin" | "resume" | "resumed" | "beginn" | "anfang" => Self::Start,
-            "complete" | "completed" | "end" | "ended" | "finish" | "finished" | "stop" | "stopped"
-            | "done" | "suspend" | "suspended" | "pause" | "paused" | "ende" | "fertig" => Self::End,
+            "start" | "started" | "begin" | "resume" | "resumed" | "beginn" | "anfang" => {
+                Self::Start
+            }
+            "complete" | "completed" | "end" | "ended" | "finish" | "finished" | "stop"
+            | "stopped" | "done" | "suspend" | "suspended" | "pause" | "paused" | "ende"
+            | "fertig" => Self::End,
             "schedule" | "scheduled" | "assign" | "reassign" | "withdraw" | "autoskip"
             | "manualskip" | "ateabort" | "piabort" => Self::Other,
             _ => return None,

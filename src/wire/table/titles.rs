@@ -208,7 +208,9 @@ impl Field {
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        let mut fields = TITLES.iter().flat_map(|(fields, ..)| fields.iter().copied());
+        let mut fields = TITLES
+            .iter()
+            .flat_map(|(fields, ..)| fields.iter().copied());
         fields.find(|field| field.name() == name || (*field == Self::End && name == "at"))
     }
 
@@ -262,7 +264,8 @@ pub(super) fn meaning(key: &str, wanted: &[Field]) -> Option<Meaning> {
         .find_map(|table| key.strip_prefix(table))
         .unwrap_or(key);
     let actual = || {
-        let meaning = (ACTUAL.iter()).find_map(|word| without_ending(key.strip_prefix(word)?, wanted))?;
+        let meaning =
+            (ACTUAL.iter()).find_map(|word| without_ending(key.strip_prefix(word)?, wanted))?;
         let rank = meaning.rank - 1;
         Some(Meaning { rank, ..meaning })
     };

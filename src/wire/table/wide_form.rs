@@ -4,7 +4,9 @@ use chrono_tz::Tz;
 
 use super::columns::{KnownTitles, StageColumns, TableColumn};
 use super::error::TableError;
-use super::estimates::{by_stage, column_uses, estimate, is_of_stage, no_stages, numbers, stage_columns};
+use super::estimates::{
+    by_stage, column_uses, estimate, is_of_stage, no_stages, numbers, stage_columns,
+};
 use super::grid::Grid;
 use super::hints::TableHints;
 use super::job_table::{JobRow, JobTable, no_figure};
@@ -21,7 +23,16 @@ use crate::wire::values::rules::Dialect;
 use crate::wire::values::text::{check_name, printable};
 
 const JOBS: TableKind = TableKind {
-    fields: &[Field::Job, Field::Type, Field::Quantity, Field::Good, Field::Due, Field::NotBefore, Field::Route, Field::Unit],
+    fields: &[
+        Field::Job,
+        Field::Type,
+        Field::Quantity,
+        Field::Good,
+        Field::Due,
+        Field::NotBefore,
+        Field::Route,
+        Field::Unit,
+    ],
     own_titles: &[Field::Job],
     is_plan: true,
 };
@@ -66,8 +77,14 @@ fn read_wide(
     let dialect = Dialect::new(rules, zone);
     let by_stage = by_stage(&stages, header, &dialect)?;
     let mut notices = Vec::new();
-    let [job_type, quantity, due, not_before, unit_column] =
-        [Field::Type, Field::Quantity, Field::Due, Field::NotBefore, Field::Unit].map(|field| selection.get(field, header));
+    let [job_type, quantity, due, not_before, unit_column] = [
+        Field::Type,
+        Field::Quantity,
+        Field::Due,
+        Field::NotBefore,
+        Field::Unit,
+    ]
+    .map(|field| selection.get(field, header));
     let routing = JobRouting {
         column: route_column(grid, &mut selection, &dialect, &mut notices)?,
         by_stage,
@@ -153,8 +170,14 @@ impl JobRouting<'_> {
                     return Err(row.error(columns.mean, reason));
                 }
                 (None, true) if self.rules.catalog_entry(job_type, stage).is_none() => {
-                    let lack = format!("the table has no column \"{}_mean\"", self.rules.stage(stage).name);
-                    return Err(TableError::new(no_figure(self.rules, job_type, stage, &lack)).on_line(row.line));
+                    let lack = format!(
+                        "the table has no column \"{}_mean\"",
+                        self.rules.stage(stage).name
+                    );
+                    return Err(
+                        TableError::new(no_figure(self.rules, job_type, stage, &lack))
+                            .on_line(row.line),
+                    );
                 }
                 _ => {}
             }

@@ -200,7 +200,7 @@ fn tables() {
         1_000,
         move |rng| in_any_encoding(mutant(&samples, rng), rng),
         |bytes| {
-            let batch = read_batch(bytes, TimeUnit::H, local().timezone, None).into_iter();
+            let batch = read_jobs(bytes, TimeUnit::H, local().timezone, None).into_iter();
             let batch = batch.flat_map(|table| table.rows).map(|row| row.estimates);
             let catalog = read_catalog(bytes, &shop()).unwrap_or_default().rows;
             let estimates = batch.chain(catalog.into_iter().map(|row| row.estimates));

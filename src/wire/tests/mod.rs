@@ -1,6 +1,7 @@
 mod edge_nodes;
 mod events;
 mod fuzz;
+mod logs;
 mod mappings;
 mod properties;
 mod recordings;
@@ -12,9 +13,11 @@ mod spellings;
 mod stored;
 mod tables;
 mod tags;
+mod titles;
 
 use serde::Deserialize;
 
+use self::plain::{read_catalog, read_changeovers, read_jobs, read_measurements};
 use super::*;
 use crate::schedule::StageId;
 use crate::shop::{Fact, NamedMachine, Rules, Time, TimeUnit};
@@ -31,6 +34,60 @@ fn dialect(time_unit: TimeUnit) -> Dialect {
     Dialect {
         time_unit,
         ..Dialect::new(&Rules::new("shop", &["saw", "mill"]), None)
+    }
+}
+
+/// The readers of tables, with no hints.
+mod plain {
+    use chrono_tz::Tz;
+
+    use crate::schedule::{Changeovers, StageId};
+    use crate::shop::{Rules, TimeUnit};
+    use crate::wire::{
+        self, Catalog, Dialect, JobTable, LogTable, Measurement, TableError, TableHints,
+    };
+
+    pub fn read_jobs(
+        bytes: &[u8],
+        unit: TimeUnit,
+        zone: Option<Tz>,
+        line: Option<&Rules>,
+    ) -> Result<JobTable, TableError> {
+        wire::read_jobs(bytes, unit, zone, line, &TableHints::default())
+    }
+
+    pub fn read_catalog(bytes: &[u8], dialect: &Dialect) -> Result<Catalog, TableError> {
+        wire::read_catalog(bytes, dialect, &TableHints::default())
+    }
+
+    pub fn read_changeovers(
+        bytes: &[u8],
+        stage: StageId,
+        dialect: &Dialect,
+        check_type: impl Fn(&str) -> Result<(), String>,
+    ) -> Result<Changeovers<String>, TableError> {
+        wire::read_changeovers(bytes, stage, dialect, &TableHints::default(), check_type)
+            .map(|it| it.0)
+    }
+
+    /// The measurements and the bad rows, in the order of their lines.
+    pub fn read_measurements(
+        bytes: &[u8],
+        dialect: &Dialect,
+    ) -> Result<Vec<Result<Measurement, TableError>>, TableError> {
+        let table = LogTable::open(bytes, &TableHints::default())?;
+        table.require_durations()?;
+        let rules = Rules::new("", &dialect.stages);
+        let mut log = table
+            .read(dialect.time_unit, dialect.timezone, |_| true)?
+            .into_operations(&rules);
+        let good = log.measurements(&rules).into_iter().map(Ok);
+        let mut rows: Vec<_> = good.chain(log.bad_rows.into_iter().map(Err)).collect();
+        rows.sort_by_key(|row| {
+            row.as_ref()
+                .map_or_else(|bad| bad.line, |good| Some(good.line))
+        });
+        Ok(rows)
     }
 }
 

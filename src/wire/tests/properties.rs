@@ -218,7 +218,7 @@ proptest! {
     #[test]
     fn damaged_tables_of_a_shop_give_usable_routes_and_changeovers_or_errors(damage in damage()) {
         let bytes = damaged(SHOP_TABLE, &damage);
-        let batch = read_batch(&bytes, TimeUnit::S, shop().timezone, None);
+        let batch = read_jobs(&bytes, TimeUnit::S, shop().timezone, None);
         let catalog = read_catalog(&bytes, &shop());
         let changeovers = read_changeovers(&bytes, StageId::new(0), &shop(), |_| Ok(()));
         prop_assert!(!damage.is_empty() || (batch.is_ok() && catalog.is_ok() && changeovers.is_ok()));
@@ -237,7 +237,7 @@ proptest! {
     #[test]
     fn damaged_tables_give_usable_numbers_or_errors(damage in damage()) {
         let bytes = damaged(TABLE, &damage);
-        let batch = read_batch(&bytes, TimeUnit::H, local().timezone, None).into_iter();
+        let batch = read_jobs(&bytes, TimeUnit::H, local().timezone, None).into_iter();
         let batch = batch.flat_map(|table| table.rows).flat_map(|row| row.estimates);
         let catalog = read_catalog(&bytes, &local()).unwrap_or_default().rows.into_iter();
         let estimates = batch.chain(catalog.flat_map(|row| row.estimates)).flatten();
@@ -287,7 +287,7 @@ proptest! {
 
     #[test]
     fn a_damaged_workbook_is_refused_or_has_its_stage(damage in damage()) {
-        if let Ok(table) = read_batch(&damaged(include_bytes!("batch.xlsx"), &damage), TimeUnit::S, local().timezone, None) {
+        if let Ok(table) = read_jobs(&damaged(include_bytes!("batch.xlsx"), &damage), TimeUnit::S, local().timezone, None) {
             prop_assert_eq!(table.stages, ["m1"]);
         }
     }

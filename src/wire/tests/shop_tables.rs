@@ -21,7 +21,7 @@ fn line() -> Rules {
 }
 
 fn routes(text: &str, line: Option<&Rules>) -> Result<Vec<String>, TableError> {
-    let table = read_batch(text.as_bytes(), TimeUnit::S, None, line)?;
+    let table = read_jobs(text.as_bytes(), TimeUnit::S, None, line)?;
     let dialect = Dialect {
         stages: table.stages,
         ..shop()
@@ -68,10 +68,6 @@ fn no_figure_of_a_batch_is_dropped_or_made_up() {
             r#"no column "turn_mean" and the catalog has no figure"#,
         ),
         ("job,type,turn_mean\n1,shfat,4", r#"did you mean "shaft""#),
-        (
-            "job,type,saw,turn_mean\n1,shaft,3,4",
-            r#"did you mean "saw_mean""#,
-        ),
         ("job,type,saw_mean,turn_mean\n1,shaft,,", "it has no stage"),
         (
             "job,type,saw_mean,turn_mean\n1,shaft,3",
@@ -82,8 +78,8 @@ fn no_figure_of_a_batch_is_dropped_or_made_up() {
             r#"column "route": unknown stage "trun""#,
         ),
         (
-            "job,type,route,Not-Before\n1,shaft,saw,1h",
-            r#"did you mean "not_before""#,
+            "job,type,route,Not Befor\n1,shaft,saw,1h",
+            r#"looks like "not_before""#,
         ),
     ] {
         assert_says(routes(text, Some(&line())).unwrap_err(), why);
@@ -93,7 +89,7 @@ fn no_figure_of_a_batch_is_dropped_or_made_up() {
 #[test]
 fn an_earliest_start_is_a_duration_or_the_start_of_its_day() {
     let text = b"job,a_mean,due,Not Before\n1,1,02/03/2026,25/02/2026\n2,1,,2";
-    let rows = read_batch(text, TimeUnit::H, Some(chrono_tz::UTC), None)
+    let rows = read_jobs(text, TimeUnit::H, Some(chrono_tz::UTC), None)
         .unwrap()
         .rows;
     let at = |text: &str| Some(Due::At(text.parse().unwrap()));

@@ -5,8 +5,8 @@ use crate::estimate::Moments;
 
 const CLEAN: &str = "job,m1_mean,m1_variance,m2_mean,m2_sd\nGröße,8,1.5,1500,2\n2,7.25,2,11,0.5\n";
 
-fn batch(bytes: impl AsRef<[u8]>) -> Result<BatchTable, TableError> {
-    read_batch(bytes.as_ref(), TimeUnit::S, Some(Berlin), None)
+fn batch(bytes: impl AsRef<[u8]>) -> Result<JobTable, TableError> {
+    read_jobs(bytes.as_ref(), TimeUnit::S, Some(Berlin), None)
 }
 
 fn moments(mean: f64, variance: f64) -> Option<Moments> {
@@ -17,7 +17,7 @@ fn moments(mean: f64, variance: f64) -> Option<Moments> {
 fn a_batch_is_turned_into_seconds() {
     let text = "job,type,quantity,due,a_mean,a_variance,b_mean,b_sd,c_mean (s),notes\n\
                 1,pipe,3,90,2,4,90s,0.5,7,x\n2,,,2026-03-02 09:00,1,,1,,1,";
-    let table = read_batch(text.as_bytes(), TimeUnit::Min, Some(Berlin), None).unwrap();
+    let table = read_jobs(text.as_bytes(), TimeUnit::Min, Some(Berlin), None).unwrap();
     assert_eq!(table.stages, ["a", "b", "c"]);
     let first = JobRow {
         job: "1".into(),
@@ -31,6 +31,7 @@ fn a_batch_is_turned_into_seconds() {
             moments(90.0, 900.0),
             moments(7.0, 0.0),
         ],
+        visits: Vec::new(),
     };
     let second = JobRow {
         job: "2".into(),
@@ -40,6 +41,7 @@ fn a_batch_is_turned_into_seconds() {
         not_before: None,
         route: [0, 1, 2].map(StageId::new).into(),
         estimates: vec![moments(60.0, 0.0), moments(60.0, 0.0), moments(1.0, 0.0)],
+        visits: Vec::new(),
     };
     assert_eq!(table.rows, [first, second]);
 }
@@ -75,8 +77,8 @@ fn a_table_as_people_save_it_reads_like_the_clean_one() {
     );
     for bytes in texts.map(String::into_bytes).into_iter().chain(encoded) {
         assert_eq!(
-            batch(&bytes).as_ref(),
-            Ok(&clean),
+            batch(&bytes).map(|it| (it.stages, it.rows)),
+            Ok((clean.stages.clone(), clean.rows.clone())),
             "{}",
             bytes.escape_ascii()
         );
@@ -97,8 +99,8 @@ fn a_workbook_is_read_with_its_dates_and_durations() {
         ("x", None, moments(120.0, 4.0)),
     ];
     assert_eq!(rows.collect::<Vec<_>>(), expected);
-    let no_zone = read_batch(include_bytes!("batch.xlsx"), TimeUnit::S, None, None);
-    assert_says(no_zone.unwrap_err(), r#"line 4, column "Due""#);
+    let no_zone = read_jobs(include_bytes!("batch.xlsx"), TimeUnit::S, None, None);
+    assert_says(&no_zone.unwrap().notices[0], "read as UTC");
 }
 
 #[test]
@@ -122,8 +124,8 @@ fn an_error_names_the_real_line_the_column_and_the_cause() {
         ),
         ("job,a_mean,A Mean\nx,1,1", "two such columns"),
         ("job,a_mean (kg)\nx,1", "not a unit of time"),
-        ("order,a_mean\nx,1", r#"no column is titled "job""#),
-        ("job,a\nx,1", "<stage>_mean"),
+        ("thing,a_mean\nx,1", r#"no column is titled "job""#),
+        ("job,a\nx,red", "<stage>_mean"),
         ("\n\n", "empty"),
         ("PK\x03\x04 and no more", "xlsx"),
     ] {
@@ -145,13 +147,14 @@ fn a_misspelt_column_is_not_ignored() {
         ("m2_meen", "m2_mean"),
         ("m2_avg", "m2_mean"),
         ("m2_sd", "m2_mean"),
-        ("Qty", "quantity"),
-        ("Due Date", "due"),
+        ("Quantiy", "quantity"),
+        ("Qty Open", "quantity"),
+        ("Due Week", "due"),
     ] {
         assert_says(with(title).unwrap_err().reason, meant);
     }
     for title in ["customer", "m1_id", "variant", "team", "quality"] {
-        assert_eq!(with(title), with("notes"), "{title}");
+        assert_eq!(with(title).unwrap().columns.ignored, [title]);
     }
 }
 
@@ -209,6 +212,7 @@ fn bad_measurements_fail_one_by_one() {
             duration,
             quantity,
             at,
+            first_part: None,
         })
     };
     assert_eq!(rows.len(), 4);
@@ -217,10 +221,7 @@ fn bad_measurements_fail_one_by_one() {
         rows[0],
         measurement(3, "pipe", "saw", 90.0, 4.0, Some(after(0)))
     );
-    assert_says(
-        rows[1].as_ref().unwrap_err(),
-        r#"line 4, column "Stage": unknown stage"#,
-    );
+    assert_says(rows[1].as_ref().unwrap_err(), r#"line 4: unknown stage"#);
     assert_eq!(rows[2], measurement(6, "rod", "mill", 120.0, 1.0, None));
     assert_says(rows[3].as_ref().unwrap_err(), "line 7");
 }

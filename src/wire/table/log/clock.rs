@@ -37,7 +37,8 @@ impl MomentColumns<'_> {
             return Ok(None);
         }
         let whole = |text: &str| format.time(text).map_err(|why| row.error(column, why));
-        let (Some(clock), Some(date)) = (time_of_day(text, column, self.date.is_some()), self.date) else {
+        let (Some(clock), Some(date)) = (time_of_day(text, column, self.date.is_some()), self.date)
+        else {
             if time_of_day(text, column, false).is_some() {
                 let reason = format!(
                     "{} is a time of day with no date; name the date's column with --column date=TITLE",
@@ -52,7 +53,10 @@ impl MomentColumns<'_> {
             day if is_missing(day) => Err(row.error(date, "the cell is empty")),
             day => {
                 let day = format.date_text(day);
-                Ok(Some((whole(&format!("{} {clock}", without_midnight(&day)))?, self.shares_date)))
+                Ok(Some((
+                    whole(&format!("{} {clock}", without_midnight(&day)))?,
+                    self.shares_date,
+                )))
             }
         }
     }
@@ -92,7 +96,9 @@ pub(super) fn is_missing(cell: &str) -> bool {
         "1900-01-01",
     ];
     WORDS.iter().any(|word| cell.eq_ignore_ascii_case(word))
-        || NO_DATES.iter().any(|date| cell.starts_with(date) && !cell[date.len()..].starts_with(char::is_numeric))
+        || NO_DATES
+            .iter()
+            .any(|date| cell.starts_with(date) && !cell[date.len()..].starts_with(char::is_numeric))
 }
 
 /// A date column often has a time of day of zero.
@@ -130,7 +136,14 @@ fn time_of_day(text: &str, column: &TableColumn, has_date: bool) -> Option<Strin
     if seconds == DAY {
         return Some("24:00:00".to_owned());
     }
-    let seconds = (0.0..DAY).contains(&seconds).then(|| seconds.round().min(DAY - 1.0))?;
+    let seconds = (0.0..DAY)
+        .contains(&seconds)
+        .then(|| seconds.round().min(DAY - 1.0))?;
     let time = NaiveTime::from_num_seconds_from_midnight_opt(seconds as u32, 0)?;
-    Some(format!("{:02}:{:02}:{:02}", time.hour(), time.minute(), time.second()))
+    Some(format!(
+        "{:02}:{:02}:{:02}",
+        time.hour(),
+        time.minute(),
+        time.second()
+    ))
 }

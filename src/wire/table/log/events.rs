@@ -43,7 +43,10 @@ struct WorkSpan {
 
 impl OperationLog {
     /// The events in order of time, each with the line of its operation's first row.
-    pub fn events<'a>(&'a self, rules: &'a Rules) -> impl ExactSizeIterator<Item = (usize, Event)> + 'a {
+    pub fn events<'a>(
+        &'a self,
+        rules: &'a Rules,
+    ) -> impl ExactSizeIterator<Item = (usize, Event)> + 'a {
         let (mut happenings, mut first) = (Vec::new(), 0);
         for (job, operations) in self.by_job() {
             if let Some(arrival) = Self::arrival(job, operations) {
@@ -60,7 +63,13 @@ impl OperationLog {
     }
 
     /// `first` is the index of the job's first operation.
-    fn add_job(&self, arrival: Time, operations: &[Operation], first: usize, happenings: &mut Vec<Happening>) {
+    fn add_job(
+        &self,
+        arrival: Time,
+        operations: &[Operation],
+        first: usize,
+        happenings: &mut Vec<Happening>,
+    ) {
         let mut add = |at, frees_machine, step: usize, kind| {
             happenings.push(Happening {
                 at,
@@ -85,12 +94,17 @@ impl OperationLog {
                 }
             }
             let needs_route = operations.len() > ROUTE_STEPS && (step + 1) % STEPS_PER_PART == 0;
-            if let Some(end) = operation.end.filter(|_| needs_route && step + 1 < operations.len()) {
+            if let Some(end) = operation
+                .end
+                .filter(|_| needs_route && step + 1 < operations.len())
+            {
                 add(end, true, step, HappeningKind::MoreRoute);
             }
         }
         // Where operations overlap, the last to end need not be the last of the route.
-        let overlaps = operations.windows(2).any(|pair| pair[0].end > pair[1].start.or(pair[1].end));
+        let overlaps = operations
+            .windows(2)
+            .any(|pair| pair[0].end > pair[1].start.or(pair[1].end));
         if let Some(end) = Self::finish(operations).filter(|_| overlaps) {
             add(end, false, 0, HappeningKind::JobEnd);
         }
@@ -106,7 +120,10 @@ impl OperationLog {
             match spans.last_mut() {
                 Some(last) if start.is_none() || last.end.is_none() || start <= last.end => {
                     last.end = end.max(last.end).filter(|_| end.is_some());
-                    last.good = row.units.map(|good| good + last.good.unwrap_or(0.0)).or(last.good);
+                    last.good = row
+                        .units
+                        .map(|good| good + last.good.unwrap_or(0.0))
+                        .or(last.good);
                 }
                 _ => spans.push(WorkSpan {
                     start,
@@ -123,10 +140,17 @@ impl OperationLog {
         let index = happening.operation as usize;
         let operation = &self.operations[index];
         let logged = &self.jobs[operation.job];
-        let (job, stage) = (logged.name.to_string(), rules.stage(operation.stage).name.clone());
+        let (job, stage) = (
+            logged.name.to_string(),
+            rules.stage(operation.stage).name.clone(),
+        );
         let route_from = |index: usize| {
-            let own = self.operations[index..].iter().take_while(|it| it.job == operation.job);
-            let names = own.take(ROUTE_STEPS).map(|it| rules.stage(it.stage).name.clone());
+            let own = self.operations[index..]
+                .iter()
+                .take_while(|it| it.job == operation.job);
+            let names = own
+                .take(ROUTE_STEPS)
+                .map(|it| rules.stage(it.stage).name.clone());
             Some(names.collect())
         };
         match happening.kind {

@@ -13,8 +13,11 @@ use crate::shop::limits::{MACHINES, STAGES};
 
 /// An activity and a machine belong together if each has this share of the other's rows.
 const LINKING_SHARE: f64 = 0.1;
-/// Up to this share of a stage's starts may find it full. Clocks and late reports cause that many.
+/// Named machines are believed unless over this share of a stage's starts find them all taken.
+/// Clocks and late reports cause that many.
 const OVERLAPS_ALLOWED: f64 = 0.1;
+/// A count of machines leaves room for all but this share of the starts.
+const STARTS_LEFT_OUT: f64 = 0.01;
 /// A stage that holds more jobs at once is taken to have no queue.
 const MOST_UNNAMED_MACHINES: usize = 16;
 
@@ -58,7 +61,8 @@ pub fn guess_stages(reports: &Reports) -> (Vec<GuessedStage>, Vec<String>) {
         it.activities.len() > 2 && it.machines.len() > 1 && 2 * it.rows.len() > reports.rows.len()
     };
     if groups.iter().any(is_tangle) {
-        let note = "the machines in the log each do many activities, as people do, so they are not used";
+        let note =
+            "the machines in the log each do many activities, as people do, so they are not used";
         notes.push(note.to_owned());
         groups = grouped(reports, false);
     }
@@ -76,9 +80,12 @@ pub fn guess_stages(reports: &Reports) -> (Vec<GuessedStage>, Vec<String>) {
         let sum: f64 = group.rows.iter().map(|row| positions[&row.line]).sum();
         sum / group.rows.len().max(1) as f64
     };
+    let is_by_machine = groups
+        .iter()
+        .any(|it| it.machines.len() == 1 && it.activities.len() > 1);
     let (mut placed, mut machines_left) = (Vec::new(), MACHINES);
     for group in &groups {
-        let mut stage = group.stage();
+        let mut stage = group.stage(is_by_machine);
         let machines = match &stage.capacity {
             Capacity::Machines(names) => names.len(),
             Capacity::Count(count) => *count,
@@ -118,7 +125,9 @@ fn positions(reports: &Reports) -> HashMap<u32, f64> {
     rows.sort_by_key(|row| (row.job, row.start.or(row.end), row.step, row.line));
     let mut positions = HashMap::with_capacity(rows.len());
     for of_job in rows.chunk_by(|one, other| one.job == other.job) {
-        let position = |(index, row): (usize, &&Report)| (row.line, (index as f64 + 0.5) / of_job.len() as f64);
+        let position = |(index, row): (usize, &&Report)| {
+            (row.line, (index as f64 + 0.5) / of_job.len() as f64)
+        };
         positions.extend(of_job.iter().enumerate().map(position));
     }
     positions
@@ -130,7 +139,11 @@ fn grouped(reports: &Reports, uses_machines: bool) -> Vec<StageGroup<'_>> {
     let mut node = |id: NameId, is_machine: bool| {
         *by_id.entry((id, is_machine)).or_insert_with(|| {
             let name = reports.names.get(id);
-            let kind = if is_machine { Node::Machine } else { Node::Activity };
+            let kind = if is_machine {
+                Node::Machine
+            } else {
+                Node::Activity
+            };
             *nodes.entry(kind(name_key(name))).or_insert_with(|| {
                 names.push((usable_name(name), is_machine));
                 names.len() - 1
@@ -139,12 +152,20 @@ fn grouped(reports: &Reports, uses_machines: bool) -> Vec<StageGroup<'_>> {
     };
     let mut of_rows = Vec::with_capacity(reports.rows.len());
     for row in &reports.rows {
-        let machine = row.machine.filter(|_| uses_machines || row.activity.is_none());
-        of_rows.push((row.activity.map(|id| node(id, false)), machine.map(|id| node(id, true))));
+        let machine = row
+            .machine
+            .filter(|_| uses_machines || row.activity.is_none());
+        of_rows.push((
+            row.activity.map(|id| node(id, false)),
+            machine.map(|id| node(id, true)),
+        ));
     }
     let (mut counts, mut links) = (vec![0_usize; names.len()], BTreeMap::new());
     for &(activity, machine) in &of_rows {
-        activity.into_iter().chain(machine).for_each(|it| counts[it] += 1);
+        activity
+            .into_iter()
+            .chain(machine)
+            .for_each(|it| counts[it] += 1);
         if let Some(pair) = activity.zip(machine) {
             *links.entry(pair).or_insert(0_usize) += 1;
         }
@@ -207,15 +228,23 @@ impl DisjointSets {
 }
 
 impl StageGroup<'_> {
-    fn stage(&self) -> GuessedStage {
+    /// `is_by_machine` says that some stages must be named after their machine, so all may as well be.
+    fn stage(&self, is_by_machine: bool) -> GuessedStage {
         let name = match (&self.activities[..], &self.machines[..]) {
-            ([] | [_, _, ..], [machine]) | ([], [machine, ..]) => machine,
+            (_, [machine]) if is_by_machine => machine,
+            ([], [machine, ..]) => machine,
             (activities, _) => &activities[0],
         };
         // The rows of several activities on several machines find their stage by the machines' names.
         let needs_names = self.activities.len() > 1 && self.machines.len() > 1;
-        let capacity = match self.jobs_at_once() {
-            count if needs_names || count <= self.machines.len() => {
+        let counts = self.jobs_at_once();
+        let count_for = |left_out: f64| {
+            let place = (counts.len() as f64 * (1.0 - left_out)) as usize;
+            counts.get(place).copied().unwrap_or(1)
+        };
+        let usual = count_for(OVERLAPS_ALLOWED);
+        let capacity = match count_for(STARTS_LEFT_OUT) {
+            _ if needs_names || usual <= self.machines.len() => {
                 let mut machines = self.machines.clone();
                 machines.sort_by_key(|name| (name.len(), name.clone()));
                 Capacity::Machines(machines)
@@ -231,16 +260,19 @@ impl StageGroup<'_> {
         }
     }
 
-    /// How many machines it takes for nearly every start to find one free.
-    fn jobs_at_once(&self) -> usize {
-        let timed = self.rows.iter().filter_map(|row| Some((row.start?, row.span().1?, row.job)));
+    /// For each start, how many jobs were then worked on, in rising order.
+    fn jobs_at_once(&self) -> Vec<usize> {
+        let timed = self
+            .rows
+            .iter()
+            .filter_map(|row| Some((row.start?, row.span().1?, row.job)));
         let mut spans: Vec<(Time, Time, u32)> = timed.collect();
         spans.sort_unstable();
         let mut running: HashMap<u32, Time> = HashMap::new();
         let mut counts = Vec::with_capacity(spans.len());
         for (start, end, job) in spans {
             if running.len() > 2 * MOST_UNNAMED_MACHINES * self.machines.len().max(1) {
-                return running.len();
+                return vec![running.len()];
             }
             running.retain(|_, until| *until > start);
             let until = running.entry(job).or_insert(end);
@@ -248,7 +280,6 @@ impl StageGroup<'_> {
             counts.push(running.len());
         }
         counts.sort_unstable();
-        let place = (counts.len() as f64 * (1.0 - OVERLAPS_ALLOWED)) as usize;
-        counts.get(place).copied().unwrap_or(1)
+        counts
     }
 }

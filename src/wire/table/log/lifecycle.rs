@@ -22,11 +22,16 @@ pub(super) fn pair_starts_with_ends(mut rows: Vec<Report>, tally: &mut Tally) ->
                 paired.push(Report { start, end, ..row });
             }
             Some(Transition::Other) => {
-                tally.add("a row that is neither a start nor an end is left out", row.line as usize);
+                tally.add(
+                    "a row that is neither a start nor an end is left out",
+                    row.line as usize,
+                );
             }
             _ if starts.is_empty() => paired.push(row),
             _ => {
-                let own = starts.iter().position(|&it| paired[it].machine == row.machine);
+                let own = starts
+                    .iter()
+                    .position(|&it| paired[it].machine == row.machine);
                 let start = &mut paired[starts.remove(own.unwrap_or(0))];
                 *start = Report {
                     line: start.line,

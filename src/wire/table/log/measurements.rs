@@ -29,7 +29,9 @@ impl OperationLog {
                 0.0 if stage.whole_job => 1.0,
                 units => units,
             };
-            let is_instant = self.reports[operation.reports.clone()].iter().all(|(row, _)| row.seconds.is_none());
+            let is_instant = self.reports[operation.reports.clone()]
+                .iter()
+                .all(|(row, _)| row.seconds.is_none());
             let remark = match operation.seconds {
                 None => "an operation that lacks its start or its end teaches nothing",
                 Some(_) if quantity == 0.0 => "an operation that booked no units teaches nothing",
@@ -43,7 +45,8 @@ impl OperationLog {
                         duration,
                         quantity,
                         at: operation.end,
-                        first_part: Some(first_part).filter(|it| *it != (duration, quantity, operation.end)),
+                        first_part: Some(first_part)
+                            .filter(|it| *it != (duration, quantity, operation.end)),
                     });
                     continue;
                 }

@@ -76,8 +76,12 @@ impl Reports {
                 let quantity = job.quantity.filter(|_| !self.are_separate);
                 if size > 1 {
                     let remark = match own.iter().any(|(row, _)| row.units.is_some()) {
-                        true => "several rows of a job on one stage are one operation, and their times and units add up",
-                        false => "several rows of a job on one stage are one operation, and their times add up, but not their quantities",
+                        true => {
+                            "several rows of a job on one stage are one operation, and their times and units add up"
+                        }
+                        false => {
+                            "several rows of a job on one stage are one operation, and their times add up, but not their quantities"
+                        }
                     };
                     tally.add(remark, own[0].0.line as usize);
                 }
@@ -98,7 +102,11 @@ impl Reports {
 
 /// What tells one step of a job's route from another.
 fn step_of((row, place): &(Report, Place)) -> (StageId, Option<u32>, Option<u32>) {
-    (place.stage, row.step, row.activity.filter(|_| row.step.is_none()))
+    (
+        place.stage,
+        row.step,
+        row.activity.filter(|_| row.step.is_none()),
+    )
 }
 
 /// The quantity of a job that states none. It is the least that any step booked, since a step that
@@ -132,7 +140,19 @@ fn gather(reports: &mut [(Report, Place)], quantity: Option<f64>) -> Vec<usize> 
             };
             has_room || numbered.last().is_some_and(|(last, _)| *last == number)
         };
-        let known = latest.get(&step_of(report)).filter(goes_on).copied();
+        // Work that booked no units, such as a setup under its own name, belongs to what follows it.
+        let after_setup = || {
+            let (_, last) = numbered.last()?;
+            let is_same_stage = last.1.stage == report.1.stage && last.0.units.is_some();
+            latest
+                .get(&step_of(last))
+                .filter(|(_, booked)| is_same_stage && *booked == 0.0)
+        };
+        let known = latest
+            .get(&step_of(report))
+            .filter(goes_on)
+            .or_else(after_setup)
+            .copied();
         let (number, booked) = known.unwrap_or((sizes.len(), 0.0));
         sizes.resize(sizes.len().max(number + 1), 0);
         sizes[number] += 1;

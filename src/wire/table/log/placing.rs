@@ -30,11 +30,16 @@ pub(super) struct Placer<'a> {
 /// The name with `-` for whatever cannot be in a topic or a route, and with single spaces.
 pub(super) fn usable_name(name: &str) -> String {
     let is_unusable = |c: char| {
-        let is_non_character = matches!(c, '\u{fdd0}'..='\u{fdef}') || u32::from(c) & 0xfffe == 0xfffe;
+        let is_non_character =
+            matches!(c, '\u{fdd0}'..='\u{fdef}') || u32::from(c) & 0xfffe == 0xfffe;
         c.is_control() || is_non_character || "/+#>→".contains(c)
     };
-    let name = Vec::from_iter(name.split_whitespace()).join(" ").replace(is_unusable, "-");
-    name[..name.floor_char_boundary(LONGEST_NAME)].trim_end().to_owned()
+    let name = Vec::from_iter(name.split_whitespace())
+        .join(" ")
+        .replace(is_unusable, "-");
+    name[..name.floor_char_boundary(LONGEST_NAME)]
+        .trim_end()
+        .to_owned()
 }
 
 /// Two names that have the same key are one stage or one machine.
@@ -61,20 +66,30 @@ impl<'a> Placer<'a> {
             self.known.insert(key, self.find(row));
         }
         self.known[&key].ok_or_else(|| {
-            let given = row.activity.or(row.machine).map_or("", |id| self.names.get(id));
-            let stages: Vec<&str> = self.rules.stages.iter().map(|it| it.name.as_str()).collect();
+            let given = row
+                .activity
+                .or(row.machine)
+                .map_or("", |id| self.names.get(id));
+            let stages: Vec<&str> = self
+                .rules
+                .stages
+                .iter()
+                .map(|it| it.name.as_str())
+                .collect();
             unknown("stage", given, &stages)
         })
     }
 
     /// The row's stage counts first, then its machine. Either may be written in the other's column.
     fn find(&self, row: &Report) -> Option<Place> {
-        let [activity, machine] = [row.activity, row.machine].map(|id| id.map(|id| self.names.get(id)));
+        let [activity, machine] =
+            [row.activity, row.machine].map(|id| id.map(|id| self.names.get(id)));
         let as_stage = |name: Option<&std::sync::Arc<str>>| {
             let exact = self.rules.stage_id(name?);
             exact.or_else(|| self.stages.get(&name_key(name?)).copied())
         };
-        let as_machine = |name: Option<&std::sync::Arc<str>>| self.machines.get(&name_key(name?)).copied();
+        let as_machine =
+            |name: Option<&std::sync::Arc<str>>| self.machines.get(&name_key(name?)).copied();
         let stage_of = |machine: MachineId| self.rules.machine(machine).stage;
         let stage = as_stage(activity)
             .or(as_machine(machine).map(stage_of))
@@ -82,10 +97,15 @@ impl<'a> Placer<'a> {
             .or(as_machine(activity).map(stage_of))
             .or_else(|| {
                 let is_step = |id: &StageId| self.rules.stage(*id).name.parse().ok() == row.step;
-                self.rules.stage_ids().find(is_step).filter(|_| row.step.is_some())
+                self.rules
+                    .stage_ids()
+                    .find(is_step)
+                    .filter(|_| row.step.is_some())
             })
             .or(self.rules.stage_id(OTHER_STAGE))?;
-        let machines = [as_machine(machine), as_machine(activity)].into_iter().flatten();
+        let machines = [as_machine(machine), as_machine(activity)]
+            .into_iter()
+            .flatten();
         let machine = machines.into_iter().find(|&it| stage_of(it) == stage);
         Some(Place { stage, machine })
     }

@@ -78,7 +78,10 @@ impl Names {
             return Ok(id);
         }
         let name: Arc<str> = check(text)?.into();
-        let id = *self.ids.entry(name.clone()).or_insert(self.names.len() as NameId);
+        let id = *self
+            .ids
+            .entry(name.clone())
+            .or_insert(self.names.len() as NameId);
         if id as usize == self.names.len() {
             self.names.push(name);
         }
@@ -100,7 +103,8 @@ impl LoggedJob {
 impl Report {
     /// Its start and its end. A missing one follows from the other and the duration.
     pub fn span(&self) -> (Option<Time>, Option<Time>) {
-        let length = (self.seconds).map(|it| chrono::TimeDelta::milliseconds((it * 1e3).round() as i64));
+        let length =
+            (self.seconds).map(|it| chrono::TimeDelta::milliseconds((it * 1e3).round() as i64));
         let start = self.start.or_else(|| Some(self.end? - length?));
         (start, self.end.or_else(|| Some(self.start? + length?)))
     }
@@ -118,7 +122,10 @@ impl Reports {
 
     /// Every start and end that the table states, and whether it is an end.
     pub fn stated_times(&self) -> impl Iterator<Item = (Time, bool)> + '_ {
-        let times = self.rows.iter().flat_map(|row| [(row.start, false), (row.end, true)]);
+        let times = self
+            .rows
+            .iter()
+            .flat_map(|row| [(row.start, false), (row.end, true)]);
         times.filter_map(|(time, is_end)| Some((time?, is_end)))
     }
 }

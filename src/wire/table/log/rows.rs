@@ -63,7 +63,16 @@ impl<'a> RowReader<'a> {
             column.unit().map_err(|why| header.error(column, why))?;
         }
         let numbers = [durations, all(&[F::Quantity, F::Good, F::Scrap])].concat();
-        let dates = all(&[F::Start, F::StartDate, F::End, F::EndDate, F::Date, F::Arrival, F::NotBefore, F::Due]);
+        let dates = all(&[
+            F::Start,
+            F::StartDate,
+            F::End,
+            F::EndDate,
+            F::Date,
+            F::Arrival,
+            F::NotBefore,
+            F::Due,
+        ]);
         let mut reports = Reports::default();
         let mut format = TableFormat::of(grid, &numbers, &dates, unit, zone)?;
         format.unit_column = get(F::Unit).map(|it| it.index);
@@ -80,7 +89,10 @@ impl<'a> RowReader<'a> {
             header,
             selection,
             format,
-            span: [moment(F::Start, F::StartDate, F::EndDate), moment(F::End, F::EndDate, F::StartDate)],
+            span: [
+                moment(F::Start, F::StartDate, F::EndDate),
+                moment(F::End, F::EndDate, F::StartDate),
+            ],
             is_plan,
             has_job_quantity: is_order_title || selection.has(F::Good),
         };
@@ -174,7 +186,10 @@ impl LogColumns<'_> {
     /// unit of the third. Returns a note if that is not the expected one.
     fn settle_unit(&mut self, grid: &Grid) -> Option<String> {
         let column = self.selection.get(Field::Duration, self.header)?;
-        if column.unit() != Ok(None) || self.format.unit_column.is_some() || self.get(Field::Start).is_none() {
+        if column.unit() != Ok(None)
+            || self.format.unit_column.is_some()
+            || self.get(Field::Start).is_none()
+        {
             return None;
         }
         let mut units = Vec::new();
@@ -207,9 +222,17 @@ impl LogColumns<'_> {
     /// A row of totals has its label first or in place of a name. One of subtotals, such as
     /// `WO-7 Total`, also lacks a stage.
     fn is_of_totals(&self, cells: &StringRecord) -> bool {
-        let cell = |field| Some(trim(cells.get(self.get(field)?.index)?)).filter(|it| !it.is_empty());
+        let cell =
+            |field| Some(trim(cells.get(self.get(field)?.index)?)).filter(|it| !it.is_empty());
         let first = cells.iter().map(trim).find(|cell| !cell.is_empty());
-        let mut labels = [first, cell(Field::Job), cell(Field::Type), cell(Field::Stage)].into_iter().flatten();
+        let mut labels = [
+            first,
+            cell(Field::Job),
+            cell(Field::Type),
+            cell(Field::Stage),
+        ]
+        .into_iter()
+        .flatten();
         let has_place = cell(Field::Stage).or(cell(Field::Machine)).is_some();
         labels.any(|label| is_total(label) || (!has_place && label.split(' ').any(is_total)))
     }
@@ -243,14 +266,17 @@ impl LogColumns<'_> {
             return Err(row.error(column, "the end is over a year after the start"));
         }
         let transition = row.text(self.get(Field::Lifecycle), |text| {
-            Transition::of(text).ok_or_else(|| format!("{} is neither \"start\" nor \"complete\"", quote(text)))
+            Transition::of(text)
+                .ok_or_else(|| format!("{} is neither \"start\" nor \"complete\"", quote(text)))
         })?;
         if let (Some(_), Some(column)) = (transition, self.get(Field::End)) {
             row.filled(column, end)?;
         }
         let quantity = self.value(row, Field::Quantity, NumberFormat::units)?;
         let good = self.value(row, Field::Good, NumberFormat::units)?;
-        let scrap = self.value(row, Field::Scrap, NumberFormat::units)?.unwrap_or(0.0);
+        let scrap = self
+            .value(row, Field::Scrap, NumberFormat::units)?
+            .unwrap_or(0.0);
         let units = match self.has_job_quantity {
             true => good,
             false => quantity,
@@ -294,7 +320,10 @@ impl LogColumns<'_> {
         let setup = self.value(row, Field::Setup, NumberFormat::duration)?;
         let seconds = (work.or(setup)).map(|_| factor * work.unwrap_or(0.0) + setup.unwrap_or(0.0));
         if let Some(column) = self.get(field).filter(|_| seconds > Some(DURATION_SECONDS)) {
-            return Err(row.error(column, "the time is over the limit of one year; check its unit"));
+            return Err(row.error(
+                column,
+                "the time is over the limit of one year; check its unit",
+            ));
         }
         // A spread with no unit in its title shares that of the duration.
         let shared = |own: Field, scale: NumberFormat| {
@@ -302,9 +331,16 @@ impl LogColumns<'_> {
             let unit = stated(own).or(stated(field)).unwrap_or(scale.unit);
             NumberFormat { unit, ..scale }
         };
-        let from_sd = self.value(row, Field::Sd, |scale, text| shared(Field::Sd, scale).variance_from_sd(text))?;
-        let variance = self.value(row, Field::Variance, |scale, text| shared(Field::Variance, scale).variance(text))?;
-        Ok((seconds, factor * factor * variance.or(from_sd).unwrap_or(0.0)))
+        let from_sd = self.value(row, Field::Sd, |scale, text| {
+            shared(Field::Sd, scale).variance_from_sd(text)
+        })?;
+        let variance = self.value(row, Field::Variance, |scale, text| {
+            shared(Field::Variance, scale).variance(text)
+        })?;
+        Ok((
+            seconds,
+            factor * factor * variance.or(from_sd).unwrap_or(0.0),
+        ))
     }
 
     /// Finds or adds the row's job, and gives it what the row says of it.
@@ -321,20 +357,33 @@ impl LogColumns<'_> {
             false => self.format.date_text(text).into_owned(),
         };
         let due = self.value(row, Field::Due, |scale, text| scale.due(&date(text), times))?;
-        let field = if self.is_plan { Field::NotBefore } else { Field::Arrival };
-        let arrival = self.value(row, field, |scale, text| scale.not_before(&date(text), times))?;
+        let field = if self.is_plan {
+            Field::NotBefore
+        } else {
+            Field::Arrival
+        };
+        let arrival = self.value(row, field, |scale, text| {
+            scale.not_before(&date(text), times)
+        })?;
         let quantity = self.value(row, Field::Quantity, NumberFormat::units)?;
 
         let mut id = |field| row.text(self.get(field), |text| reports.names.id(text, check_name));
         let (name, job_type) = (id(Field::Job)?, id(Field::Type)?);
         // Rows that are not joined into operations need no job, but each needs its type.
-        let needed = if reports.are_separate { Field::Type } else { Field::Job };
+        let needed = if reports.are_separate {
+            Field::Type
+        } else {
+            Field::Job
+        };
         if let Some(column) = self.get(needed) {
             row.filled(column, if reports.are_separate { job_type } else { name })?;
         }
         let name = match name.or(job_type) {
             Some(name) => name,
-            None => reports.names.id("any", check_name).map_err(TableError::new)?,
+            None => reports
+                .names
+                .id("any", check_name)
+                .map_err(TableError::new)?,
         };
         let job_type = job_type.map(|id| reports.names.get(id).clone());
         let namesakes = known.entry(name).or_default();
@@ -345,7 +394,10 @@ impl LogColumns<'_> {
         let index = namesakes.iter().rfind(is_it).copied().unwrap_or_else(|| {
             let mut name: Arc<str> = reports.names.get(name).clone();
             if !namesakes.is_empty() {
-                tally.add("a job's name comes with a second type, which is taken as another job", row.line);
+                tally.add(
+                    "a job's name comes with a second type, which is taken as another job",
+                    row.line,
+                );
                 name = format!("{name} ({})", namesakes.len() + 1).into();
             }
             namesakes.push(reports.jobs.len() as u32);

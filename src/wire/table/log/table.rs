@@ -47,11 +47,18 @@ pub struct LogTable {
 impl LogTable {
     pub fn open(bytes: &[u8], hints: &TableHints) -> Result<Self, TableError> {
         let fields = PAST.fields;
-        Self::new(Grid::open(bytes, KnownTitles { fields, hints })?, PAST, hints)
+        Self::new(
+            Grid::open(bytes, KnownTitles { fields, hints })?,
+            PAST,
+            hints,
+        )
     }
 
     /// For work that is still to do.
-    pub(in crate::wire::table) fn of_plan(grid: Grid, hints: &TableHints) -> Result<Self, TableError> {
+    pub(in crate::wire::table) fn of_plan(
+        grid: Grid,
+        hints: &TableHints,
+    ) -> Result<Self, TableError> {
         let kind = TableKind {
             fields: PLAN_FIELDS,
             own_titles: &[Field::Job, Field::Stage, Field::Duration],
@@ -104,7 +111,10 @@ impl LogTable {
         match has_spans || has(Field::UnitDuration) {
             true => Ok(()),
             false => self.require(Field::Duration).map_err(|error| TableError {
-                reason: format!("the table needs a duration, or a start and an end, but {}", error.reason),
+                reason: format!(
+                    "the table needs a duration, or a start and an end, but {}",
+                    error.reason
+                ),
                 ..error
             }),
         }
@@ -157,7 +167,14 @@ impl LogTable {
         zone: Option<Tz>,
         is_wanted: impl Fn(&str) -> bool,
     ) -> Result<Reports, TableError> {
-        let mut reader = RowReader::new(&self.grid, &self.selection, &self.hints, unit, zone, self.is_plan)?;
+        let mut reader = RowReader::new(
+            &self.grid,
+            &self.selection,
+            &self.hints,
+            unit,
+            zone,
+            self.is_plan,
+        )?;
         let column = self.selection.get(Field::Line, &self.grid.header);
         self.grid.each_row(|line, cells| {
             if column.is_none_or(|it| is_wanted(cells.get(it.index).map_or("", trim))) {
