@@ -5,6 +5,7 @@ mod api;
 mod commands;
 mod deployment;
 mod exchange;
+mod exports;
 mod faults;
 mod history;
 mod job_scores;

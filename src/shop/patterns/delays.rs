@@ -35,19 +35,20 @@ pub struct ReadyJob {
     key: JobKey,
     stage: StageId,
     since: Time,
+    resumes: bool,
 }
 
 impl ReadyJob {
-    /// `None` for a job that resumes, since its pause had a cause of its own.
     pub fn at(stage: StageId, job: &Job) -> Option<Self> {
         let progress = job.progress();
-        let is_ready = progress.waiting_at() == Some(stage) && progress.paused().is_none();
+        let is_ready = progress.waiting_at() == Some(stage);
         let since = progress
             .queued_since()
             .filter(|_| is_ready && progress.arrival.is_some())?;
         Some(Self {
             key: job.key.clone(),
             stage,
+            resumes: progress.paused().is_some(),
             since: [progress.last_hold, progress.not_before]
                 .into_iter()
                 .flatten()
@@ -81,11 +82,13 @@ impl DelayLog {
         let from = free.map_or(job.since, |free| free.max(job.since));
         let delay = floor.stops().of(job.stage, machine).uptime(from, at, rules);
         let kind = usize::from(from > job.since);
-        push_within(
-            &mut self.by_stage[job.stage.index()][kind],
-            rounded(delay),
-            DELAYS_KEPT,
-        );
+        let delays = &mut self.by_stage[job.stage.index()][kind];
+        match delays.back_mut().filter(|_| job.resumes) {
+            // A forecast has one delay for each operation, so a wait in the middle of one must add
+            // to the delays without adding to their number.
+            Some(latest) => *latest = rounded(*latest + delay),
+            None => push_within(delays, rounded(delay), DELAYS_KEPT),
+        }
         Some(())
     }
 

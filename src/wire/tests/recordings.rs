@@ -80,3 +80,66 @@ fn a_capture_with_a_bad_time_stops_the_reading() {
         "line 2: `timestamp`",
     );
 }
+
+#[test]
+fn text_in_another_code_page_is_refused() {
+    use encoding_rs::{BIG5, EUC_KR, GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
+    let names = [
+        (WINDOWS_1251, "Ось"),
+        (GBK, "齿轮"),
+        (BIG5, "零件加工"),
+        (EUC_KR, "기어"),
+        (SHIFT_JIS, "ギア"),
+    ];
+    for form in [
+        r#"{"event":"job_held","job":"@"}"#,
+        r#"{"topic":"t","payload":"{\"part\":\"@\"}"}"#,
+    ] {
+        let read = |encoding: &'static encoding_rs::Encoding, name| {
+            read_recording(
+                &encoding
+                    .encode(&format!("{{}}\n{}", form.replace('@', name)))
+                    .0,
+                None,
+            )
+        };
+        for (encoding, name) in names {
+            assert_says(
+                read(encoding, name).unwrap_err(),
+                "line 2: the text is neither UTF-8 nor",
+            );
+        }
+        assert_eq!(read(WINDOWS_1252, "Größe été").unwrap().len(), 2);
+    }
+}
+
+#[test]
+fn a_long_recording_is_read_a_message_at_a_time_in_every_layout() {
+    let count = 60_000;
+    let events: Vec<String> = (0..count)
+        .map(|job| format!("{{\"event\":\"job_held\",\"job\":\"ö{job}\"}}"))
+        .collect();
+    for (bytes, last_line) in [
+        (events.join("\r\n").into_bytes(), count),
+        (utf16(&events.join("\n"), u16::to_be_bytes), count),
+        (format!("[{}]", events.join(",")).into_bytes(), 1),
+        (
+            format!("[\n  {}\n]\n", events.join(",\n  ")).into_bytes(),
+            count + 1,
+        ),
+    ] {
+        let mut rest = &bytes[..];
+        RecordingReader::new(&mut rest, None)
+            .next()
+            .unwrap()
+            .unwrap();
+        assert!(bytes.len() - rest.len() <= 2 << 20 && !rest.is_empty());
+        let all = payloads(&bytes);
+        assert!(all.iter().map(|it| &it.1).eq(&events));
+        assert_eq!(all[count - 1].0, last_line);
+    }
+    assert_says(
+        read_recording(format!("[{},", events.join(",")).as_bytes(), None).unwrap_err(),
+        "cut short",
+    );
+}

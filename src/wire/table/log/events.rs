@@ -79,19 +79,30 @@ impl OperationLog {
             });
         };
         add(arrival, false, 0, HappeningKind::Arrival);
+        let job_end = Self::finish(operations);
         for (step, operation) in operations.iter().enumerate() {
             let spans = self.spans(operation);
+            // A job leaves with its last step, so that step stays open while an earlier one goes on.
+            let late_finish =
+                job_end.filter(|&end| step + 1 == operations.len() && Some(end) > operation.end);
             for (index, span) in spans.iter().enumerate() {
                 if let Some(start) = span.start {
                     add(start, false, step, HappeningKind::Start(span.machine));
                 }
                 if let Some(end) = span.end {
-                    let kind = match index + 1 == spans.len() && operation.end.is_some() {
+                    let kind = match index + 1 == spans.len()
+                        && operation.end.is_some()
+                        && late_finish.is_none()
+                    {
                         true => HappeningKind::Finish(span.good),
                         false => HappeningKind::Pause(span.good),
                     };
                     add(end, span.start.is_some_and(|start| start < end), step, kind);
                 }
+            }
+            if let Some(end) = late_finish {
+                let rest = spans.iter().find_map(|span| span.good).map(|_| 0.0);
+                add(end, false, step, HappeningKind::Finish(rest));
             }
             let needs_route = operations.len() > ROUTE_STEPS && (step + 1) % STEPS_PER_PART == 0;
             if let Some(end) = operation
@@ -101,11 +112,11 @@ impl OperationLog {
                 add(end, true, step, HappeningKind::MoreRoute);
             }
         }
-        // Where operations overlap, the last to end need not be the last of the route.
+        // A job that went back and forth between its steps may seem to have some of them left.
         let overlaps = operations
             .windows(2)
             .any(|pair| pair[0].end > pair[1].start.or(pair[1].end));
-        if let Some(end) = Self::finish(operations).filter(|_| overlaps) {
+        if let Some(end) = job_end.filter(|_| overlaps) {
             add(end, false, 0, HappeningKind::JobEnd);
         }
     }
