@@ -15,7 +15,8 @@ use betaflow::internal::estimate::{Belief, Drift, Learner, Moments, Observation,
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use trials::{
-    ChangeTrial, Estimator, Given, TrialBatch, Variation, changes, reports_per_run, share, steady,
+    ChangeTrial, CyclicOutcome, CyclicTrial, Estimator, Given, TrialBatch, Variation, Wave,
+    changes, reports_per_run, share, steady,
 };
 
 const RUNS: u64 = 1000;
@@ -79,6 +80,8 @@ fn main() -> anyhow::Result<()> {
     table(title, steps::<Learner>(), steps::<Naive>());
     let title = "Other changes, spread 15%: reported, median delay, reports";
     table(title, slow_changes::<Learner>(), slow_changes::<Naive>());
+    let title = "500 cyclic values, one change: found, at most 4 reports, mean within 5%, reports";
+    table(title, cycles::<Learner>(), cycles::<Naive>());
     let title = "One value 100 times too long: reported, the mean's largest move";
     table(title, timers::<Learner>(), timers::<Naive>());
     let title = "One measurement, its estimate and three quantiles";
@@ -240,6 +243,34 @@ fn slow_changes<E: Estimator>() -> Vec<Row> {
             value.sqrt() * 10.028
         }),
     ]
+}
+
+fn cycles<E: Estimator>() -> Vec<Row> {
+    let mut rows = Vec::new();
+    for wave in Wave::ALL {
+        for period in [10.0, 20.0, 40.0, 80.0] {
+            let run = |seed: u64| {
+                let trial = CyclicTrial {
+                    wave,
+                    period,
+                    noise: [0.01, 0.03, 0.06, 0.1][seed as usize % 4],
+                    factor: [0.75, 1.25, 1.5][seed as usize % 3],
+                };
+                trial.run::<E>(seed)
+            };
+            let runs: Vec<CyclicOutcome> = (0..RUNS).map(run).collect();
+            let mean =
+                |of: fn(&CyclicOutcome) -> f64| runs.iter().map(of).sum::<f64>() / RUNS as f64;
+            let shares = percent(&[
+                mean(|run| run.is_found.into()),
+                mean(|run| (run.reports <= 4).into()),
+                mean(|run| ((run.mean - 1.0).abs() < 0.05).into()),
+            ]);
+            let figures = format!("{shares}{:6.2}", mean(|run| run.reports as f64));
+            rows.push((format!("{wave:?}, period {period}"), figures));
+        }
+    }
+    rows
 }
 
 fn timers<E: Estimator>() -> Vec<Row> {

@@ -82,7 +82,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Import(command) => on_runtime(command.execute()),
         Command::Solve(command) => command.execute(),
         Command::Status(command) => command.execute(),
-        Command::Check(command) => command.execute(),
+        Command::Check(command) => on_runtime(command.execute()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "betaflow", &mut script);

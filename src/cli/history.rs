@@ -5,6 +5,7 @@ use std::io::{Write, stdout};
 use futures_util::TryStreamExt;
 
 use super::common::{BadInput, SettingsFile};
+use super::history_names::check_names;
 use crate::config::Settings;
 use crate::daemon::instance_name;
 use crate::export::{Format, Tabular, Units, Writer, pages, parse_moment, percent};
@@ -82,9 +83,13 @@ impl HistoryCommand {
             .map(|(name, line)| (name.clone(), line.rules.time_unit));
         let units: Units = units.collect();
         let store = Store::open(&settings.database, Access::Read, &instance_name()).await?;
+        check_names(&filter, &settings, &store).await?;
         match self.kind {
             HistoryKind::Estimates => self.stream::<EstimateRow>(&store, &filter, units).await?,
-            HistoryKind::Risk => self.stream::<RiskRow>(&store, &filter, units).await?,
+            HistoryKind::Risk => {
+                self.stream::<RiskRow>(&store, &filter, units).await?;
+                self.explain_limit()?;
+            }
             HistoryKind::Drift => self.stream::<DriftRow>(&store, &filter, units).await?,
             HistoryKind::Moved => self.print(&store.movements(&filter).await?, units)?,
             HistoryKind::TrackRecord => {
@@ -104,6 +109,7 @@ impl HistoryCommand {
             HistoryKind::Batches => {
                 self.stream::<ClosedBatchRow>(&store, &filter, units)
                     .await?;
+                self.explain_limit()?;
                 if self.format == Format::Table {
                     writeln!(stdout())?;
                     self.print_record(&store.track_record(&filter).await?)?;
@@ -175,6 +181,13 @@ impl HistoryCommand {
         let mut writer = Writer::<R>::new(self.format, units);
         stdout().write_all(&writer.page(rows))?;
         stdout().write_all(writer.end())
+    }
+
+    fn explain_limit(&self) -> std::io::Result<()> {
+        match self.format {
+            Format::Table => writeln!(stdout(), "A limit is on the sum of all jobs' flow times."),
+            _ => Ok(()),
+        }
     }
 
     /// For the end of a table.

@@ -5,6 +5,7 @@ mod common;
 mod demo;
 mod entry;
 mod history;
+mod history_names;
 mod import;
 mod logging;
 mod plan_view;

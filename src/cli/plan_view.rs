@@ -3,7 +3,8 @@
 use crate::export::{TextTable, percent, printable};
 use crate::schedule::Objective;
 use crate::shop::{
-    JobState, MachineState, Outlook, Plan, PlannedJob, PlannedMachine, Rules, Time, TimeUnit,
+    JobState, MachineState, Outlook, Plan, PlannedJob, PlannedMachine, RiskDriver, Rules, Time,
+    TimeUnit,
 };
 
 /// The most jobs that are named in a machine's queue.
@@ -157,6 +158,48 @@ fn describe_outlook(outlook: &Outlook, unit: TimeUnit) -> String {
     )
 }
 
+fn jobs(count: u64) -> String {
+    match count {
+        1 => "1 job".to_owned(),
+        _ => format!("{count} jobs"),
+    }
+}
+
+/// On a line with no limit, the one that the total stays within nine times in ten.
+fn suggested_limit(plan: &Plan, unit: TimeUnit) -> Option<String> {
+    let total = plan.flow_time.as_ref().filter(|_| plan.limit.is_none())?;
+    let (p90, count, of) = match &plan.outlook {
+        Some(outlook) => (outlook.p90, outlook.jobs, "the whole batch".to_owned()),
+        None => (
+            total.p90,
+            plan.batch.counted as f64,
+            jobs(plan.batch.counted),
+        ),
+    };
+    // The figures are rounded up, since with fixed times any lower limit is sure to be exceeded.
+    let show = |seconds: f64| {
+        let value = seconds / unit.seconds();
+        let step = 10_f64.powf((value.log10().floor() - 2.0).clamp(-2.0, 0.0));
+        unit.show((value / step - 1e-9).ceil() * step * unit.seconds())
+    };
+    (p90 > 0.0 && count > 0.0).then(|| {
+        let (total, each) = (show(p90), show(p90 / count));
+        format!("a limit of {total}, summed over {of}, or of {each} per job")
+    })
+}
+
+fn describe_drivers(plan: &Plan) -> Option<String> {
+    let describe = |driver: &RiskDriver| {
+        let share = 100.0 * driver.share;
+        match &driver.down {
+            Some(name) => format!("the stop of {name} ({share:.0}%)"),
+            None => format!("{} on {} ({share:.0}%)", driver.job_type, driver.stage),
+        }
+    };
+    let drivers = Vec::from_iter(plan.drivers.iter().take(3).map(describe));
+    (!drivers.is_empty()).then(|| drivers.join(", "))
+}
+
 fn figures(plan: &Plan, style: PlanStyle) -> Vec<Vec<String>> {
     let (unit, mut rows) = (style.unit, Vec::new());
     let mut add = |name: &str, value: String| rows.push(vec![name.to_owned(), value]);
@@ -164,17 +207,24 @@ fn figures(plan: &Plan, style: PlanStyle) -> Vec<Vec<String>> {
         "Risk",
         match (plan.risk, plan.limit) {
             (Some(risk), Some(_)) if plan.outlook.is_some() => {
-                format!("{} that the batch closes over its limit", percent(risk))
+                format!(
+                    "{} that the batch closes over its limit, which is on the sum of its jobs' flow times",
+                    percent(risk)
+                )
             }
             (Some(risk), Some(limit)) => format!(
-                "{} that total flow time exceeds {}",
+                "{} that total flow time exceeds {}, summed over {}",
                 percent(risk),
-                unit.show(limit)
+                unit.show(limit),
+                jobs(plan.batch.counted)
             ),
             (_, None) => "none to give: there is no limit".to_owned(),
             (None, _) => "unknown".to_owned(),
         },
     );
+    if let Some(suggestion) = suggested_limit(plan, unit) {
+        add("For 10% risk", suggestion);
+    }
     if let Some(total) = &plan.flow_time {
         let [mean, sd, p90] = [total.mean, total.sd, total.p90].map(|seconds| unit.show(seconds));
         add(
@@ -224,17 +274,8 @@ fn figures(plan: &Plan, style: PlanStyle) -> Vec<Vec<String>> {
             ),
         );
     }
-    let drivers = plan.drivers.iter().take(3);
-    let drivers = drivers.map(|driver| {
-        format!(
-            "{} on {} ({:.0}%)",
-            driver.job_type,
-            driver.stage,
-            100.0 * driver.share
-        )
-    });
-    if !plan.drivers.is_empty() {
-        add("Most uncertain", drivers.collect::<Vec<_>>().join(", "));
+    if let Some(drivers) = describe_drivers(plan) {
+        add("Most uncertain", drivers);
     }
     if plan.search.proven {
         add("Order", "proven best on the sampled scenarios".to_owned());

@@ -32,6 +32,13 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub struct RunCommand {
     #[command(flatten)]
+    flags: DaemonFlags,
+}
+
+// The flags that `run` and `check` share.
+#[derive(clap::Args)]
+pub struct DaemonFlags {
+    #[command(flatten)]
     settings: SettingsFile,
     /// mqtt://HOST:PORT, mqtts://HOST:PORT, ws:// or wss://HOST:PORT/PATH, or embedded://ADDRESS:PORT
     #[arg(long, value_name = "URL")]
@@ -51,13 +58,19 @@ pub struct Service {
     _server: AbortOnDropHandle<std::io::Result<()>>,
 }
 
-impl RunCommand {
-    pub async fn execute(self) -> anyhow::Result<()> {
-        let overrides = Overrides {
+impl DaemonFlags {
+    pub fn overrides(self) -> Overrides {
+        Overrides {
             broker: self.broker,
             listen: self.listen,
             ..self.settings.overrides(self.database.as_ref())
-        };
+        }
+    }
+}
+
+impl RunCommand {
+    pub async fn execute(self) -> anyhow::Result<()> {
+        let overrides = self.flags.overrides();
         let stop = stop_on_signal()?;
         let (reloader, reloads) = mpsc::channel(1);
         let mut hangups = signal(SignalKind::hangup())?;

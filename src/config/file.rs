@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use serde::de::Error;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use crate::mqtt::Secret;
@@ -77,6 +78,7 @@ pub(super) struct LineSection {
     pub objective: Objective,
     pub arrivals: Option<ArrivalsRule>,
     pub time_unit: TimeUnit,
+    #[serde(deserialize_with = "limit")]
     pub limit: Option<LimitSection>,
     pub catalog: Option<String>,
     pub whole_job: Option<Vec<String>>,
@@ -100,11 +102,7 @@ pub(super) struct LineSection {
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
-#[serde(
-    default,
-    deny_unknown_fields,
-    expecting = "a table such as { total = 160 } or { per_job = 32 }"
-)]
+#[serde(default, deny_unknown_fields)]
 pub(super) struct LimitSection {
     pub total: Option<DurationSetting>,
     pub per_job: Option<DurationSetting>,
@@ -140,6 +138,43 @@ fn secret<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Secret>, D::Erro
         toml::Value::String(text) => Ok(Some(Secret::new(text))),
         _ => Err(D::Error::custom("expected a string in quotes")),
     }
+}
+
+/// Accepts `limit = 160` and `limit = "8h"` for a total, beside the table.
+fn limit<'de, D: Deserializer<'de>>(input: D) -> Result<Option<LimitSection>, D::Error> {
+    struct LimitVisitor;
+
+    fn total<E>(total: DurationSetting) -> Result<LimitSection, E> {
+        let (total, per_job) = (Some(total), None);
+        Ok(LimitSection { total, per_job })
+    }
+
+    impl<'de> Visitor<'de> for LimitVisitor {
+        type Value = LimitSection;
+
+        fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+            formatter
+                .write_str("a total such as 160 or \"8h\", or a table such as { per_job = 32 }")
+        }
+
+        fn visit_i64<E: Error>(self, number: i64) -> Result<LimitSection, E> {
+            total(DurationSetting::Number(number as f64))
+        }
+
+        fn visit_f64<E: Error>(self, number: f64) -> Result<LimitSection, E> {
+            total(DurationSetting::Number(number))
+        }
+
+        fn visit_str<E: Error>(self, text: &str) -> Result<LimitSection, E> {
+            total(DurationSetting::Text(text.to_owned()))
+        }
+
+        fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<LimitSection, A::Error> {
+            LimitSection::deserialize(MapAccessDeserializer::new(table))
+        }
+    }
+
+    input.deserialize_any(LimitVisitor).map(Some)
 }
 
 /// Accepts both `protocol = 5` and `protocol = "5"`.

@@ -44,6 +44,13 @@ impl PartialEq for LineSettings {
     }
 }
 
+impl LineSettings {
+    /// The catalog's path, as it is written.
+    pub fn catalog_file(&self) -> Option<&str> {
+        self.written.catalog.as_deref()
+    }
+}
+
 impl Topics {
     pub fn of(&self, leaf: &str) -> String {
         format!("{}/{leaf}", self.root)
@@ -113,10 +120,11 @@ pub(super) fn validate(
                 error.reason,
             )
         })?;
+    let rules = Arc::new(rules);
     Ok(LineSettings {
-        rules: Arc::new(rules),
+        decoder: decoder.on_line(&rules),
+        rules,
         dialect,
-        decoder,
         topics,
         notices,
         written: line.clone(),

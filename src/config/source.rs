@@ -15,7 +15,7 @@ use super::services::{self, HttpSettings};
 use super::sessions::{self, ClientIds};
 use crate::mqtt::Secret;
 use crate::store::Location;
-use crate::wire::decode_text;
+use crate::wire::{decode_text, unknown_name};
 
 /// Where the settings come from, kept so that they can be read again.
 #[derive(Clone, Default)]
@@ -124,12 +124,11 @@ impl Settings {
         let only = || self.lines.values().next().filter(|_| self.lines.len() == 1);
         name.map_or_else(only, |name| self.lines.get(name))
             .ok_or_else(|| {
-                let names = self.lines.keys().cloned().collect::<Vec<_>>().join(", ");
+                let names: Vec<&str> = self.lines.keys().map(String::as_str).collect();
                 SettingsError(match name {
-                    Some(name) => {
-                        format!("--line: there is no line {name:?}; the settings have {names}")
-                    }
+                    Some(name) => format!("--line: {}", unknown_name("line", name, &names)),
                     None => {
+                        let names = names.join(", ");
                         format!("the settings have several lines; pass --line with one of {names}")
                     }
                 })

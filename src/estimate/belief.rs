@@ -18,6 +18,8 @@ const LEAST_TOLERANCE: f64 = 0.04;
 /// How fast the degrees of freedom behind a quantile shrink with the variance of the logarithms.
 const TAIL_UNCERTAINTY: f64 = 3.0;
 const LEAST_FREEDOM: f64 = 3.0;
+/// A given figure with a smaller part in the mean does not bound the quantiles.
+const LEAST_GIVEN_PART: f64 = 0.01;
 
 /// What to expect of a type on a stage.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -34,6 +36,20 @@ pub struct Belief {
     pub borrowed: bool,
     /// The degrees of freedom behind the spread. The fewer, the heavier the tails.
     pub freedom: f64,
+    pub(super) sources: Option<Sources>,
+}
+
+/// What a given figure and the measurements would each say alone. Where they disagree, the next
+/// time may follow either, so its quantiles lie between theirs. One lognormal that is wide enough
+/// to span both would have its median below both, and a tail far beyond them.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Sources {
+    /// The lower and the higher of their medians.
+    medians: [f64; 2],
+    /// The variance of the logarithms around either median.
+    log_variance: f64,
+    /// The degrees of freedom that come from the given figure.
+    given_freedom: f64,
 }
 
 /// A given figure, and how many measurements it is still worth.
@@ -53,6 +69,7 @@ impl Belief {
             mean_error: 0.0,
             borrowed: false,
             freedom: f64::INFINITY,
+            sources: None,
         }
     }
 
@@ -75,10 +92,24 @@ impl Belief {
             return self.mean;
         };
         let log_variance = spread.ln_1p() + self.mean_error.powi(2).ln_1p();
-        // The wider a lognormal, the less a sample says about its tail.
-        let freedom = (self.freedom / (1.0 + TAIL_UNCERTAINTY * log_variance)).max(LEAST_FREEDOM);
-        let deviation = student(p, freedom) * log_variance.sqrt();
-        self.mean * (deviation - log_variance / 2.0).min(100.0).exp()
+        let z = -SQRT_2 * erfc_inv(2.0 * clamp_to(p, 1.0 - 1e-12).max(1e-12));
+        let over_median = |log_variance: f64| {
+            // The wider a lognormal, the less a sample says about its tail.
+            let given = self.sources.map_or(0.0, |it| it.given_freedom);
+            let freedom = given + (self.freedom - given) / (1.0 + TAIL_UNCERTAINTY * log_variance);
+            let deviation = student(z, freedom.max(LEAST_FREEDOM)) * log_variance.sqrt();
+            deviation.min(100.0).exp()
+        };
+        let median = self.mean * (-log_variance / 2.0).exp();
+        let Some(sources) = self.sources else {
+            return median * over_median(log_variance);
+        };
+        let [lower, higher] = sources.medians;
+        let quantile = median.clamp(lower, higher) * over_median(log_variance);
+        match z > 0.0 {
+            true => quantile.min(higher * over_median(sources.log_variance)),
+            false => quantile.max(lower * over_median(sources.log_variance)),
+        }
     }
 
     /// `usual_spread` is the relative variance of the stage's other types.
@@ -115,10 +146,15 @@ impl Belief {
             + given_part * likely / (weight + measured.weight);
         // The part of the gap that sampling noise does not explain is bias in the given figure.
         let by_bias = given_part.powi(2) * (gap - own_error) - given_part * by_chance;
+        // One surprising measurement is more likely an unusual job than a wrong figure.
+        let trust = (own_freedom / (FEWEST_TO_CONTRADICT - 1.0)).min(1.0);
         let error = Moments {
             mean,
-            variance: by_chance + by_bias.max(0.0),
+            variance: by_chance + trust * by_bias.max(0.0),
         };
+        let assumed_spread = usual_spread * borrowed_freedom / BORROWED_FREEDOM;
+        let sources = (given_part > LEAST_GIVEN_PART)
+            .then(|| Sources::new([given, own], assumed_spread, weight, measured.weight));
         Self {
             mean,
             variance,
@@ -126,6 +162,22 @@ impl Belief {
             mean_error: error.relative_variance().unwrap_or(0.0).sqrt(),
             borrowed: false,
             freedom,
+            sources,
+        }
+    }
+}
+
+impl Sources {
+    /// The given figure is worth `weight` measurements, and `count` have been made.
+    fn new(sources: [Moments; 2], assumed_spread: f64, weight: f64, count: f64) -> Self {
+        let spread = |source: Moments| source.relative_variance().unwrap_or(0.0);
+        let [one, other] = sources.map(|source| source.mean / (1.0 + spread(source)).sqrt());
+        let least = LEAST_TOLERANCE.max(assumed_spread);
+        let widest = sources.into_iter().map(spread).fold(least, f64::max);
+        Self {
+            medians: [one.min(other), one.max(other)],
+            log_variance: widest.ln_1p() * (1.0 + 1.0 / (weight + count)),
+            given_freedom: weight,
         }
     }
 }
@@ -175,10 +227,10 @@ fn least_plausible(measured: &WeightedStats) -> f64 {
     measured.variance() / (1.0 + 2.7 / freedom.sqrt() + 1.0 / freedom)
 }
 
-/// Student's quantile by Fisher's expansion; from three degrees of freedom on, the 99th percentile
-/// is right to 1%. An exact inversion would cost more than all the rest of a measurement.
-fn student(p: f64, freedom: f64) -> f64 {
-    let z = -SQRT_2 * erfc_inv(2.0 * clamp_to(p, 1.0 - 1e-12).max(1e-12));
+/// Student's quantile for the normal quantile `z`, by Fisher's expansion. From three degrees of
+/// freedom on, the 99th percentile is right to 1%. An exact inversion would cost more than all the
+/// rest of a measurement.
+fn student(z: f64, freedom: f64) -> f64 {
     let square = z * z;
     let first = (square + 1.0) / 4.0;
     let second = ((5.0 * square + 16.0) * square + 3.0) / 96.0;

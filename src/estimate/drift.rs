@@ -44,6 +44,11 @@ const NARROWER: CusumChart = CusumChart {
     threshold: 15.0,
 };
 
+/// On cyclic times a sum signals at this multiple of the highest that it has come back from.
+const OVER_HIGHEST: f64 = 2.0;
+/// The highest sum halves in about 350 measurements, unless it is reached again.
+const HIGHEST_RETENTION: f64 = 0.998;
+
 /// Statistics of the roots that have left the window of recent measurements.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct RootStats {
@@ -52,6 +57,9 @@ pub struct RootStats {
     pub(super) distances: f64,
     /// The weighted sum of their cubed differences from the mean.
     pub(super) cubes: f64,
+    /// The weighted sum of the squared differences between successive roots, and its weight.
+    pub(super) steps: f64,
+    pub(super) pairs: f64,
 }
 
 /// The current sum of Page's CUSUM test for each kind of slow change.
@@ -61,9 +69,52 @@ pub struct CusumScores {
     pub(super) faster: f64,
     pub(super) wider: f64,
     pub(super) narrower: f64,
+    /// The highest that the larger of `slower` and `faster` has been in its present excursion.
+    pub(super) rising_to: f64,
+    /// The highest sum of the excursions that are over, and so were no drift.
+    pub(super) highest: f64,
 }
 
 impl RootStats {
+    /// Adds successive roots.
+    pub fn extended(mut self, roots: &[f64]) -> Self {
+        roots.iter().for_each(|&root| self.add(root));
+        (roots.windows(2)).for_each(|pair| self.add_step(pair[1] - pair[0]));
+        self
+    }
+
+    pub fn add_step(&mut self, difference: f64) {
+        self.steps += difference.powi(2);
+        self.pairs += 1.0;
+    }
+
+    /// Adds all the roots of `other`. The sums of distances and cubes are approximate.
+    pub fn merge(&mut self, other: &Self) {
+        let parts = [*self, *other];
+        self.stats.merge(&other.stats);
+        let distances = |part: &Self| {
+            let offset = part.stats.weight * (part.stats.mean - self.stats.mean);
+            part.distances.hypot(offset)
+        };
+        self.distances = parts.iter().map(distances).sum();
+        self.cubes += other.cubes;
+        self.steps += other.steps;
+        self.pairs += other.pairs;
+    }
+
+    /// The correlation between successive roots, by von Neumann's ratio, and the number of pairs
+    /// behind it. Each part is taken around its own mean.
+    pub fn serial_correlation(parts: &[&Self]) -> (f64, f64) {
+        let sum = |of: fn(&Self) -> f64| parts.iter().map(|part| of(part)).sum::<f64>();
+        let pairs = sum(|part| part.pairs);
+        if pairs < 1.0 {
+            return (0.0, 0.0);
+        }
+        let variance = sum(|part| part.pairs * part.stats.variance());
+        let scale = sum(|part| part.pairs * deviation(&part.stats, 0.0).powi(2));
+        ((variance - sum(|part| part.steps) / 2.0) / scale, pairs)
+    }
+
     pub fn add(&mut self, root: f64) {
         let WeightedStats {
             weight,
@@ -98,6 +149,8 @@ impl RootStats {
         self.stats.fade(retention);
         self.distances *= retention;
         self.cubes *= retention;
+        self.steps *= retention;
+        self.pairs *= retention;
     }
 
     fn skewness(&self) -> f64 {
@@ -186,10 +239,45 @@ impl CusumScores {
             let starts = 0..=recent.len().saturating_sub(SHORTEST_STEP);
             return starts.max_by(|&a, &b| since(a).total_cmp(&since(b)));
         }
-        let shown = LEVEL.add(&mut self.slower, level, margin)
-            | LEVEL.add(&mut self.faster, -level, margin)
-            | NARROWER.add(&mut self.narrower, -spread(latest), margin);
-        shown.then_some(0)
+        self.add_level(level, margin);
+        let shown = self.slower.max(self.faster) > LEVEL.threshold;
+        (shown | NARROWER.add(&mut self.narrower, -spread(latest), margin)).then_some(0)
+    }
+
+    /// Adds a score of cyclic times, from a reference of `count` values. If the level has moved,
+    /// returns 1 for slower or -1 for faster.
+    pub fn add_cyclic(&mut self, score: f64, count: f64) -> Option<f64> {
+        // A reference that ends within a cycle is off by up to the sum of half a cycle.
+        self.add_level(score, self.highest.max(6.0) / count);
+        let threshold = LEVEL.threshold.max(OVER_HIGHEST * self.highest);
+        (self.slower.max(self.faster) > threshold).then(|| (self.slower - self.faster).signum())
+    }
+
+    /// Starts the sums again, for a cycle whose halves last about this many measurements.
+    pub fn expect_cycle(&mut self, half: f64) {
+        // A half cycle lies about one standard deviation from the mean.
+        self.highest = self.highest.max(half * (1.0 - LEVEL.allowance));
+        *self = self.restarted(true);
+    }
+
+    /// The sums after a drift. Cyclic times go on swinging as far as before.
+    pub fn restarted(&self, is_cyclic: bool) -> Self {
+        Self {
+            highest: if is_cyclic { self.highest } else { 0.0 },
+            ..Self::default()
+        }
+    }
+
+    fn add_level(&mut self, score: f64, margin: f64) {
+        let was_slower = self.slower > self.faster;
+        LEVEL.add(&mut self.slower, score, margin);
+        LEVEL.add(&mut self.faster, -score, margin);
+        self.highest *= HIGHEST_RETENTION;
+        let leading = if was_slower { self.slower } else { self.faster };
+        if leading == 0.0 || was_slower != (self.slower > self.faster) {
+            self.highest = self.highest.max(std::mem::take(&mut self.rising_to));
+        }
+        self.rising_to = self.rising_to.max(self.slower.max(self.faster));
     }
 
     /// Takes out the evidence of the latest `roots`, so that they can be added again.
@@ -302,7 +390,7 @@ fn test_split(before: &RootStats, after: &[f64]) -> (f64, bool) {
     (separation, shift / error > threshold)
 }
 
-fn deviation(roots: &WeightedStats, beside: f64) -> f64 {
+pub fn deviation(roots: &WeightedStats, beside: f64) -> f64 {
     let scale = if roots.mean > 0.0 { roots.mean } else { beside };
     let least = (LEAST_DEVIATION * scale).max(1e-12);
     roots.variance().sqrt().max(least)

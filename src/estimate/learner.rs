@@ -1,6 +1,7 @@
 //! What the measurements of one type on one stage say.
 
 use super::belief::{Belief, Prior};
+use super::cycles::{Cycles, LASTING, Verdict};
 use super::drift::{self, CusumScores, RootStats};
 use super::moments::{Moments, clamp_time, clamp_to};
 use super::outliers::{self, OutlierBounds, OutlierCounts, root};
@@ -24,6 +25,7 @@ pub struct Learner {
     /// Statistics of the measurements before `recent`, back to the last drift.
     pub(super) older: Option<OlderStats>,
     pub(super) cusums: CusumScores,
+    pub(super) cycles: Cycles,
     /// A given figure describes the time before a drift, and no longer counts after one.
     pub(super) drifted: bool,
     pub(super) contribution: Option<Contribution>,
@@ -80,9 +82,9 @@ impl Learner {
 
         let mut window = self.classify_window(prior, usual_spread);
         let mut drift = None;
-        if let Some(start) = self.detect_drift(&window, prior, usual_spread) {
-            drift = Some(self.restart_at(start, prior, usual_spread, tuning));
-            window = self.classify_window(None, usual_spread);
+        if let Some(start) = self.detect_change(&window, prior, usual_spread) {
+            drift = self.follow_change(&window, start, prior, usual_spread, tuning);
+            window = self.classify_window(self.prior(given, tuning), usual_spread);
         }
         let outlier = self.latest_is_outlier();
         if self.recent.len() > WINDOW {
@@ -169,14 +171,21 @@ impl Learner {
         }
     }
 
-    /// If the process has changed, the position in `recent` at which the new one starts.
-    fn detect_drift(
+    /// If the times have changed, the position in `recent` at which the new ones start.
+    fn detect_change(
         &mut self,
         window: &ClassifiedWindow,
         prior: Option<Prior>,
         usual_spread: f64,
     ) -> Option<usize> {
         let older = self.older.unwrap_or_default().roots;
+        if self.cycles.is_cyclic() {
+            let jump = (self.cycles).find_jump(&older, &window.roots, &window.cleaned);
+            if jump.is_some() || self.latest_is_outlier() {
+                return jump;
+            }
+            return (self.cycles).find_shift(&mut self.cusums, &older, &window.cleaned);
+        }
         let earlier = &window.roots[..window.roots.len().saturating_sub(drift::SHORTEST_RUN)];
         let (reference, bounds) = if older.stats.is_empty() {
             // With so few values, a run of outliers may be the majority and pull the bounds towards
@@ -194,6 +203,41 @@ impl Learner {
         drift::find_step(&older, &window.cleaned).or(slow)
     }
 
+    /// Acts on a change that starts at position `start`. Returns the drift to report, if it is one.
+    fn follow_change(
+        &mut self,
+        window: &ClassifiedWindow,
+        start: usize,
+        prior: Option<Prior>,
+        usual_spread: f64,
+        tuning: Tuning,
+    ) -> Option<Drift> {
+        let older = self.older.unwrap_or_default().roots;
+        let before = older.extended(&window.cleaned[..start]);
+        let after = RootStats::default().extended(&window.roots[start..]);
+        match self.cycles.judge(&before, &after) {
+            Verdict::Drift => {
+                self.drifted = true;
+                return Some(self.restart_at(start, prior, usual_spread, tuning));
+            }
+            Verdict::Settling => _ = self.restart_at(start, prior, usual_spread, tuning),
+            Verdict::SameDrift => self.cusums = self.cusums.restarted(true),
+            Verdict::PartOfCycle => self.accept_cycle(&before),
+        }
+        None
+    }
+
+    /// Takes the cycle's earlier parts back into the estimate. They were dropped as changes.
+    fn accept_cycle(&mut self, present: &RootStats) {
+        let (seconds, roots) = self.cycles.accept(present);
+        if !roots.stats.is_empty() {
+            let older = self.older.get_or_insert_default();
+            older.seconds.merge(&seconds);
+            older.roots.merge(&roots);
+            (self.cusums).expect_cycle((roots.stats.weight + present.stats.weight) / 2.0);
+        }
+    }
+
     /// Forgets all that came before position `start` of the recent measurements.
     fn restart_at(
         &mut self,
@@ -203,8 +247,9 @@ impl Learner {
         tuning: Tuning,
     ) -> Drift {
         let since = self.recent.split_off(start);
-        self.classify_window(prior, usual_spread);
+        let window = self.classify_window(prior, usual_spread);
         let measured = self.measured(tuning);
+        let roots = (self.older.unwrap_or_default().roots).extended(&window.cleaned);
         let before = if measured.is_empty() {
             prior.map_or(measured.moments(), |prior| prior.given)
         } else {
@@ -213,10 +258,10 @@ impl Learner {
 
         self.recent = since;
         self.older = None;
-        self.cusums = CusumScores::default();
-        self.drifted = true;
+        self.cusums = self.cusums.restarted(self.cycles.is_cyclic());
         self.classify_window(None, usual_spread);
         let after = self.measured(tuning).moments();
+        (self.cycles).note_change(&measured, &roots, after.mean > before.mean);
         Drift { before, after }
     }
 
@@ -240,6 +285,10 @@ impl Learner {
             older.seconds.add(seconds);
             older.roots.fade(detection.retention());
             older.roots.add(window.cleaned[0]);
+            older.roots.add_step(window.cleaned[1] - window.cleaned[0]);
+        }
+        if older.roots.stats.weight >= LASTING {
+            self.cycles.settle(&older.roots);
         }
     }
 }

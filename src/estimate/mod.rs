@@ -5,6 +5,7 @@
 //! estimate from the catalog or from an arrival.
 
 mod belief;
+mod cycles;
 mod drift;
 mod learner;
 mod moments;

@@ -175,6 +175,7 @@ impl Pool {
             mean_error: ((total - spread) / (1.0 + spread)).sqrt(),
             borrowed: true,
             freedom: types + 4.0,
+            sources: None,
         })
     }
 

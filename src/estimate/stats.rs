@@ -55,6 +55,19 @@ impl WeightedStats {
         self.scatter = (self.scatter + weight * distance * (value - self.mean)).max(0.0);
     }
 
+    /// Adds all the values of `other`.
+    pub fn merge(&mut self, other: &Self) {
+        if other.is_empty() {
+            return;
+        }
+        let distance = other.mean - self.mean;
+        let part = other.weight / (self.weight + other.weight);
+        self.scatter += other.scatter + distance.powi(2) * self.weight * part;
+        self.mean += distance * part;
+        self.weight += other.weight;
+        self.weight_squares += other.weight_squares;
+    }
+
     /// The weighted mean of the values' weights, or 1 if there are no values.
     pub fn typical_weight(&self) -> f64 {
         if self.is_empty() {

@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::cycles::Cycles;
 use super::drift::{CusumScores, RootStats};
 use super::learner::{Learner, OlderStats};
 use super::outliers::OutlierCounts;
@@ -23,6 +24,8 @@ pub struct StoredLearner {
     settled: Option<StoredOlderStats>,
     #[serde(skip_serializing_if = "is_default")]
     evidence: StoredCusumScores,
+    #[serde(skip_serializing_if = "is_default")]
+    cycles: StoredCycles,
     #[serde(skip_serializing_if = "is_default")]
     drifted: bool,
     #[serde(skip_serializing_if = "is_default")]
@@ -52,6 +55,25 @@ struct StoredRootStats {
     stats: StoredWeightedStats,
     distances: f64,
     cubes: f64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    steps: f64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pairs: f64,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct StoredCycles {
+    #[serde(skip_serializing_if = "is_default")]
+    spread: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    changes: u32,
+    #[serde(skip_serializing_if = "is_default")]
+    rose: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    seconds: StoredWeightedStats,
+    #[serde(skip_serializing_if = "is_default")]
+    roots: StoredRootStats,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -77,6 +99,10 @@ struct StoredCusumScores {
     faster: f64,
     wider: f64,
     narrower: f64,
+    #[serde(skip_serializing_if = "is_default")]
+    rising_to: f64,
+    #[serde(skip_serializing_if = "is_default")]
+    highest: f64,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -125,7 +151,11 @@ convert! {
 }
 convert! {
     RootStats, StoredRootStats,
-    stats = stats, distances = distances, cubes = cubes
+    stats = stats, distances = distances, cubes = cubes, steps = steps, pairs = pairs
+}
+convert! {
+    Cycles, StoredCycles,
+    spread = spread, changes = changes, rose = rose, seconds = seconds, roots = roots
 }
 convert! {
     WeightedStats, StoredWeightedStats,
@@ -137,7 +167,8 @@ convert! {
 }
 convert! {
     CusumScores, StoredCusumScores,
-    slower = slower, faster = faster, wider = wider, narrower = narrower
+    slower = slower, faster = faster, wider = wider, narrower = narrower,
+    rising_to = rising_to, highest = highest
 }
 convert! {
     Contribution, StoredContribution,
@@ -157,6 +188,7 @@ impl From<&Learner> for StoredLearner {
             outliers: learner.outliers.clone(),
             settled: learner.older.map(Into::into),
             evidence: learner.cusums.into(),
+            cycles: learner.cycles.into(),
             drifted: learner.drifted,
             pool_share: learner.contribution.map(Into::into),
         }
@@ -171,6 +203,7 @@ impl From<StoredLearner> for Learner {
             outliers: stored.outliers,
             older: stored.settled.map(Into::into),
             cusums: stored.evidence.into(),
+            cycles: stored.cycles.into(),
             drifted: stored.drifted,
             contribution: stored.pool_share.map(Into::into),
         }

@@ -62,6 +62,9 @@ pub struct LineSummary {
     /// Why it has stopped: one of its stored rows cannot be read. Null while it runs.
     #[serde(default)]
     pub stopped: Option<String>,
+    /// How many events this instance has rejected since it started.
+    #[serde(default)]
+    pub rejected: u64,
     /// The time of its plan.
     pub at: Option<Time>,
     pub risk: Option<f64>,
@@ -152,6 +155,7 @@ fn summary(handle: &LineHandle) -> LineSummary {
         owned: live.is_some(),
         connected: live.as_ref().is_some_and(|live| live.connected),
         stopped: handle.stop_reason(),
+        rejected: handle.rejected_count(),
         at: plan.map(|plan| plan.at),
         risk: plan.and_then(|plan| plan.risk),
         next: plan.and_then(|plan| plan.order.first().cloned()),

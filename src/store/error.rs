@@ -29,6 +29,9 @@ pub enum StoreError {
     Unreadable(Box<UnreadableRow>),
     #[error("the file is not an SQLite database")]
     NotADatabase,
+    /// The named database was opened for reading, and no daemon has used it.
+    #[error("{0} has no betaflow tables yet; `betaflow run` makes them")]
+    NoTables(String),
     /// The database cannot be used until somebody intervenes.
     #[error("{0}")]
     Unusable(String),

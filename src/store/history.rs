@@ -12,7 +12,7 @@ use super::rows::{DbRow, Value, values};
 use crate::shop::{DriftRecord, Estimate, Spread, Time};
 
 /// The first version of the tables in which measurements record their machine.
-const VERSION_WITH_MACHINES: i64 = 2;
+pub(super) const VERSION_WITH_MACHINES: i64 = 2;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Filter {

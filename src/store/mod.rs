@@ -5,6 +5,7 @@ mod connection;
 mod error;
 mod history;
 mod inbox;
+mod inspection;
 mod job_scores;
 mod leases;
 mod location;
@@ -25,6 +26,7 @@ pub use error::{StoreError, UnreadableRow};
 pub use history::{
     ClosedBatchRow, Cursor, DriftRow, EstimateRow, Filter, FilterDepth, HistoryRow, Page, RiskRow,
 };
+pub use inspection::NameKind;
 pub use job_scores::{FinishedJobRow, JobTrackRecord, OnTimeFifth};
 pub use leases::{LEASE, Peer};
 pub use location::Location;

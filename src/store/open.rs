@@ -122,8 +122,7 @@ impl Store {
         let (Location::Sqlite(path), None) = (&self.0.location, &self.0.lock) else {
             return false;
         };
-        let probe = File::open(lock_path(path)).map(|file| file.try_lock_shared());
-        matches!(probe, Ok(Err(TryLockError::WouldBlock)))
+        is_locked(path)
     }
 
     /// Lets SQLite fold its log into the file, so that a copy of the file alone is whole.
@@ -171,9 +170,7 @@ impl Store {
                 )));
             }
             Ok(0) if self.0.access == Access::Read => {
-                let reason =
-                    format!("{location} has no betaflow tables yet; `betaflow run` makes them");
-                return Err(StoreError::Unusable(reason));
+                return Err(StoreError::NoTables(location.to_string()));
             }
             // The history of an earlier release is read as it is, since that release may still run.
             Ok(_) if self.0.access == Access::Read => return Ok(()),
@@ -265,23 +262,23 @@ fn migrator(postgres: bool, table: &'static str) -> Migrator {
 }
 
 /// Links are followed, so that two names of one file share one lock.
-fn lock_path(database: &Path) -> PathBuf {
+pub(super) fn lock_path(database: &Path) -> PathBuf {
     let real = database
         .canonicalize()
         .unwrap_or_else(|_| database.to_owned());
     real.with_added_extension("lock")
 }
 
-/// Returns the lock that a daemon holds for as long as it runs.
-async fn prepare_file(path: &Path, access: Access) -> Result<Option<File>, StoreError> {
+pub(super) fn is_locked(database: &Path) -> bool {
+    let probe = File::open(lock_path(database)).map(|file| file.try_lock_shared());
+    matches!(probe, Ok(Err(TryLockError::WouldBlock)))
+}
+
+/// Fails if no database file can be at this path.
+pub(super) fn check_place(path: &Path) -> Result<(), StoreError> {
     let shown = path.display();
     let unusable = |reason: String| Err(StoreError::Unusable(reason));
     let folder = path.parent().filter(|folder| *folder != Path::new(""));
-    if access == Access::Read && !path.exists() {
-        return unusable(format!(
-            "there is no database at {shown}; pass --database or --config"
-        ));
-    }
     if path.is_dir() {
         return unusable(format!("{shown} is a folder, not a database file"));
     }
@@ -290,6 +287,19 @@ async fn prepare_file(path: &Path, access: Access) -> Result<Option<File>, Store
             "the folder of {shown} does not exist; create it, or pass --database"
         ));
     }
+    Ok(())
+}
+
+/// Returns the lock that a daemon holds for as long as it runs.
+async fn prepare_file(path: &Path, access: Access) -> Result<Option<File>, StoreError> {
+    let shown = path.display();
+    let unusable = |reason: String| Err(StoreError::Unusable(reason));
+    if access == Access::Read && !path.exists() {
+        return unusable(format!(
+            "there is no database at {shown}; pass --database or --config"
+        ));
+    }
+    check_place(path)?;
     if access != Access::Daemon {
         return Ok(None);
     }

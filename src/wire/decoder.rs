@@ -1,5 +1,7 @@
 //! Turns an MQTT message into the events that it holds.
 
+use std::sync::Arc;
+
 use serde_json::value::RawValue;
 
 use super::event::read_event;
@@ -9,7 +11,7 @@ use super::mapping::{MappingError, MappingSettings, Mappings};
 use super::message::{Decoded, DecodedEvent, EventList, Message};
 use super::state::{DecoderState, HeldMessage};
 use super::values::rules::Dialect;
-use crate::shop::Rejection;
+use crate::shop::{Rejection, Rules};
 
 /// The topics that a line publishes, below `<prefix>/<line>/`, beside `next/<machine>`.
 const OUTPUTS: [&str; 6] = [
@@ -40,6 +42,12 @@ impl Decoder {
             dialect,
             events_topic,
         })
+    }
+
+    /// Lets the mappings that time a counter use the line's calendar and stages.
+    pub fn on_line(mut self, rules: &Arc<Rules>) -> Self {
+        self.mappings.set_rules(rules);
+        self
     }
 
     /// The topic filters to subscribe to. No two overlap, since a broker may deliver a message once
@@ -127,7 +135,7 @@ impl Decoder {
         };
         let mut items = EventList::default();
         for document in documents(&text) {
-            match document {
+            match document.as_deref() {
                 Ok(json) if json.starts_with('[') => {
                     match serde_json::from_str::<Vec<&RawValue>>(json) {
                         Ok(array) => array
@@ -137,9 +145,10 @@ impl Decoder {
                     }
                 }
                 Ok(json) => items.push(read(json, 0)),
-                Err(bad) => {
-                    items.push(DecodedEvent::new(Err(Rejection::new(bad.reason)), bad.text))
-                }
+                Err(bad) => items.push(DecodedEvent::new(
+                    Err(Rejection::new(&bad.reason)),
+                    bad.text,
+                )),
             }
         }
         items.finish()

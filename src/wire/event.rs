@@ -2,6 +2,8 @@
 
 use super::event_reader::{EventReader, NO_DATE, Strictness};
 use super::json::fields::JsonObject;
+use super::lost_values::lost_values;
+use super::values::blanks::is_placeholder_date;
 use super::values::rules::Dialect;
 use super::values::suggestion::unknown;
 use super::values::text::quote;
@@ -102,12 +104,13 @@ fn arrival(event: &mut EventReader) -> Result<Fact, Rejection> {
     let route = event.or_ignore(event.route())?;
     let not_before = event.or_ignore(event.not_before())?;
     let is_set = |time: &Time| *time != NO_DATE;
+    let estimates = event.estimates()?;
     Ok(Fact::JobArrived {
         job_type: event.optional_name("type")?.unwrap_or_else(|| job.clone()),
         job,
         quantity: event.quantity()?,
         due: event.due()?.filter(is_set),
-        estimates: event.estimates()?,
+        estimates,
         route: route.filter(|route| !route.is_empty()),
         not_before: not_before.filter(is_set),
     })
@@ -193,10 +196,25 @@ pub(super) fn read_event(
         received_at,
         ..TimeContext::default()
     };
-    let at = fields.optional("at", |value| read_time(value.text(), context))?;
+    let at = fields.optional_time("at", |value| match read_time(value.text(), context) {
+        Err(_) if is_placeholder_date(value.text()) => Ok(None),
+        time => time.map(Some),
+    });
+    let (at, spec) = (at?.flatten(), spec(kind));
     let mut reader = EventReader::new(&fields, dialect, at, strictness);
+    let lost = lost_values(&fields, [&COMMON_FIELDS, spec.fields], dialect);
+    let fact = (spec.read)(&mut reader).map_err(|mut rejection| {
+        // These two need only one of several fields, so no missing field has named the culprit.
+        let needs_any = matches!(kind, EventKind::JobChanged | EventKind::LimitSet);
+        if let (true, Some(first)) = (needs_any, lost.first()) {
+            rejection.reason += &format!(". Also, {first}");
+        }
+        rejection
+    })?;
+    let mut ignored = reader.ignored;
+    ignored.extend(lost);
     Ok(Event {
-        fact: (spec(kind).read)(&mut reader)?,
+        fact,
         id: fields.optional("id", |value| value.name())?,
         source: fields.optional("source", |value| value.name())?,
         seq: fields.optional("seq", |value| {
@@ -205,6 +223,6 @@ pub(super) fn read_event(
             text.parse().map_err(reason)
         })?,
         at,
-        ignored: reader.ignored,
+        ignored,
     })
 }

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use chrono::{Datelike, TimeDelta};
 use serde_json::value::RawValue;
 
-use super::json::fields::{JsonObject, Scalar};
+use super::json::fields::{JsonObject, Scalar, is_empty, is_not_a_number};
+use super::lost_values::not_a_number;
+use super::values::blanks::is_placeholder_date;
 use super::values::duration::read_duration;
 use super::values::rules::{Dialect, Due, NumberFormat, intended_moment, moments};
 use super::values::text::{printable, quote};
@@ -71,8 +73,8 @@ impl<'a> EventReader<'a> {
     pub fn note_unused(&mut self, field: &str, advice: &str) {
         let says_nothing = |json: &str| {
             let is_zero =
-                |value: Scalar| value.text().is_empty() || value.text().parse() == Ok(0.0);
-            matches!(json, "[]" | "{}") || Scalar::parse(json).is_ok_and(is_zero)
+                |value: Scalar| value.stands_for_nothing() || value.text().parse() == Ok(0.0);
+            is_empty(json) || Scalar::parse(json).is_ok_and(is_zero)
         };
         let mut fields = self.fields.iter();
         let given =
@@ -127,7 +129,7 @@ impl<'a> EventReader<'a> {
         let dialect = self.dialect;
         let list = self
             .fields
-            .json("route")?
+            .filled("route")?
             .filter(|json| json.starts_with(['[', '{']));
         let Some(json) = list else {
             return self.fields.optional("route", |text| {
@@ -184,12 +186,12 @@ impl<'a> EventReader<'a> {
     /// May be [`NO_DATE`].
     pub fn due(&self) -> Result<Option<Time>, Rejection> {
         self.fields
-            .optional("due", |value| self.date(value, NumberFormat::due))
+            .optional_time("due", |value| self.date(value, NumberFormat::due))
     }
 
     /// May be [`NO_DATE`].
     pub fn not_before(&self) -> Result<Option<Time>, Rejection> {
-        self.fields.optional("not_before", |value| {
+        self.fields.optional_time("not_before", |value| {
             self.date(value, NumberFormat::not_before)
         })
     }
@@ -200,7 +202,13 @@ impl<'a> EventReader<'a> {
             ..TimeContext::default()
         };
         let is_set = |time: &Time| time.year() >= 2000;
-        match read(self.scale(value), value.text(), context)? {
+        let due = match read(self.scale(value), value.text(), context) {
+            Err(_) if is_placeholder_date(value.text()) && !value.stands_for_nothing() => {
+                return Ok(NO_DATE);
+            }
+            due => due?,
+        };
+        match due {
             Due::At(time) if is_set(&time) => Ok(time),
             Due::At(_) | Due::After(0.0) => Ok(NO_DATE),
             // The duration counts from `at`. Counting from the time of receipt would give a
@@ -245,10 +253,10 @@ impl<'a> EventReader<'a> {
         }
     }
 
-    pub fn estimates(&self) -> Result<BTreeMap<String, Moments>, Rejection> {
+    pub fn estimates(&mut self) -> Result<BTreeMap<String, Moments>, Rejection> {
         let mut estimates = BTreeMap::new();
         // Lua and PHP write an empty object as an empty array.
-        let Some(json) = self.fields.json("estimates")?.filter(|json| *json != "[]") else {
+        let Some(json) = self.fields.filled("estimates")?.filter(|it| !is_empty(it)) else {
             return Ok(estimates);
         };
         let stages = JsonObject::parse(json).ok_or_else(|| {
@@ -268,7 +276,8 @@ impl<'a> EventReader<'a> {
                 .stage_name(given)
                 .map_err(Rejection::new)
                 .map_err(within)?;
-            let estimate = self.estimate(json).map_err(within)?;
+            let estimate = self.estimate(&stage, json).map_err(within)?;
+            let Some(estimate) = estimate else { continue };
             if estimates.insert(stage, estimate).is_some() {
                 return Err(within(Rejection::new("the stage is given twice")));
             }
@@ -276,16 +285,30 @@ impl<'a> EventReader<'a> {
         Ok(estimates)
     }
 
-    fn estimate(&self, json: &str) -> Result<Moments, Rejection> {
+    /// `None` if it is empty, or its mean is not a number.
+    fn estimate(&mut self, stage: &str, json: &str) -> Result<Option<Moments>, Rejection> {
+        if is_empty(json) && !is_not_a_number(json) {
+            return Ok(None);
+        }
         let fields = JsonObject::parse(json).ok_or_else(|| {
             Rejection::new(r#"an estimate is an object, such as {"mean":7,"sd":1}"#)
         })?;
+        let lacks = |name: &str| matches!(fields.json(name), Ok(Some(it)) if is_not_a_number(it));
+        if is_not_a_number(json) || lacks("mean") {
+            (self.ignored).push(not_a_number(&format!("estimates.{stage}.mean")));
+            return Ok(None);
+        }
         let mean = fields.required("mean", |value| self.scale(value).duration(value.text()))?;
         let spreads = [
             fields.optional("variance", |value| self.scale(value).variance(value.text()))?,
             fields.optional("sd", |sd| self.scale(sd).variance_from_sd(sd.text()))?,
         ];
         if spreads == [None, None] {
+            for name in ["variance", "sd"].into_iter().filter(|name| lacks(name)) {
+                let reason = not_a_number(&format!("estimates.{stage}.{name}"));
+                self.ignored
+                    .push(reason + ", so that time is taken as fixed");
+            }
             // Ignoring a misspelt spread would make the time fixed and the risk too low.
             for (key, _) in fields.iter() {
                 let word = key.to_lowercase().replace(['_', ' '], "");
@@ -296,6 +319,6 @@ impl<'a> EventReader<'a> {
                 }
             }
         }
-        moments(mean, spreads).map_err(Rejection::new)
+        moments(mean, spreads).map(Some).map_err(Rejection::new)
     }
 }

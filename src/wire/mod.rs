@@ -3,7 +3,9 @@
 mod decoder;
 mod event;
 mod event_reader;
+mod field_names;
 mod json;
+mod lost_values;
 mod mapping;
 mod message;
 mod recording;
@@ -24,6 +26,6 @@ pub use table::{
 };
 pub use values::duration::parse_duration;
 pub use values::rules::{Dialect, Due};
-pub use values::suggestion::{mistyped_type, nearest_name};
+pub use values::suggestion::{mistyped_type, nearest_name, unknown as unknown_name};
 pub use values::text::{check_name, decode_text};
 pub use values::time::parse_time;

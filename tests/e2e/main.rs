@@ -6,6 +6,7 @@ mod commands;
 mod deployment;
 mod exchange;
 mod faults;
+mod first_day;
 mod history;
 mod job_scores;
 mod monitoring;

@@ -53,14 +53,9 @@ impl LineTask {
     pub(super) fn announce(&self, report: &IntakeReport, history: &History) {
         let (handle, topics) = (&self.context.handle, &self.durable.settings.topics);
         handle.counters.count(report, history);
+        handle.rejections.lock().end_period(&self.name, now());
         for rejected in &report.events.rejected {
-            tracing::debug!(
-                line = self.name,
-                reason = rejected.reason,
-                excerpt = rejected.excerpt,
-                "rejected"
-            );
-            handle.note_rejection(rejected, now());
+            handle.rejections.lock().note(&self.name, rejected, now());
         }
         self.send(report.events.rejected.iter().map(|it| it.message(topics)));
         self.send(history.drifts.iter().map(|it| for_drift(topics, it)));

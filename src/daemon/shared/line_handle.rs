@@ -1,22 +1,19 @@
 //! One line as others see it, and the way to send its task a command.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::{Mutex, RwLock};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::counters::Counters;
+use super::rejections::{RecentRejection, Rejections};
 use crate::config::LineSettings;
-use crate::daemon::intake::report::{Posted, Rejected};
+use crate::daemon::intake::report::Posted;
 use crate::mqtt::BrokerCondition;
-use crate::shop::{Alert, AlertKind, Estimate, Plan, Time};
+use crate::shop::{Alert, AlertKind, Estimate, Plan};
 
-const REJECTIONS_KEPT: usize = 50;
 const POST_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub(crate) enum LineCommand {
@@ -33,7 +30,7 @@ pub struct LineHandle {
     pub(crate) settings: RwLock<Arc<LineSettings>>,
     pub(crate) live: watch::Sender<Option<LiveState>>,
     pub(crate) commands: Mutex<Option<mpsc::Sender<LineCommand>>>,
-    rejections: Mutex<VecDeque<RecentRejection>>,
+    pub(crate) rejections: Mutex<Rejections>,
 }
 
 /// What only the owner knows of a line.
@@ -47,13 +44,6 @@ pub struct LiveState {
     pub broker: BrokerCondition,
     /// Why the line has stopped, if one of its stored rows cannot be used.
     pub stop_reason: Option<String>,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct RecentRejection {
-    pub at: Time,
-    #[serde(flatten)]
-    pub rejected: Rejected,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -96,7 +86,12 @@ impl LineHandle {
 
     /// Newest first.
     pub fn recent_rejections(&self) -> Vec<RecentRejection> {
-        self.rejections.lock().iter().cloned().collect()
+        self.rejections.lock().latest.iter().cloned().collect()
+    }
+
+    /// How many events this instance has rejected since it started.
+    pub fn rejected_count(&self) -> u64 {
+        self.rejections.lock().count
     }
 
     /// Takes a payload as if it had come on the `events` topic, and answers after the commit.
@@ -115,14 +110,5 @@ impl LineHandle {
     pub(crate) fn update(&self, change: impl FnOnce(&mut LiveState)) {
         self.live
             .send_if_modified(|live| live.as_mut().map(change).is_some());
-    }
-
-    pub(crate) fn note_rejection(&self, rejected: &Rejected, at: Time) {
-        let mut rejections = self.rejections.lock();
-        rejections.truncate(REJECTIONS_KEPT - 1);
-        rejections.push_front(RecentRejection {
-            at,
-            rejected: rejected.clone(),
-        });
     }
 }

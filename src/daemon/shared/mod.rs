@@ -3,5 +3,6 @@
 mod counters;
 pub(super) mod health;
 pub(super) mod line_handle;
+pub(super) mod rejections;
 pub(super) mod state;
 pub(super) mod views;

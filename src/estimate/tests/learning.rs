@@ -187,3 +187,34 @@ fn a_new_type_is_expected_to_vary_as_its_neighbours_do() {
     assert!(p90_beside(0.05) < 120.0);
     assert!(p90_beside(0.8) > 200.0);
 }
+
+#[test]
+fn one_surprise_moves_the_median_towards_it_and_keeps_the_tail_in_proportion() {
+    for sd in [0.0, 0.25, 1.0, 1.5] {
+        let before = Fixture::given(5.0, sd * sd).belief();
+        for measured in [0.5, 1.0, 2.0, 3.0, 6.0, 7.0, 9.0, 12.0, 15.0, 20.0] {
+            for count in [1, 2] {
+                let mut bench = Fixture::given(5.0, sd * sd);
+                bench.feed(&vec![measured; count]);
+                let [p50, p99] = [0.5, 0.99].map(|p| bench.belief().quantile(p));
+                let case = format!("5 ± {sd}, then {count} of {measured}: {p50}, {p99}");
+                assert!(
+                    (p50 - before.quantile(0.5)) * (measured - 5.0) >= 0.0,
+                    "{case}"
+                );
+                assert!(p99 < 2.75 * f64::max(measured, 5.0), "{case}");
+            }
+        }
+    }
+}
+
+#[test]
+fn one_surprise_does_not_lower_the_median_that_forecasts_draw_from() {
+    let mut bench = Fixture::given(5.0, 1.0);
+    bench.feed(&[9.0]);
+    let belief = bench.belief();
+    let spread = (1.0 + belief.draw_variance / belief.mean.powi(2)).sqrt();
+    let median = belief.mean / spread / belief.mean_error.hypot(1.0);
+    assert!((5.0..belief.mean).contains(&median), "{belief:?}");
+    assert!((9.0..25.0).contains(&belief.quantile(0.99)), "{belief:?}");
+}

@@ -1,3 +1,4 @@
+mod cycles;
 mod figures;
 mod learning;
 mod revisions;

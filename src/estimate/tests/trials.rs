@@ -267,3 +267,81 @@ pub fn reports_per_run(outcomes: &[ChangeTrial]) -> f64 {
     let reports: u32 = outcomes.iter().map(|outcome| outcome.reports).sum();
     f64::from(reports) / outcomes.len() as f64
 }
+
+/// The shape of times that rise and fall.
+#[derive(Debug, Clone, Copy)]
+pub enum Wave {
+    Sine,
+    /// A steady rise and a sudden fall, as with tool wear and a tool change.
+    Sawtooth,
+    /// A sawtooth in which each tool lasts between half and one and a half periods.
+    UnevenSawtooth,
+    Square,
+    /// A sine, and a smaller one that is 3.7 times as slow.
+    TwoSines,
+}
+
+/// 500 times that swing by 15% either way, and are lastingly changed between the 250th and 350th.
+#[derive(Debug, Clone, Copy)]
+pub struct CyclicTrial {
+    pub wave: Wave,
+    pub period: f64,
+    /// The spread of single times around the wave.
+    pub noise: f64,
+    pub factor: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct CyclicOutcome {
+    pub reports: usize,
+    /// Whether a report came within 60 measurements of the change.
+    pub is_found: bool,
+    /// The final mean, as a multiple of the true one.
+    pub mean: f64,
+}
+
+impl Wave {
+    pub const ALL: [Self; 5] = [
+        Self::Sine,
+        Self::Sawtooth,
+        Self::UnevenSawtooth,
+        Self::Square,
+        Self::TwoSines,
+    ];
+
+    /// Between -1 and 1, after this many periods.
+    fn height(self, turns: f64) -> f64 {
+        let sine = |turns: f64| (turns * std::f64::consts::TAU).sin();
+        match self {
+            Self::Sine => sine(turns),
+            Self::Sawtooth | Self::UnevenSawtooth => 2.0 * turns.fract() - 1.0,
+            Self::Square => sine(turns).signum(),
+            Self::TwoSines => 0.7 * sine(turns) + 0.3 * sine(turns / 3.7),
+        }
+    }
+}
+
+impl CyclicTrial {
+    pub fn run<E: Estimator>(self, seed: u64) -> CyclicOutcome {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let change = rng.random_range(250..350);
+        let (mut turns, mut period) = (rng.random_range(0.0..4.0_f64), self.period);
+        let (mut lone, mut reports) = (Lone::<E>::default(), Vec::new());
+        for number in 0..500 {
+            turns += 1.0 / period;
+            if matches!(self.wave, Wave::UnevenSawtooth) && turns.fract() < 1.0 / period {
+                period = self.period * rng.random_range(0.5..1.5);
+            }
+            let level = if number < change { 1.0 } else { self.factor };
+            let mean = 100.0 * level * (1.0 + 0.15 * self.wave.height(turns));
+            if lone.learn(lognormal(rng, mean, self.noise)) {
+                reports.push(number);
+            }
+        }
+        CyclicOutcome {
+            reports: reports.len(),
+            is_found: reports.iter().any(|it| (change..change + 60).contains(it)),
+            mean: lone.mean() / (100.0 * self.factor),
+        }
+    }
+}

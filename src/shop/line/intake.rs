@@ -42,7 +42,7 @@ impl Line {
         let is_news = self.apply_admitted(admitted, &stamp, receipt.at);
         self.assume_starts(stamp.at);
         if is_news {
-            self.last_fact = Some(event.fact.clone());
+            self.news.note(&event.fact);
         }
         if !event.ignored.is_empty() {
             self.note(

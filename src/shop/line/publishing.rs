@@ -32,7 +32,7 @@ impl Line {
             senders: &self.senders,
             incidents: &self.incidents,
             events: self.events,
-            last_fact: self.last_fact.as_ref(),
+            news: &self.news,
         };
         view.snapshot(now, cause)
     }
@@ -69,6 +69,7 @@ impl Line {
             (self.published).update_machines(&draft, is_searched, &self.floor, &self.rules);
         let mut alerts = Vec::new();
         if is_searched {
+            self.news.answer(draft.news);
             self.patterns.note_plan(&draft.plan);
             (self.history.risks).extend(self.published.risk_record(&draft));
             let (rules, plan) = (&self.rules.alert, &draft.plan);

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use crate::shop::alerts::Alerts;
 use crate::shop::batches::Batches;
 use crate::shop::estimates::Estimates;
-use crate::shop::events::{Fact, Repeats};
+use crate::shop::events::Repeats;
 use crate::shop::floor::Floor;
 use crate::shop::patterns::Patterns;
 use crate::shop::payloads::{Alert, AlertKind, MachineNext, Next};
-use crate::shop::plan::Published;
+use crate::shop::plan::{News, Published};
 use crate::shop::records::{DriftRecord, Estimate, History};
 use crate::shop::rules::Rules;
 use crate::shop::time::Time;
@@ -34,8 +34,7 @@ pub struct Line {
     pub(super) history: History,
     pub(super) events: u64,
     pub(super) last_receipt: Option<Time>,
-    /// The last event that was news, to explain an alert with.
-    pub(super) last_fact: Option<Fact>,
+    pub(super) news: News,
 }
 
 impl Line {

@@ -11,7 +11,7 @@ use crate::shop::events::{Delivery, Event, Fingerprinted, Repeats};
 use crate::shop::floor::Floor;
 use crate::shop::job::Job;
 use crate::shop::patterns::Patterns;
-use crate::shop::plan::Published;
+use crate::shop::plan::{News, Published};
 use crate::shop::records::History;
 use crate::shop::rules::Rules;
 use crate::shop::stored::{StoredJobs, StoredLine, StoredType};
@@ -99,7 +99,7 @@ impl Line {
             history: History::default(),
             events: stored.events,
             last_receipt: stored.last_receipt,
-            last_fact: None,
+            news: News::default(),
             rules,
         }
     }

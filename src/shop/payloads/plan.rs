@@ -45,7 +45,8 @@ pub struct Plan {
     pub analytic: Option<AnalyticFigures>,
     /// Started, then waiting, then held. Cut to the first 200 on MQTT.
     pub jobs: Vec<PlannedJob>,
-    /// The five estimates with the largest share in the variance of total flow time.
+    /// Up to five: what is down, and then the estimates with the largest share in the variance of
+    /// total flow time.
     pub drivers: Vec<RiskDriver>,
     pub search: SearchReport,
     pub warnings: Vec<Warning>,
@@ -182,9 +183,13 @@ pub struct PlannedVisit {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct RiskDriver {
+    /// `(down)` for a stop.
     #[serde(rename = "type")]
     pub job_type: String,
     pub stage: String,
+    /// The machine or the stage that is down. Null for an estimate.
+    #[serde(default)]
+    pub down: Option<String>,
     pub share: f64,
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::news::NewsCounts;
 use super::snapshot::JobStep;
 use crate::shop::payloads::Plan;
 use crate::shop::time::Time;
@@ -25,6 +26,8 @@ pub struct Draft {
     /// The latest close of the batch that the plan's `outlook` covers.
     pub(in crate::shop) outlook_until: Option<Time>,
     pub(in crate::shop) explanation: String,
+    /// The events that the plan answers.
+    pub(in crate::shop) news: NewsCounts,
     /// Whether a search has anything to choose between.
     pub(super) has_choices: bool,
     pub(super) is_searched: bool,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::news::NewsCounts;
 use crate::schedule::{Future, OperationRef, Problem, StageId};
 use crate::shop::job::Job;
 use crate::shop::payloads::{BatchSoFar, PlannedMachine, StageLoad, Warning};
@@ -39,6 +40,7 @@ pub struct Snapshot {
     pub(super) warnings: Vec<Warning>,
     /// What an alert will give as the reason, if the risk has risen.
     pub(super) explanation: String,
+    pub(super) news: NewsCounts,
 }
 
 #[derive(Debug, Clone)]

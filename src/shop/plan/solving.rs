@@ -55,6 +55,7 @@ impl Snapshot {
         (draft.plan.at, draft.plan.cause) = (self.at, self.cause.clone());
         draft.plan.warnings.clone_from(&self.warnings);
         draft.explanation.clone_from(&self.explanation);
+        draft.news = self.news;
         (draft.plan.search.seconds, draft.is_searched) = (0.0, false);
         draft
     }
@@ -185,6 +186,7 @@ impl Snapshot {
             forecast_epoch: self.forecast_epoch,
             outlook_until,
             explanation: self.explanation.clone(),
+            news: self.news,
             has_choices: match self.problem.dispatch {
                 Dispatch::Entry => self.jobs.len() > self.problem.pinned + 1,
                 Dispatch::All => self.jobs.len() > 1,
@@ -249,6 +251,7 @@ impl Snapshot {
 
     fn add_figures(&self, plan: &mut Plan, solution: Solution, options: &Options) {
         plan.arrival_order = Some(self.arrival_order(&solution, options));
+        plan.drivers = self.drivers(&solution, options);
         let Solution {
             forecast, analytic, ..
         } = solution;
@@ -271,15 +274,6 @@ impl Snapshot {
             plan.warnings
                 .push(Warning::new("not_a_flow_line", message.to_owned()));
         }
-        let driver = |driver: &schedule::Driver| {
-            let (job_type, stage) = self.estimates.get(driver.estimate)?;
-            Some(RiskDriver {
-                job_type: job_type.clone(),
-                stage: self.rules.stage(*stage).name.clone(),
-                share: share(driver.share),
-            })
-        };
-        plan.drivers = forecast.drivers.iter().filter_map(driver).collect();
         // A held job counts with the time that it is past due already, as it does in the flow time.
         let overdue = self
             .held
@@ -297,6 +291,20 @@ impl Snapshot {
         plan.search.done = solution.done;
         plan.search.proven = solution.proven;
         plan.search.stopped = solution.stopped;
+    }
+
+    fn drivers(&self, solution: &Solution, options: &Options) -> Vec<RiskDriver> {
+        let driver = |driver: &schedule::Driver| {
+            let (job_type, stage) = self.estimates.get(driver.estimate)?;
+            Some(RiskDriver {
+                job_type: job_type.clone(),
+                stage: self.rules.stage(*stage).name.clone(),
+                down: None,
+                share: share(driver.share),
+            })
+        };
+        let estimates = solution.forecast.drivers.iter().filter_map(driver);
+        self.with_stops_first(estimates.collect(), solution, options)
     }
 
     /// The problem has frozen and expedited jobs first, which first come, first served would not.

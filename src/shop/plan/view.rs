@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::explanation::{RunningCauses, explain};
 use super::future::{FutureSources, overload_warning, overloaded};
 use super::lineup::{Lineup, Priority};
+use super::news::News;
 use super::published::Published;
 use super::snapshot::{JobStep, ListedJob, Snapshot};
 use super::warnings::WarningSources;
@@ -13,7 +14,6 @@ use super::workload::Workload;
 use crate::schedule::{self, Dispatch, MachineId, OperationRef, Problem, StageId};
 use crate::shop::batches::Batches;
 use crate::shop::estimates::Estimates;
-use crate::shop::events::Fact;
 use crate::shop::floor::Floor;
 use crate::shop::job::Job;
 use crate::shop::patterns::Patterns;
@@ -34,7 +34,7 @@ pub struct LineView<'a> {
     pub senders: &'a Senders,
     pub incidents: &'a Incidents,
     pub events: u64,
-    pub last_fact: Option<&'a Fact>,
+    pub news: &'a News,
 }
 
 impl<'a> LineView<'a> {
@@ -139,6 +139,7 @@ impl<'a> LineView<'a> {
             estimates: workload.estimates_used,
             warnings,
             explanation,
+            news: self.news.counts(),
         }
     }
 
@@ -169,8 +170,8 @@ impl<'a> LineView<'a> {
                 .flat_map(|it| &it.overloaded)
                 .map(overload_warning),
         );
-        let fact = self.last_fact.filter(|fact| fact.name() == cause);
-        let explained = || explain(fact, running.as_ref(), workload, self.floor, self.rules);
+        let news = Some(self.news).filter(|news| news.is_cause(cause));
+        let explained = || explain(news, running.as_ref(), workload, self.floor, self.rules);
         (warnings, sources.clock_behind().unwrap_or_else(explained))
     }
 

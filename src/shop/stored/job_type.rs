@@ -10,7 +10,7 @@ use crate::estimate::{Moments, StoredLearner};
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct StoredType {
     #[serde(default)]
-    pub format: FormatVersion<1>,
+    pub format: FormatVersion<2>,
     /// The line's count of events when the type was last used.
     pub used: u64,
     pub stages: BTreeMap<String, StoredStageEstimate>,

@@ -4,6 +4,7 @@ mod alerts;
 mod batches;
 mod bias;
 mod calm;
+mod causes;
 mod clocks;
 mod estimates;
 mod facts;

@@ -14,9 +14,14 @@ use crate::shop::time::Time;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Incident(Warning);
 
+const IGNORED_FIELD: &str = "ignored_field";
+/// Senders may differ in what they get wrong, so this many such incidents are kept apart.
+const IGNORED_FIELDS_KEPT: usize = 8;
+
 #[derive(Debug, Clone, Default)]
 pub struct Incidents {
-    /// The time and message of the latest incident under each warning code.
+    /// The time and message of the latest incident under each warning code. A code may be followed
+    /// by a space and the incident's subject.
     latest: BTreeMap<String, (Time, String)>,
     unsaved: bool,
 }
@@ -37,7 +42,12 @@ impl Incident {
             "a `{event}` was applied without some fields: {}",
             reasons.join("; ")
         );
-        Self(Warning::new("ignored_field", message))
+        let fields = reasons.iter().filter_map(|reason| reason.split('`').nth(1));
+        let key = format!(
+            "{IGNORED_FIELD} {event} {}",
+            Vec::from_iter(fields).join(" ")
+        );
+        Self(Warning { code: key, message })
     }
 
     /// For a report that is applied, but may not have the effect that its sender expects.
@@ -109,12 +119,20 @@ impl Incident {
 impl Incidents {
     pub fn note(&mut self, Incident(warning): Incident, at: Time) {
         self.latest.insert(warning.code, (at, warning.message));
+        let ignored = || (self.latest.iter()).filter(|(key, _)| key.starts_with(IGNORED_FIELD));
+        if ignored().count() > IGNORED_FIELDS_KEPT
+            && let Some((oldest, _)) = ignored().min_by_key(|(_, (at, _))| *at)
+        {
+            self.latest.remove(&oldest.clone());
+        }
         self.unsaved = true;
     }
 
     pub fn since(&self, since: Time) -> impl Iterator<Item = Warning> {
         let recent = self.latest.iter().filter(move |(_, (at, _))| *at >= since);
-        recent.map(|(code, (_, message))| Warning::new(code, message.clone()))
+        recent.map(|(key, (_, message))| {
+            Warning::new(key.split(' ').next().unwrap_or(key), message.clone())
+        })
     }
 
     pub fn has_changes(&self) -> bool {

@@ -2,3 +2,5 @@
 
 pub(super) mod fields;
 pub(super) mod payload;
+pub(super) mod repair;
+pub(super) mod time_object;

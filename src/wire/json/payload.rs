@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
+use super::repair::repair_document;
 use crate::shop::limits::{JSON_DEPTH, MESSAGE_BYTES};
 use crate::wire::values::text::{decode, printable, trim};
 
@@ -46,11 +47,11 @@ pub(in crate::wire) fn text_of(payload: &[u8]) -> Result<Cow<'_, str>, String> {
     Ok(Cow::Owned(escaped))
 }
 
-/// Yields each document in turn. After an invalid one, reading resumes at the next line that starts
-/// with `{` or `[`.
+/// Yields each document in turn, with its values repaired if need be. After one that stays invalid,
+/// reading resumes at the next line that starts with `{` or `[`.
 pub(in crate::wire) fn documents(
     text: &str,
-) -> impl Iterator<Item = Result<&str, InvalidJson<'_>>> {
+) -> impl Iterator<Item = Result<Cow<'_, str>, InvalidJson<'_>>> {
     let mut rest = text;
     let mut invalid_documents = 0;
     std::iter::from_fn(move || {
@@ -59,10 +60,14 @@ pub(in crate::wire) fn documents(
         let error = match stream.next()? {
             Ok(document) => {
                 rest = &rest[stream.byte_offset()..];
-                return Some(Ok(document.get()));
+                return Some(Ok(document.get().into()));
             }
             Err(error) => error,
         };
+        if let Some((json, length)) = repair_document(rest) {
+            rest = &rest[length..];
+            return Some(Ok(json.into()));
+        }
         invalid_documents += 1;
         let array_of_lines = rest.starts_with('[') && error.line() > 1;
         let next = rest

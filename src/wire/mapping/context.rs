@@ -35,6 +35,8 @@ pub(super) struct MappingContext<'a> {
     /// The message updated the state and carries a timestamp, so its hash can identify a
     /// redelivery.
     pub remember_hash: bool,
+    /// The payload's keys whose value was NaN or the like, and is now missing.
+    pub unreadable_keys: BTreeSet<String>,
 }
 
 /// Discards a time before 2000. A device that has just booted dates everything 1970, and such times
@@ -68,6 +70,7 @@ impl<'a> MappingContext<'a> {
             notes: explain.then(Vec::new),
             hash,
             remember_hash: false,
+            unreadable_keys: BTreeSet::new(),
         }
     }
 
@@ -133,8 +136,8 @@ impl<'a> MappingContext<'a> {
         scope: &Value,
         at: Option<Time>,
     ) -> Option<(Event, String)> {
-        let mut fields = match template.fill(scope) {
-            Ok(Rendered::Event(fields)) => fields,
+        let (mut fields, lost) = match template.fill(scope, &self.unreadable_keys) {
+            Ok(Rendered::Event(fields, lost)) => (fields, lost),
             Ok(Rendered::NotApplicable(why)) => {
                 self.note(|| format!("mapping {number}: {why}"));
                 return None;
@@ -161,7 +164,8 @@ impl<'a> MappingContext<'a> {
             self.message.received_at,
             Strictness::Ignore,
         ) {
-            Ok(event) => {
+            Ok(mut event) => {
+                event.ignored.extend(lost);
                 for reason in &event.ignored {
                     self.note(|| format!("mapping {number}: left out {reason}"));
                 }

@@ -1,18 +1,17 @@
 //! The template from which a mapping builds an event.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use minijinja::Value;
-use minijinja::value::ValueKind;
 use serde_json::{Map, Value as Json};
 
-use super::expression::{Expression, Template, has_lost_digits, text_of};
+use super::expression::{Expression, Template, has_lost_digits, json_of, text_of};
 use super::field_template::FieldTemplate;
 use super::settings::{MappingFieldError, MappingSettings};
 use crate::shop::Rejection;
-use crate::shop::limits::STAGES;
 use crate::wire::event::{COMMON_FIELDS, event_kind, read_event, spec};
 use crate::wire::event_reader::Strictness;
+use crate::wire::lost_values::not_a_number;
 use crate::wire::values::route::split_route;
 use crate::wire::values::rules::Dialect;
 use crate::wire::values::suggestion::unknown;
@@ -24,7 +23,8 @@ pub(super) struct EventTemplate {
 }
 
 pub(super) enum Rendered {
-    Event(Map<String, Json>),
+    /// The event's fields, and why any were left out.
+    Event(Map<String, Json>, Vec<String>),
     /// The mapping does not apply to this message, for the reason given.
     NotApplicable(String),
 }
@@ -136,14 +136,29 @@ impl EventTemplate {
         }
     }
 
-    pub fn fill(&self, scope: &Value) -> Result<Rendered, Rejection> {
-        let mut event = Map::new();
+    /// The `type` as the sender writes it, if it has a value.
+    pub fn job_type(&self, scope: &Value) -> Option<String> {
+        text_of(&self.field("type")?.render(scope).ok()??).ok()
+    }
+
+    /// A field that fails for want of one of the `unreadable` keys is left out.
+    pub fn fill(
+        &self,
+        scope: &Value,
+        unreadable: &BTreeSet<String>,
+    ) -> Result<Rendered, Rejection> {
+        let (mut event, mut lost) = (Map::new(), Vec::new());
         let mut unestimated = Vec::new();
         for field in &self.fields {
             let name = field.path[0].as_str();
             let refuse = |reason| Rejection::of(name, format!("`{name}`: {reason}"));
             let filters = self.filters_by(field);
-            let value = match field.template.render(scope).map_err(refuse)? {
+            let mut rendered = field.render(scope);
+            if !matches!(rendered, Ok(Some(_))) && field.mentions_any(unreadable) {
+                lost.push(not_a_number(&field.path.join(".")));
+                rendered = Ok(None);
+            }
+            let value = match rendered.map_err(refuse)? {
                 Some(value) => value,
                 None if filters => {
                     return Ok(Rendered::NotApplicable(format!("`{name}` has no value")));
@@ -167,7 +182,7 @@ impl EventTemplate {
                 event.insert(name.to_owned(), field.route(&value).map_err(refuse)?);
                 continue;
             }
-            let mut json = json_of(&value, name == "estimates", 0).map_err(refuse)?;
+            let mut json = json_of(&value, levels_of(name)).map_err(refuse)?;
             if field.map.is_some() {
                 let text = text_of(&value).map_err(refuse)?;
                 match field.translate(&text) {
@@ -184,7 +199,7 @@ impl EventTemplate {
         if let Some(Json::Object(estimates)) = event.get_mut("estimates") {
             estimates.retain(|stage, _| !unestimated.contains(&stage));
         }
-        Ok(Rendered::Event(event))
+        Ok(Rendered::Event(event, lost))
     }
 }
 
@@ -309,22 +324,11 @@ fn insert(object: &mut Map<String, Json>, path: &[String], value: Json) {
     }
 }
 
-/// Converts a rendered value to JSON. Only `estimates` may be an object, with two levels: the
-/// stage, and then `mean`, `variance` or `sd`.
-fn json_of(value: &Value, nested: bool, depth: usize) -> Result<Json, String> {
-    if nested && value.kind() == ValueKind::Map && depth < 2 {
-        let keys = value.try_iter().map_err(|error| error.to_string())?;
-        let entries = keys.take(STAGES + 1).map(|key| {
-            let inner = value.get_item(&key).unwrap_or_default();
-            Ok((text_of(&key)?, json_of(&inner, nested, depth + 1)?))
-        });
-        return entries.collect::<Result<_, _>>().map(Json::Object);
+/// How many levels of objects or lists a field may have. `estimates` has the stage and then the
+/// moment, and some platforms write a time as an object.
+fn levels_of(field: &str) -> usize {
+    match field {
+        "estimates" | "at" | "due" | "not_before" => 2,
+        _ => 0,
     }
-    if value.is_none() || value.is_undefined() {
-        return Ok(Json::Null);
-    }
-    let text = text_of(value)?;
-    let number = text.parse().ok().filter(|_| value.is_number());
-    let exact = number.filter(|number: &serde_json::Number| number.to_string() == text);
-    Ok(exact.map_or(Json::String(text), Json::Number))
 }

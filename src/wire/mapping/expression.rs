@@ -6,10 +6,13 @@ use std::sync::LazyLock;
 use minijinja::value::ValueKind;
 use minijinja::{Environment, Error, ErrorKind, UndefinedBehavior, Value, context};
 use regex::Regex;
+use serde_json::Value as Json;
 
+use crate::shop::limits::STAGES;
+use crate::wire::values::blanks::{is_not_finite, is_word_for_empty};
 use crate::wire::values::number::{Decimal, parse_number};
 use crate::wire::values::suggestion::unknown;
-use crate::wire::values::text::{printable, quote};
+use crate::wire::values::text::{printable, quote, trim};
 
 /// One evaluation may take this many steps, or touch 64 times as many bytes.
 const FUEL: u64 = 1_000;
@@ -195,21 +198,35 @@ impl Template {
     /// Returns `None` if any expression has no value. A template that is a single expression keeps
     /// the value's type; any other yields text.
     pub fn render(&self, scope: &Value) -> Result<Option<Value>, String> {
-        let mut text = String::new();
+        self.render_unless(scope, |_| false)
+    }
+
+    /// Like [`Self::render`], but also `None` if there are expressions and all their values are
+    /// `empty`.
+    pub fn render_unless(
+        &self,
+        scope: &Value,
+        empty: impl Fn(&Value) -> bool,
+    ) -> Result<Option<Value>, String> {
+        let (mut text, mut are_all_empty) = (String::new(), None);
         for piece in &self.0 {
             let value = match piece {
                 TemplatePart::Text(part) => Value::from(part.as_str()),
-                TemplatePart::Expression(expression) => expression.evaluate(scope)?,
+                TemplatePart::Expression(expression) => {
+                    let value = expression.evaluate(scope)?;
+                    *are_all_empty.get_or_insert(true) &= empty(&value);
+                    value
+                }
             };
             if value.is_undefined() || value.is_none() {
                 return Ok(None);
             }
             if self.0.len() == 1 {
-                return Ok(Some(value));
+                return Ok((are_all_empty != Some(true)).then_some(value));
             }
             text += &text_of(&value)?;
         }
-        Ok(Some(Value::from(text)))
+        Ok((are_all_empty != Some(true)).then(|| text.into()))
     }
 }
 
@@ -248,6 +265,52 @@ pub(super) fn text_of(value: &Value) -> Result<String, String> {
     }
 }
 
+/// Converts a value to JSON that has up to so many levels of objects and lists.
+pub(super) fn json_of(value: &Value, levels: usize) -> Result<Json, String> {
+    let items = || {
+        let items = value.try_iter().map_err(|error| cause(&error));
+        // No object in an event has more entries than a line has stages.
+        items.map(|items| items.take(STAGES + 1))
+    };
+    match (value.kind(), levels) {
+        (ValueKind::None | ValueKind::Undefined, _) => Ok(Json::Null),
+        (ValueKind::Bool, _) if !value.is_true() => Ok(Json::Bool(false)),
+        (ValueKind::Map, 1..) => {
+            let entry = |key: Value| {
+                let inner = value.get_item(&key).unwrap_or_default();
+                Ok((text_of(&key)?, json_of(&inner, levels - 1)?))
+            };
+            items()?
+                .map(entry)
+                .collect::<Result<_, _>>()
+                .map(Json::Object)
+        }
+        (ValueKind::Seq, 1..) => items()?.map(|it| json_of(&it, levels - 1)).collect(),
+        _ => {
+            let text = text_of(value)?;
+            let number = text.parse().ok().filter(|_| value.is_number());
+            let exact = number.filter(|number: &serde_json::Number| number.to_string() == text);
+            Ok(exact.map_or(Json::String(text), Json::Number))
+        }
+    }
+}
+
+/// Whether the value is how an ERP says "empty": `false`, also as Python prints it, or a blank
+/// text, list or object.
+pub(super) fn is_blank(value: &Value) -> bool {
+    match (value.kind(), value.as_str()) {
+        (_, Some(text)) => matches!(trim(text), "" | "False"),
+        (ValueKind::Bool | ValueKind::Seq | ValueKind::Map, _) => !value.is_true(),
+        _ => false,
+    }
+}
+
+/// Whether the value is a word such as "None" or "NaN", which is no number, time or duration.
+pub(super) fn is_word_for_nothing(value: &Value) -> bool {
+    let text = value.as_str().map(trim);
+    text.is_some_and(|text| text.is_empty() || is_word_for_empty(text) || is_not_finite(text))
+}
+
 /// Whether the value is a number so large that parsing it as a float may have changed its digits.
 pub(super) fn has_lost_digits(value: &Value) -> bool {
     let is_float = value.is_number() && !value.is_integer();
@@ -265,6 +328,7 @@ fn cause(error: &Error) -> String {
 fn number(value: Value, wrap: impl Fn(f64) -> Value) -> Result<Value, Error> {
     let number = match value.kind() {
         ValueKind::Undefined | ValueKind::None => return Ok(value),
+        _ if is_word_for_nothing(&value) => return Ok(Value::UNDEFINED),
         ValueKind::Bool => Ok(f64::from(value.is_true())),
         _ => text_of(&value).and_then(|text| parse_number(&text, Decimal::Unstated)),
     };

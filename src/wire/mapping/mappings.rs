@@ -1,5 +1,7 @@
 //! All the mappings of a line, and the order in which a message passes through them.
 
+use std::sync::Arc;
+
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::context::{MappingContext, message_hash};
@@ -8,6 +10,7 @@ use super::settings::{MappingError, MappingFieldError, MappingSettings};
 use super::sparkplug::{NodeSubscription, SparkplugHost, has_room, take_released};
 use super::watch::WatchMapping;
 use super::{tags, topic};
+use crate::shop::Rules;
 use crate::wire::message::{Decoded, Message};
 use crate::wire::state::{DecoderState, HeldMessage};
 use crate::wire::values::rules::Dialect;
@@ -72,6 +75,11 @@ impl Mappings {
             ));
         }
         Ok(())
+    }
+
+    pub fn set_rules(&mut self, rules: &Arc<Rules>) {
+        let counters = self.watches.iter_mut().flat_map(|it| &mut it.counter);
+        counters.for_each(|counter| counter.rules = Some(rules.clone()));
     }
 
     pub fn filters(&self, events_topic: &str) -> Vec<String> {

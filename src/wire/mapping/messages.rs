@@ -7,19 +7,24 @@ use serde_json::Value as Json;
 use super::context::{MappingContext, once_key, plausible_time};
 use super::event_template::{EventTemplate, compile_field};
 use super::expression::{
-    Expression, Template, Variables, check_variables, has_lost_digits, text_of,
+    Expression, Template, Variables, check_variables, has_lost_digits, is_blank,
+    is_word_for_nothing, json_of, text_of,
 };
 use super::reading::{Reading, plain_value};
 use super::settings::{MappingFieldError, MappingSettings, identity};
 use super::topic::TopicPattern;
 use crate::shop::{Rejection, Time};
 use crate::wire::json::payload::{check_depth, documents, text_of as payload_text};
+use crate::wire::json::repair::{NOT_A_NUMBER, keys_without_number, repair_document};
+use crate::wire::json::time_object::time_as_text;
+use crate::wire::values::blanks::is_placeholder_date;
 use crate::wire::values::rules::Dialect;
 use crate::wire::values::text::trim;
 use crate::wire::values::time::{TimeContext, read_time};
 
 /// The most items that one mapping takes from one message.
 const ITEMS: usize = 20_000;
+const UNREADABLE_KEYS: usize = 64;
 const NESTED_LISTS: usize = 4;
 
 #[derive(Debug)]
@@ -244,9 +249,19 @@ impl TagFields {
             ..TimeContext::default()
         };
         let at = || -> Result<Option<Time>, String> {
-            let at = self.at.as_ref().map(text).transpose()?.flatten();
-            let at = at.filter(|at| !trim(at).is_empty());
-            at.map(|at| read_time(&at, time_context)).transpose()
+            let is_empty = |value: &Value| is_blank(value) || is_word_for_nothing(value);
+            let at = self.at.as_ref().map(|at| at.render_unless(scope, is_empty));
+            let text = match at.transpose()?.flatten() {
+                None => return Ok(None),
+                Some(at) if at.as_object().is_some() => {
+                    time_as_text(&json_of(&at, 2)?.to_string())?
+                }
+                Some(at) => text_of(&at)?,
+            };
+            match read_time(&text, time_context) {
+                Err(_) if is_placeholder_date(&text) => Ok(None),
+                time => time.map(Some),
+            }
         };
         let value = plain_value(&value.map_err(refuse("value"))?);
         Ok(Ok(Reading::new(name, value, at().map_err(refuse("at"))?)))
@@ -292,8 +307,12 @@ pub(super) fn payloads(context: &mut MappingContext) -> Vec<Value> {
             break;
         }
         let parsed = document.map_err(|broken| broken.reason).and_then(|json| {
-            check_depth(json, 0)?;
-            serde_json::from_str::<Value>(json).map_err(|error| format!("not valid JSON: {error}"))
+            check_depth(&json, 0)?;
+            // A number such as 1e999 is valid JSON, but has no value either.
+            parse(&json, context).or_else(|reason| match repair_document(&json) {
+                Some((repaired, _)) => parse(&repaired, context),
+                None => Err(reason),
+            })
         });
         match parsed {
             Ok(payload) => payloads.push(payload),
@@ -301,4 +320,18 @@ pub(super) fn payloads(context: &mut MappingContext) -> Vec<Value> {
         }
     }
     payloads
+}
+
+/// A value that is not a number becomes missing, and the context notes its key.
+fn parse(json: &str, context: &mut MappingContext) -> Result<Value, String> {
+    let parsed = match json.contains(NOT_A_NUMBER) {
+        false => serde_json::from_str(json),
+        true => {
+            let room = UNREADABLE_KEYS.saturating_sub(context.unreadable_keys.len());
+            let keys = keys_without_number(json).filter(|key| !key.is_empty());
+            (context.unreadable_keys).extend(keys.take(room).map(String::from));
+            serde_json::from_str(&json.replace(NOT_A_NUMBER, "null"))
+        }
+    };
+    parsed.map_err(|error| format!("not valid JSON: {error}"))
 }

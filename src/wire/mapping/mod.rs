@@ -5,6 +5,7 @@
 //! ([`tags`]), the mappings that [`watch`] the tag turn the change into events.
 
 mod context;
+mod counter;
 mod event_template;
 mod expression;
 mod field_template;

@@ -12,7 +12,7 @@ use crate::shop::EventKind;
 use crate::wire::event::{COMMON_FIELDS, spec};
 
 /// The keys of a mapping that are not fields of an event.
-const OWN_KEYS: [&str; 11] = [
+const OWN_KEYS: [&str; 12] = [
     "topic",
     "sparkplug",
     "watch",
@@ -20,6 +20,7 @@ const OWN_KEYS: [&str; 11] = [
     "when",
     "once",
     "on_first",
+    "counter",
     "rebirth",
     "map",
     "tag",
@@ -74,6 +75,7 @@ pub struct MappingSettings {
     pub(super) when: Option<String>,
     pub(super) once: Option<bool>,
     pub(super) on_first: Option<bool>,
+    pub(super) counter: Option<String>,
     pub(super) rebirth: Option<bool>,
     pub(super) map: Option<BTreeMap<String, BTreeMap<String, Value>>>,
 
@@ -123,6 +125,10 @@ impl MappingSettings {
         self.fields.get(name)
     }
 
+    pub(super) fn set_default(&mut self, field: &'static str, template: &str) {
+        self.fields.entry(field).or_insert(template.into());
+    }
+
     /// Refuses a setting that would do nothing in this `kind` of mapping.
     pub(super) fn allow_only(&self, allowed: &[&str], kind: &str) -> Result<(), MappingFieldError> {
         let others = [
@@ -133,6 +139,7 @@ impl MappingSettings {
             ("when", self.when.is_some()),
             ("once", self.once.is_some()),
             ("on_first", self.on_first.is_some()),
+            ("counter", self.counter.is_some()),
             ("rebirth", self.rebirth.is_some()),
             ("map", self.map.is_some()),
             ("tag", self.tag.is_some()),
@@ -209,6 +216,7 @@ impl<'de> Visitor<'de> for MappingVisitor {
                 "when" => settings.when = table.next_value()?,
                 "once" => settings.once = table.next_value()?,
                 "on_first" => settings.on_first = table.next_value()?,
+                "counter" => settings.counter = table.next_value()?,
                 "rebirth" => settings.rebirth = table.next_value()?,
                 "map" => settings.map = table.next_value()?,
                 "tag" => settings.tag = table.next_value()?,

@@ -8,10 +8,12 @@ use regex::Regex;
 use serde_json::Value as Json;
 
 use super::context::{MappingContext, once_key};
+use super::counter::{COUNTER_VARIABLES, Counter, CounterChange};
 use super::event_template::EventTemplate;
 use super::expression::{Expression, Variables, check_variables};
 use super::settings::{MappingFieldError, MappingSettings, identity};
 use crate::shop::{Rejection, Time};
+use crate::wire::state::Cycle;
 use crate::wire::values::rules::Dialect;
 use crate::wire::values::suggestion::unknown;
 use crate::wire::values::text::quote;
@@ -47,6 +49,7 @@ pub(super) struct WatchMapping {
     template: EventTemplate,
     once: Option<u64>,
     on_first: bool,
+    pub counter: Option<Counter>,
 }
 
 #[derive(Debug)]
@@ -63,7 +66,9 @@ impl WatchMapping {
         settings: &MappingSettings,
         dialect: &Dialect,
     ) -> Result<Self, MappingFieldError> {
-        let allowed = ["watch", "when", "once", "on_first", "map", "event"];
+        let allowed = [
+            "watch", "when", "once", "on_first", "counter", "map", "event",
+        ];
         settings.allow_only(&allowed, "with `watch`")?;
         let tags = watch
             .iter()
@@ -82,6 +87,11 @@ impl WatchMapping {
         }
         let values: Vec<&str> = watch.keys().map(String::as_str).collect();
         let mut variables: Vec<&str> = values.iter().copied().chain(captures).collect();
+        let counter = settings.counter.as_deref();
+        let counter = counter.map(|name| Counter::compile(name, &values, settings));
+        let (counter, filled) = counter.transpose()?.unzip();
+        let settings = filled.as_ref().unwrap_or(settings);
+        variables.extend(counter.iter().flat_map(|_| COUNTER_VARIABLES));
         check_variables(&variables).map_err(MappingFieldError::of("watch"))?;
         variables.push("before");
         let when = settings.when.as_deref();
@@ -109,6 +119,7 @@ impl WatchMapping {
             template,
             once: (settings.once == Some(true)).then(|| identity(settings)),
             on_first: settings.on_first == Some(true),
+            counter,
         })
     }
 
@@ -134,22 +145,65 @@ impl WatchMapping {
 
     pub fn apply(&self, trigger: Trigger, changes: &TagChanges, context: &mut MappingContext) {
         let (Trigger { captures, at }, number) = (trigger, self.number);
-        let scope = self.scope(&captures, changes, context);
+        let mut scope = self.scope(&captures, changes, context);
+        if let Some(counter) = &self.counter {
+            let Some(cycle) = self.count(counter, &captures, &scope, changes, context) else {
+                return;
+            };
+            let values = [cycle.seconds, cycle.parts].map(Value::from);
+            scope.extend(COUNTER_VARIABLES.map(String::from).into_iter().zip(values));
+        }
+        let scope = Value::from(scope);
         match self.when.as_ref().map(|when| (when, when.evaluate(&scope))) {
             Some((when, Ok(holds))) if !holds.is_true() => {
                 context.note(|| format!("mapping {number}: `when` is false: {}", when.source));
             }
             Some((_, Err(reason))) => context.reject_by(number, Rejection::new(reason)),
             _ => {
-                let made = context.render_event(number, &self.template, &scope, at);
-                let machine = captures.into_values().collect::<Vec<_>>().join("\n");
+                let mut made = context.render_event(number, &self.template, &scope, at);
+                if let (Some(counter), Some((event, _))) = (&self.counter, &mut made) {
+                    counter.allow_for_stage(&mut event.fact);
+                }
+                let machine = machine_of(&captures);
                 let once = self.once.map(|identity| once_key(identity, &machine));
                 context.emit(number, once.as_deref(), made.into_iter().collect());
             }
         }
     }
 
-    fn scope(&self, captures: &Captures, changes: &TagChanges, context: &MappingContext) -> Value {
+    /// The cycle that these changes complete, if the counter is among them.
+    fn count(
+        &self,
+        counter: &Counter,
+        captures: &Captures,
+        scope: &Variables,
+        changes: &TagChanges,
+        context: &mut MappingContext,
+    ) -> Option<Cycle> {
+        let (_, tag) = self.tags.iter().find(|it| it.0 == counter.variable)?;
+        let (tag, number) = (tag.fill(captures), self.number);
+        let TagChange { before, at } = changes.get(&tag)?;
+        let now = context.memory.tags.get(&tag)?.value.clone();
+        let change = CounterChange {
+            machine: &machine_of(captures),
+            job_type: self.template.job_type(&scope.clone().into()),
+            values: [before.as_ref()?, &now],
+            at: *at,
+        };
+        match counter.count(change, context) {
+            Ok(Ok(cycle)) => return Some(cycle),
+            Ok(Err(why)) => context.note(|| format!("mapping {number}: no cycle time, as {why}")),
+            Err(reason) => context.reject_by(number, Rejection::of("counter", reason)),
+        }
+        None
+    }
+
+    fn scope(
+        &self,
+        captures: &Captures,
+        changes: &TagChanges,
+        context: &MappingContext,
+    ) -> Variables {
         let value = |json: Option<_>| {
             json.map(|json| Value::from(Serde(json)))
                 .unwrap_or_default()
@@ -166,8 +220,12 @@ impl WatchMapping {
             before.insert(variable.clone(), value(earlier));
         }
         scope.insert("before".into(), before.into());
-        scope.into()
+        scope
     }
+}
+
+fn machine_of(captures: &Captures) -> String {
+    Vec::from_iter(captures.values().map(String::as_str)).join("\n")
 }
 
 impl TagPattern {

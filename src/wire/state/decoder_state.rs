@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::counter::CounterState;
 use super::held::HeldMessage;
 use super::last_events::LastEvents;
 use super::lru::LruMap;
@@ -19,6 +20,8 @@ pub struct DecoderState {
     pub(in crate::wire) tags: LruMap<Tag>,
     /// The events that each mapping with `once` produced last.
     pub(in crate::wire) last_events: LruMap<LastEvents>,
+    /// What each mapping with `counter` knows of each machine.
+    pub(in crate::wire) counters: LruMap<CounterState>,
     /// Sparkplug edge nodes, by `group/node`.
     pub(in crate::wire) nodes: LruMap<EdgeNode>,
     /// Hashes of the latest messages that carried a timestamp, to recognise a redelivery.

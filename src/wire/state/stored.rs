@@ -12,6 +12,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value as Json;
 
+use super::counter::{CounterState, Cycle};
 use super::decoder_state::DecoderState;
 use super::held::HeldMessage;
 use super::last_events::LastEvents;
@@ -23,7 +24,7 @@ use crate::shop::{FormatVersion, Time};
 /// The type parameters are [`OwnedEntries`] for reading and [`BorrowedEntries`] for writing.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-struct StoredDecoderState<'a, Tags, Events, Nodes> {
+struct StoredDecoderState<'a, Tags, Events, Nodes, Counters> {
     format: FormatVersion<2>,
     tags: StoredLruMap<Tags>,
     made: StoredLruMap<Events>,
@@ -31,6 +32,18 @@ struct StoredDecoderState<'a, Tags, Events, Nodes> {
     seen: Cow<'a, VecDeque<u64>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     held: Vec<StoredHeldMessage>,
+    #[serde(skip_serializing_if = "StoredLruMap::is_unused")]
+    counters: StoredLruMap<Counters>,
+}
+
+/// Each interval is its seconds and its parts.
+#[derive(Serialize, Deserialize)]
+struct StoredCounter<'a> {
+    counted_at: Option<(Time, bool)>,
+    #[serde(rename = "type")]
+    job_type: Option<Cow<'a, str>>,
+    recent: Vec<(f64, f64)>,
+    pending: (f64, f64),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,6 +60,12 @@ struct StoredHeldMessage {
 struct StoredLruMap<Entries> {
     uses: u64,
     entries: Entries,
+}
+
+impl<Entries> StoredLruMap<Entries> {
+    fn is_unused(&self) -> bool {
+        self.uses == 0
+    }
 }
 
 /// Each key has the number of its last use and its value.
@@ -103,6 +122,7 @@ impl Serialize for DecoderState {
             nodes: store_map(&self.nodes, store_node),
             seen: Cow::Borrowed(&self.seen),
             held: self.held.iter().map(store_held).collect(),
+            counters: store_map(&self.counters, store_counter),
         };
         stored.serialize(output)
     }
@@ -118,6 +138,7 @@ impl<'de> Deserialize<'de> for DecoderState {
             nodes: load_map(stored.nodes, load_node),
             seen: stored.seen.into_owned(),
             held: held.map_err(D::Error::custom)?,
+            counters: load_map(stored.counters, load_counter),
             changed: false,
         })
     }
@@ -165,6 +186,26 @@ fn load_tag(stored: StoredTag) -> Tag {
         value: stored.value.into_owned(),
         at: stored.at,
         behind_since: stored.behind_since,
+    }
+}
+
+fn store_counter(counter: &CounterState) -> StoredCounter<'_> {
+    let pair = |cycle: &Cycle| (cycle.seconds, cycle.parts);
+    StoredCounter {
+        counted_at: counter.counted_at,
+        job_type: counter.job_type.as_deref().map(Cow::Borrowed),
+        recent: counter.recent.iter().map(pair).collect(),
+        pending: pair(&counter.pending),
+    }
+}
+
+fn load_counter(stored: StoredCounter) -> CounterState {
+    let cycle = |(seconds, parts)| Cycle { seconds, parts };
+    CounterState {
+        counted_at: stored.counted_at,
+        job_type: stored.job_type.map(Cow::into_owned),
+        recent: stored.recent.into_iter().map(cycle).collect(),
+        pending: cycle(stored.pending),
     }
 }
 

@@ -1,3 +1,4 @@
+mod counters;
 mod edge_nodes;
 mod events;
 mod fuzz;
@@ -6,6 +7,7 @@ mod properties;
 mod recordings;
 mod shop_events;
 mod shop_tables;
+mod slips;
 mod sources;
 mod sparkplug;
 mod spellings;

@@ -104,6 +104,32 @@ fn every_spelling_of_one_moment_is_read() {
         "1772438400000000",
         "1772438400000000000",
         "1.7724384e+18",
+        "/Date(1772438400000)/",
+        "/Date(1772438400000-0500)/",
+        r"\/Date(1772438400000+0100)\/",
+        "639080352000000000",
+        "6.39080352e17",
+        "134169120000000000",
+        "Mon, 2 Mar 2026 09:00:00 +0100 (CET)",
+        "Mon, 02 Mar 2026 03:00:00 EST",
+        "Mon Mar 02 2026 09:00:00 GMT+0100 (Mitteleuropäische Normalzeit)",
+        "Mon Mar 02 09:00:00 CET 2026",
+        "Mon Mar 02 16:00:00 GMT+08:00 2026",
+        "Mon Mar  2 08:00:00 UTC 2026",
+        "Mon Mar 2 09:00:00 2026 +0100",
+        "2026-03-02 08:00:00 +0000 UTC",
+        "2026-03-02 16:00:00.000 +0800 CST m=+12.000300001",
+        "2026-03-02 12:00:00 +0400 +04",
+        "2026-03-02T09:00[Europe/Berlin]",
+        "2026-03-02T08:00Z[UTC]",
+        "2026-03-02 03:00:00 America/New_York",
+        "2026-03-02 09:00:00.0000000 +01:00",
+        "02/Mar/2026:09:00:00 +0100",
+        "20260302080000Z",
+        "20260302090000.0+0100",
+        "20260302T0800Z",
+        "DT#2026-03-02-09:00:00.000_000(UTC+01:00)",
+        "LDT#2026-03-02-08:00:00.000_000_000Z",
     ] {
         assert_eq!(parse_time(text, None), Ok(after(0)), "{text}");
     }
@@ -121,10 +147,32 @@ fn a_time_without_a_zone_is_local_or_refused() {
         "2-Mar-2026 9:00 AM",
         "March 2, 2026 9:00 am",
         "20260302090000",
+        "20260302090000.0000000",
+        "20260302090000000",
+        "202603020900",
+        "DTL#2026-03-02-09:00:00.000_000_000",
+        "Mon Mar  2 09:00:00 2026",
+        "Mar  2 2026  9:00:00:000AM",
+        "Mar 2, 2026, 9:00:00 AM",
+        "2026-03-02-09.00.00.000000",
+        "2026年3月2日 09:00",
+        "datetime'2026-03-02T09:00:00'",
     ] {
         assert_eq!(parse_time(text, Some(Berlin)), Ok(after(0)), "{text}");
         assert_says(parse_time(text, None).unwrap_err(), "`timezone`");
     }
+}
+
+#[test]
+fn the_lines_own_zone_says_what_an_abbreviation_means() {
+    let shanghai = Some(chrono_tz::Asia::Shanghai);
+    assert_eq!(
+        parse_time("Mon Mar 02 16:00:00 CST 2026", shanghai),
+        Ok(after(0))
+    );
+    let [summer, winter] = ["CEST", "CET"]
+        .map(|name| parse_time(&format!("2026-10-25 02:30 {name}"), Some(Berlin)).unwrap());
+    assert_eq!(winter - summer, TimeDelta::hours(1));
 }
 
 #[test]
@@ -164,6 +212,9 @@ fn a_refused_time_says_why() {
         ("2026-03-02 25:00", "not a time"),
         ("1e30", "not a time"),
         ("soon", "not a time"),
+        ("/Date(soon)/", "not a time"),
+        ("Mon Mar 02 16:00:00 CST 2026", "unknown or ambiguous"),
+        ("2026-03-02 08:00 Europe/Bonn", "unknown or ambiguous"),
     ] {
         assert_says(parse_time(text, Some(Berlin)).unwrap_err(), why);
     }

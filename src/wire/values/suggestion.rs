@@ -34,11 +34,16 @@ fn distance_if_near(one: &str, other: &str) -> Option<usize> {
     let mut texts = [one, other];
     texts.sort_by_key(|text| text.chars().count());
     let [shorter, longer] = texts;
-    let edits = strsim::osa_distance(one, other);
-    let is_typo = edits <= MAX_EDITS.min(longer.chars().count() / 3);
     let is_part = shorter.chars().count() >= MIN_PART_LENGTH
         && (longer.starts_with(shorter) || longer.ends_with(shorter));
-    (is_typo || is_part).then_some(edits)
+    (is_part || is_misspelling(one, other)).then(|| strsim::osa_distance(one, other))
+}
+
+/// Whether at most a third of the letters differ.
+pub(in crate::wire) fn is_misspelling(one: &str, other: &str) -> bool {
+    let lengths = [one, other].map(|text| text.chars().count());
+    let allowed = MAX_EDITS.min(lengths[0].max(lengths[1]) / 3);
+    lengths[0].abs_diff(lengths[1]) <= allowed && strsim::osa_distance(one, other) <= allowed
 }
 
 /// The known job type that `given` is almost surely a slip for. Types are often named alike, so
@@ -75,7 +80,7 @@ pub fn mistyped_type<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) 
 }
 
 /// Splits `ShaftB-007` into `shaft`, `b` and `7`. Leading zeros go, as they do in a spreadsheet.
-fn words(name: &str) -> Vec<String> {
+pub(in crate::wire) fn words(name: &str) -> Vec<String> {
     let letters: Vec<char> = name.chars().collect();
     let runs = letters.chunk_by(|one, next| {
         one.is_numeric() == next.is_numeric()
@@ -95,12 +100,15 @@ fn words(name: &str) -> Vec<String> {
 }
 
 /// The error message for a name that is not among the `known` ones of its `kind`, such as "stage".
-pub(in crate::wire) fn unknown(kind: &str, given: &str, known: &[&str]) -> String {
+pub fn unknown(kind: &str, given: &str, known: &[&str]) -> String {
     let hint = nearest_name(given, known)
         .map(|name| format!("; did you mean \"{name}\"?"))
         .unwrap_or_else(|| ".".into());
-    let (given, known) = (quote(given), printable(&known.join(", "), LIST_CHARACTERS));
-    format!("unknown {kind} {given}{hint} The {kind}s are: {known}")
+    let (given, list) = (quote(given), printable(&known.join(", "), LIST_CHARACTERS));
+    match known {
+        [] => format!("unknown {kind} {given}; no {kind} is known"),
+        _ => format!("unknown {kind} {given}{hint} The {kind}s are: {list}"),
+    }
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use regex::Regex;
 
 use super::number::all_digits;
 use super::text::{quote, trim};
+use super::time_forms::{dotnet_date, hours_ahead, rewritten, windows_ticks};
 use crate::shop::Time;
 
 /// Which comes first in `03/02/2026`.
@@ -42,11 +43,14 @@ static CALENDAR: LazyLock<Regex> = LazyLock::new(|| {
             \s* (?<half> [ap] \.? m \.? )?
             \s* (?<utc> Z | UTC | GMT )?
             (?: (?<sign> [+-] ) (?<hours> \d\d? ) (?: :? (?<minutes> \d\d ) )? )?
-            (?: \[ [\w/+-]+ \] )?
+            (?: \[ (?<bracketed> [\w/+-]+ ) \] | \s (?<zone> [a-z][\w/+-]+ ) )?
         )? $",
     )
     .expect("the pattern is valid")
 });
+
+/// JavaScript's form, with the zone's name spelt out, has about half as many bytes.
+const LONGEST_TIME: usize = 160;
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -80,10 +84,16 @@ pub(in crate::wire) fn read_time(text: &str, context: TimeContext) -> Result<Tim
         DateTime::from_timestamp(time.timestamp(), 0).map(|second| second + nanos)
     } else if let Some(unpacked) = packed_digits(text) {
         calendar(&unpacked, context)?
-    } else if let Some(time) = epoch(text) {
+    } else if let Some(time) = dotnet_date(text).or_else(|| windows_ticks(text)) {
+        Some(time)
+    } else if let Some(time) = epoch(text).filter(|_| !is_packed_time(text)) {
         Some(time)
     } else {
-        calendar(&text.replace(['\u{a0}', '\u{202f}'], " "), context)?
+        let text = text.replace(['\u{a0}', '\u{202f}'], " ");
+        match calendar(&text, context)? {
+            None if text.len() <= LONGEST_TIME => calendar(&rewritten(&text), context)?,
+            time => time,
+        }
     };
     // Times are stored in RFC 3339, which allows only four-digit years.
     time.filter(|time| (0..=9999).contains(&time.year()))
@@ -125,6 +135,13 @@ pub(in crate::wire) fn packed_digits(text: &str) -> Option<String> {
     let (date, clock) = text.split_at(8);
     NaiveDate::parse_from_str(date, "%Y%m%d").ok()?;
     Some(format!("{date} {clock}").trim_end().to_owned())
+}
+
+/// Whether a number is a date and a time of day to the minute, the second or the millisecond.
+fn is_packed_time(text: &str) -> bool {
+    let (digits, fraction) = text.split_once('.').unwrap_or((text, ""));
+    let has_length = digits.len() == 14 || (matches!(digits.len(), 12 | 17) && fraction.is_empty());
+    has_length && all_digits(digits) && packed_digits(&digits[..8]).is_some()
 }
 
 fn epoch(text: &str) -> Option<Time> {
@@ -177,7 +194,11 @@ fn calendar(text: &str, context: TimeContext) -> Result<Option<Time>, String> {
     };
     let local = NaiveDateTime::from(date) + since_midnight;
     if part("utc").is_empty() && part("sign").is_empty() {
-        return in_zone(text, local, context).map(Some);
+        return match [part("bracketed"), part("zone")].concat().as_str() {
+            "" => in_zone(text, local, context),
+            name => in_named_zone(text, local, name, context),
+        }
+        .map(Some);
     }
     // mosquitto_sub writes local time, a Z, and then the true offset.
     let (hours, minutes) = (whole(part("hours")), whole(part("minutes")));
@@ -238,6 +259,30 @@ fn time_of_day(clock: [&str; 3], fraction: &str, half: &str) -> Option<TimeDelta
     plain.then(|| {
         TimeDelta::seconds(hour * 3600 + minute * 60 + second)
             + TimeDelta::nanoseconds(whole(&format!("{fraction:0<9.9}")))
+    })
+}
+
+/// `name` is an IANA zone or an abbreviation. What the line's own zone means by it comes first.
+fn in_named_zone(
+    text: &str,
+    local: NaiveDateTime,
+    name: &str,
+    context: TimeContext,
+) -> Result<Time, String> {
+    if let (true, Ok(zone)) = (name.contains('/'), name.parse()) {
+        let zone = Some(zone);
+        return in_zone(text, local, TimeContext { zone, ..context });
+    }
+    let own = context.zone.map(|zone| zone.from_local_datetime(&local));
+    let own = own.into_iter().flat_map(|it| [it.earliest(), it.latest()]);
+    let mut own = own.flatten().filter(|it| it.offset().to_string() == name);
+    let usual = || Some((local - TimeDelta::hours(hours_ahead(name)?.into())).and_utc());
+    let time = own.next().map(|time| time.to_utc()).or_else(usual);
+    time.ok_or_else(|| {
+        format!(
+            "the zone of {} is unknown or ambiguous; give an offset, or set the line's `timezone` to that zone",
+            quote(text)
+        )
     })
 }
 
