@@ -118,8 +118,8 @@ fn a_wrong_setting_is_named_with_its_file_line_and_mend() {
             "lines.a.min_gain: NaN is not between 0 and 1",
         ),
         (
-            "limit = 160",
-            "lines.a.limit: invalid type: integer `160`, expected a table such as { total = 160 }",
+            "limit = true",
+            "lines.a.limit: invalid type: boolean `true`, expected a total such as 160",
         ),
         (
             "limit = { total = -1 }",

@@ -66,9 +66,15 @@ impl Cycles {
     pub fn judge(&self, before: &RootStats, after: &RootStats) -> Verdict {
         let (level, next) = (before.stats.mean, after.stats.mean);
         let earlier = self.roots.stats;
-        let turns_back = !earlier.is_empty() && (next - level) * (earlier.mean - level) > 0.0;
+        let mut whole = earlier;
+        whole.merge(&before.stats);
+        let turns_back = !earlier.is_empty()
+            && (next - level) * (earlier.mean - level) > 0.0
+            && (next - earlier.mean).abs() < JUMP * self.deviation(&whole, next);
         let size = (next - level).abs() / self.deviation(&before.stats, next);
-        let is_small = level.max(next) < LARGE_CHANGE * level.min(next);
+        // No change of a constant time is small.
+        let is_small =
+            level.max(next) < LARGE_CHANGE * level.min(next) && before.stats.variance() > 0.0;
         let goes_on = self.changes > 0 && self.rose == (next > level) && size < JUMP;
         match self.is_cyclic() {
             true if turns_back => Verdict::PartOfCycle,

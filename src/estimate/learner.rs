@@ -213,7 +213,10 @@ impl Learner {
         tuning: Tuning,
     ) -> Option<Drift> {
         let older = self.older.unwrap_or_default().roots;
-        let before = older.extended(&window.cleaned[..start]);
+        // The later values may be the majority, beside which the earlier ones look like outliers.
+        let mut earlier = self.clone();
+        earlier.recent.truncate(start);
+        let before = older.extended(&earlier.classify_window(prior, usual_spread).cleaned);
         let after = RootStats::default().extended(&window.roots[start..]);
         match self.cycles.judge(&before, &after) {
             Verdict::Drift => {

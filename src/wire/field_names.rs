@@ -127,21 +127,22 @@ fn meanings(key: &str) -> Vec<&'static str> {
     // `job_id` and `timestamp_ms` consist of qualifiers alone, and the first one is the name.
     let first = words.first().filter(|_| core.is_empty());
     let exact = [Some(&whole), decisive, Some(&core), first];
-    let mut found = exact.into_iter().flatten().map(|name| named(name));
-    let found = found.find(|fields| !fields.is_empty());
-    found.unwrap_or_else(|| {
-        let is_near = |(field, others): &(&str, &str)| {
-            let others = others.split_whitespace();
-            let mut names = others.filter(|it| it.len() >= SHORTEST_MISSPELT_SYNONYM);
-            let is_slip = |name: &str| is_misspelling(&whole, name) || is_misspelling(&core, name);
-            is_slip(&field.replace('_', "")) || names.any(is_slip)
-        };
-        SYNONYMS
-            .into_iter()
-            .filter(is_near)
-            .map(|it| it.0)
-            .collect()
-    })
+    let found = Vec::from_iter(exact.into_iter().flatten().flat_map(|name| named(name)));
+    if !found.is_empty() {
+        return found;
+    }
+    let is_near = |(field, others): &(&str, &str)| {
+        let is_as_long = |name: &&str| name.len().abs_diff(core.len()) <= 1;
+        let others = others.split_whitespace().filter(is_as_long);
+        let mut names = others.filter(|it| it.len() >= SHORTEST_MISSPELT_SYNONYM);
+        let is_slip = |name: &str| is_misspelling(&whole, name) || is_misspelling(&core, name);
+        is_slip(&field.replace('_', "")) || names.any(is_slip)
+    };
+    SYNONYMS
+        .into_iter()
+        .filter(is_near)
+        .map(|it| it.0)
+        .collect()
 }
 
 /// The fields that have this name or synonym. `duedate` is found like `due_date`.

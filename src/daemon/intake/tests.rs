@@ -109,7 +109,7 @@ async fn play(mut durable: DurableLine, with_bad: bool) -> Vec<Changes> {
         apply(&mut durable, &run[2..], with_bad).await;
         stored.push(Line::clone(durable.line()).take_changes());
         durable.commit().await.1.unwrap();
-        if index == 1 {
+        if index < 2 {
             durable.line_mut().replan(at(), "job_arrived", 1);
         }
     }

@@ -52,7 +52,7 @@ fn an_alert_counts_the_events_since_the_last_plan() {
         down("a", json!({})),
         arrived(0.0, "y", "t10"),
         down("b", json!({})),
-        started(0.0, "x", "a"),
+        job_was(0.0, "late", "finished"),
     ];
     assert_eq!(
         explain(bench, mixed),

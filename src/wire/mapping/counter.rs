@@ -83,7 +83,7 @@ impl Counter {
         let (Some(before), Some(now), Some(at)) =
             (before, now, dated.or(context.message.received_at))
         else {
-            state.counted_at = None;
+            state.ended_part = false;
             let value = change.values[1];
             return match now.is_some() || value.as_str().is_some_and(is_not_finite) {
                 true => Ok(Err("a value or the time of the change is not known")),

@@ -214,7 +214,12 @@ impl Template {
                 TemplatePart::Text(part) => Value::from(part.as_str()),
                 TemplatePart::Expression(expression) => {
                     let value = expression.evaluate(scope)?;
-                    *are_all_empty.get_or_insert(true) &= empty(&value);
+                    let is_empty = empty(&value);
+                    // An empty list has no text that could stand among the other parts.
+                    if is_empty && value.as_object().is_some() {
+                        return Ok(None);
+                    }
+                    *are_all_empty.get_or_insert(true) &= is_empty;
                     value
                 }
             };

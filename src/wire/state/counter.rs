@@ -1,13 +1,15 @@
 //! What is remembered of one machine's parts counter, and how its changes become cycle times.
 
+use chrono::TimeDelta;
+
 use crate::shop::Time;
 
 /// How many of the latest times per part say what is usual.
 const REMEMBERED: usize = 9;
 /// A time per part over this multiple of the usual one includes a standstill.
 const STANDSTILL: f64 = 3.0;
-/// Readings that arrive closer together than this many seconds were buffered on the way.
-const SHORTEST_BY_RECEIPT: f64 = 0.05;
+/// Readings that arrive closer together than this were buffered on the way.
+const SHORTEST_BY_RECEIPT: TimeDelta = TimeDelta::milliseconds(50);
 /// A counter that is read at fixed intervals hides when its parts were made. Its changes are added
 /// up to this many parts, so that the part in progress matters little.
 const POLLED_PARTS: f64 = 10.0;
@@ -31,8 +33,10 @@ pub(in crate::wire) struct Count {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(in crate::wire) struct CounterState {
-    /// When the last part was counted, and whether the device said so. `None` if that is unknown.
-    pub counted_at: Option<(Time, bool)>,
+    /// When the counter last changed, and whether that is the device's own time.
+    pub changed_at: Option<(Time, bool)>,
+    /// Whether that change marked the end of a part, which a reset does not.
+    pub ended_part: bool,
     /// The type that was being made then.
     pub job_type: Option<String>,
     /// The latest intervals, oldest first, including those that were left out.
@@ -55,34 +59,36 @@ impl CounterState {
         count: Count,
         worked: impl Fn(Time, Time) -> f64,
     ) -> Result<Cycle, &'static str> {
-        let last = self.counted_at.replace((count.at, count.is_dated));
+        let last = self.changed_at.replace((count.at, count.is_dated));
         let last = last.filter(|(_, was_dated)| *was_dated == count.is_dated);
-        let seconds = last.map(|(at, _)| worked(at, count.at));
-        let Some(parts) = self.parts(count, seconds) else {
-            self.counted_at = None;
-            return Err("the counter was reset");
-        };
-        let seconds = seconds.ok_or("the time of the part before is not known")?;
-        if !count.is_dated && seconds < SHORTEST_BY_RECEIPT {
-            self.counted_at = None;
+        let follows_part = std::mem::take(&mut self.ended_part);
+        let is_burst =
+            |(at, _): (Time, bool)| !count.is_dated && count.at - at < SHORTEST_BY_RECEIPT;
+        if last.is_some_and(is_burst) {
             return Err("the readings came in a burst, with no times of their own");
         }
-        if seconds <= 0.0 {
-            return Err("no working time has passed");
-        }
-        let (cycle, usual) = (Cycle { seconds, parts }, self.usual());
+        let seconds = last.map(|(at, _)| worked(at, count.at));
+        let parts = self.parts(count, seconds).ok_or("the counter was reset")?;
+        let cycle = seconds.map(|seconds| Cycle { seconds, parts });
+        let compared = cycle.zip(self.usual());
+        let slowness = compared.map_or(1.0, |(it, usual)| it.per_part() / usual.per_part());
+        let is_preset = slowness * STANDSTILL < 1.0
+            && compared.is_some_and(|(_, usual)| parts > STANDSTILL * usual.parts);
+        self.ended_part = !is_preset;
+        // A lasting change of pace looks like a preset at first, so those are remembered too.
+        let cycle = cycle.filter(|it| it.seconds > 0.0 && (follows_part || is_preset));
+        let cycle = cycle.ok_or("the working time since the part before is not known")?;
         if self.recent.len() >= REMEMBERED {
             self.recent.remove(0);
         }
         self.recent.push(cycle);
-        let slowness = usual.map_or(1.0, |usual| cycle.per_part() / usual.per_part());
+        if is_preset {
+            return Err("the counter was set to a new value");
+        }
         if slowness > STANDSTILL {
             return Err("the machine stood still");
         }
-        if slowness * STANDSTILL < 1.0 && usual.is_some_and(|it| parts > STANDSTILL * it.parts) {
-            return Err("the counter was set to a new value");
-        }
-        self.pending.seconds += seconds;
+        self.pending.seconds += cycle.seconds;
         self.pending.parts += parts;
         if self.is_polled() && self.pending.parts < POLLED_PARTS {
             return Err("the counter is polled, so more parts are awaited");

@@ -39,7 +39,8 @@ struct StoredDecoderState<'a, Tags, Events, Nodes, Counters> {
 /// Each interval is its seconds and its parts.
 #[derive(Serialize, Deserialize)]
 struct StoredCounter<'a> {
-    counted_at: Option<(Time, bool)>,
+    changed_at: Option<(Time, bool)>,
+    ended_part: bool,
     #[serde(rename = "type")]
     job_type: Option<Cow<'a, str>>,
     recent: Vec<(f64, f64)>,
@@ -192,7 +193,8 @@ fn load_tag(stored: StoredTag) -> Tag {
 fn store_counter(counter: &CounterState) -> StoredCounter<'_> {
     let pair = |cycle: &Cycle| (cycle.seconds, cycle.parts);
     StoredCounter {
-        counted_at: counter.counted_at,
+        changed_at: counter.changed_at,
+        ended_part: counter.ended_part,
         job_type: counter.job_type.as_deref().map(Cow::Borrowed),
         recent: counter.recent.iter().map(pair).collect(),
         pending: pair(&counter.pending),
@@ -202,7 +204,8 @@ fn store_counter(counter: &CounterState) -> StoredCounter<'_> {
 fn load_counter(stored: StoredCounter) -> CounterState {
     let cycle = |(seconds, parts)| Cycle { seconds, parts };
     CounterState {
-        counted_at: stored.counted_at,
+        changed_at: stored.changed_at,
+        ended_part: stored.ended_part,
         job_type: stored.job_type.map(Cow::into_owned),
         recent: stored.recent.into_iter().map(cycle).collect(),
         pending: cycle(stored.pending),

@@ -89,7 +89,7 @@ fn a_reset_a_dropout_or_a_preset_is_no_cycle() {
     for rest in [
         &[(4, 0), (6, 1), (10, 2)][..],
         &[(1, 0), (1, 412), (8, 413), (10, 414)][..],
-        &[(10, 5_000), (10, 5_001)][..],
+        &[(10, 5_000), (4, 5_001), (10, 5_002)][..],
     ] {
         let found = cycles(&[&start[..], rest].concat());
         assert!(
@@ -136,8 +136,8 @@ fn a_burst_of_readings_and_a_change_of_type_measure_nothing() {
 
 #[test]
 fn breaks_in_the_calendar_and_the_stages_setup_are_allowed_for() {
-    let settings = "shifts = [{ days = 'mon-fri', from = '06:00', to = '08:20' }, \
-                    { days = 'mon-fri', from = '08:30', to = '14:00' }]";
+    let settings = "shifts = [{ days = 'mon-fri', start = '06:00', end = '08:20' }, \
+                    { days = 'mon-fri', start = '08:30', end = '14:00' }]";
     let mut rules = Rules::new("shop", &["saw", "mill"]);
     rules.calendar = Calendar::new(&toml::from_str(settings).unwrap(), chrono_tz::UTC).unwrap();
     rules.stages[0].setup = 120.0;

@@ -45,7 +45,7 @@ fn a_message_that_does_not_fit_its_mapping_is_rejected_with_the_cause() {
     for (expression, payload, why) in [
         ("payload.order", "{}", "! mapping 1: `job` is missing"),
         ("payload.order", "{\"order\":", "not valid JSON"),
-        ("payload", "{}", "it is an object"),
+        ("payload", r#"{"a":1}"#, "it is an object"),
         (
             "payload.n",
             r#"{"n":123456789012345678901234}"#,

@@ -117,7 +117,7 @@ fn an_unusable_value_in_a_field_that_was_ignored_before_is_left_out_and_named() 
             r#"belongs to the stage "saw""#,
         ),
         ("stage_up", "machine", r#"{"id":4}"#, r#"{"id":4}"#),
-        ("stage_down", "machine", "false", "false"),
+        ("stage_down", "machine", "true", "true"),
         (
             "stage_finished",
             "machine",

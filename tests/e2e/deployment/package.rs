@@ -90,7 +90,8 @@ fn the_package_installs_runs_and_leaves_its_data_behind() {
     assert_eq!(folder, format!("{} 750\n", user[2]));
     let unit = machine.0.read("root/lib/systemd/system/betaflow.service");
     assert_eq!(unit.unwrap(), shipped::read("systemd/betaflow.service"));
-    Outcome::of(&mut machine.betaflow("check")).succeeded();
+    let database = format!("sqlite://{}/betaflow.db", machine.0.path(DATA));
+    Outcome::of(machine.betaflow("check").args(["--database", &database])).succeeded();
 
     let port = free_port();
     let swaps = [
