@@ -5,6 +5,7 @@ use std::io::{Write, stdout};
 use futures_util::TryStreamExt;
 
 use super::common::{BadInput, SettingsFile};
+use super::history_names::check_names;
 use super::track_record::{print_job_record, print_record};
 use crate::config::Settings;
 use crate::daemon::instance_name;
@@ -83,9 +84,13 @@ impl HistoryCommand {
             .map(|(name, line)| (name.clone(), line.rules.time_unit));
         let units: Units = units.collect();
         let store = Store::open(&settings.database, Access::Read, &instance_name()).await?;
+        check_names(&filter, &settings, &store).await?;
         match self.kind {
             HistoryKind::Estimates => self.stream::<EstimateRow>(&store, &filter, units).await?,
-            HistoryKind::Risk => self.stream::<RiskRow>(&store, &filter, units).await?,
+            HistoryKind::Risk => {
+                self.stream::<RiskRow>(&store, &filter, units).await?;
+                self.explain_limit()?;
+            }
             HistoryKind::Drift => self.stream::<DriftRow>(&store, &filter, units).await?,
             HistoryKind::Moved => self.print(&store.movements(&filter).await?, units)?,
             HistoryKind::TrackRecord => {
@@ -105,6 +110,7 @@ impl HistoryCommand {
             HistoryKind::Batches => {
                 self.stream::<ClosedBatchRow>(&store, &filter, units)
                     .await?;
+                self.explain_limit()?;
                 if self.format == Format::Table {
                     writeln!(stdout())?;
                     print_record(self.format, &store.track_record(&filter).await?)?;
@@ -176,5 +182,12 @@ impl HistoryCommand {
         let mut writer = Writer::<R>::new(self.format, units);
         stdout().write_all(&writer.page(rows))?;
         stdout().write_all(writer.end())
+    }
+
+    fn explain_limit(&self) -> std::io::Result<()> {
+        match self.format {
+            Format::Table => writeln!(stdout(), "A limit is on the sum of all jobs' flow times."),
+            _ => Ok(()),
+        }
     }
 }

@@ -6,6 +6,7 @@ mod error;
 mod history;
 mod imports;
 mod inbox;
+mod inspection;
 mod job_scores;
 mod leases;
 mod location;
@@ -29,6 +30,7 @@ pub use history::{
 };
 pub use imports::ImportRecord;
 pub use inbox::InboxItem;
+pub use inspection::NameKind;
 pub use job_scores::{FinishedJobRow, JobTrackRecord, OnTimeFifth};
 pub use leases::{LEASE, Peer};
 pub use location::Location;

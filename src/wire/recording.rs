@@ -11,6 +11,7 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::json::fields::JsonObject;
+use super::json::repair::repair_document;
 use super::table::TableError;
 use super::values::text::{decode, is_in_another_code_page, marked_encoding, trim};
 use super::values::time::parse_time;
@@ -263,7 +264,12 @@ fn read_entry(
             retained: false,
             received_at: None,
         };
-        let message = match JsonObject::parse(json).filter(is_capture) {
+        // A capture may hold its payload as it came, with the slips of JSON that was printed by hand.
+        let fields = JsonObject::parse(json);
+        let repaired = fields.is_none().then(|| repair_document(json)).flatten();
+        let repaired = repaired.filter(|(_, length)| *length == json.len());
+        let fields = fields.or_else(|| JsonObject::parse(&repaired.as_ref()?.0));
+        let message = match fields.filter(is_capture) {
             None => bare(),
             Some(fields) => capture(&fields, line, zone, as_bytes).map_err(|bad| TableError {
                 line: Some(line),

@@ -138,7 +138,44 @@ impl<T: Clone> MemoryTable<T> {
 
 #[cfg(test)]
 mod tests {
-    use super::MemoryTable;
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::shop::{Event, EventRecord, Fact, Receipt, Rules, Time};
+
+    #[test]
+    fn an_event_from_long_ago_is_a_repeat_unless_only_the_latest_are_remembered() {
+        let event = |id: usize| {
+            let id = Some(id.to_string());
+            Fingerprinted::new(Event {
+                id,
+                ..Event::bare(Fact::BatchClosed)
+            })
+        };
+        let record = |Fingerprinted {
+                          key, digest, body, ..
+                      }| EventRecord {
+            key,
+            digest,
+            received_at: Time::default(),
+            body,
+        };
+        let mut changes = Changes::default();
+        changes.history.events = (0..2 * EVENTS_KEPT + 1).map(event).map(record).collect();
+        for (remembering, is_news) in [(Remembering::AllEvents, false), (Remembering::Latest, true)]
+        {
+            let mut store = MemoryStore::new(remembering);
+            store.commit(changes.clone());
+            let mut line = Line::new(Arc::new(Rules::new("line", &["saw"])));
+            let (old, delivery) = (event(7), Delivery::Recorded);
+            store.load(&mut line, &[(&old, delivery)]);
+            let at = Time::default();
+            assert_eq!(
+                line.apply(&old, Receipt { at, delivery }).unwrap().is_news,
+                is_news
+            );
+        }
+    }
 
     #[test]
     fn a_bounded_table_keeps_the_latest_rows_and_those_written_again() {

@@ -148,6 +148,25 @@ fn undeclared_handling_is_learned_and_survives_a_restart_with_the_arrivals() {
 }
 
 #[test]
+fn a_wait_in_the_middle_of_an_operation_is_a_delay_too() {
+    let mut bench = Bench::new(saw_and_kiln());
+    for (round, at) in every(HOUR, 31).enumerate() {
+        let job = &format!("j{round}");
+        bench.send_all([
+            arrived(at, job, "p"),
+            started(at, job, "a"),
+            paused(at + 4.0, job, "a"),
+            started(at + 54.0, job, "a"),
+            finished(at + 60.0, job, "a"),
+            started(at + 60.0, job, "b"),
+            finished(at + 160.0, job, "b"),
+        ]);
+    }
+    bench.send(arrived(31.0 * HOUR, "next", "p")).unwrap();
+    assert_near(time_to_finish(&bench.plan(31.0 * HOUR), 0), 160.0, 0.01);
+}
+
+#[test]
 fn time_that_the_plan_keeps_a_machine_idle_is_no_delay() {
     let rules = with_routes(rules(&["a", "b"]), &[("t7200", "b"), ("t10", "ab")]);
     let mut bench = Bench::new(rules);

@@ -19,6 +19,7 @@ fn mosquitto_subs_formats_give_back_the_message() {
             &br#"{"n":1.5}"#[..],
         ),
         (br#""payloadlen":9,"payload":{"n":1.5}}"#, br#"{"n":1.5}"#),
+        (br#""payloadlen":8,"payload":{"n":.5}}"#, br#"{"n":0.5}"#),
         (br#""payloadlen":3,"payload":"RUN"}"#, b"RUN"),
         (br#""payloadlen":0,"payload":null}"#, b""),
         (

@@ -148,7 +148,7 @@ fn a_title_in_doubt_is_an_error_that_shows_the_flag_which_settles_it() {
             "type stage unit_duration",
         ),
         (
-            "Part No,Material,stage,duration",
+            "Item,Material,stage,duration",
             "type=\"Material\"",
             "- type stage duration",
         ),

@@ -1,6 +1,7 @@
 //! Decodes text, checks names, and makes users' text safe to show.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use unicode_normalization::UnicodeNormalization;
@@ -31,10 +32,15 @@ pub(in crate::wire) fn is_in_another_code_page(line: &[u8]) -> bool {
     let mut words = line.split(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic());
     // Shift JIS mixes in ASCII, but many of its letters begin with bytes that Western text lacks.
     let is_japanese = |byte: &u8| matches!(byte, 0x81 | 0x83 | 0x8d | 0x8f | 0x90 | 0x9d);
+    // So does Big5, where those bytes would be rare signs such as ¤ and ¬.
+    let is_rare_sign =
+        |byte: &&u8| matches!(byte, 0xa4..=0xa6 | 0xa8 | 0xac | 0xaf | 0xb6 | 0xb8 | 0xb9);
+    let signs: BTreeSet<&u8> = line.iter().filter(is_rare_sign).collect();
     is_legacy(line)
         && (line.split(u8::is_ascii).any(is_foreign)
             || words.any(is_short_word)
-            || line.iter().any(is_japanese))
+            || line.iter().any(is_japanese)
+            || signs.len() > 1)
 }
 
 /// Whether the line is in a legacy code page, as opposed to UTF-8 with a few invalid bytes.
