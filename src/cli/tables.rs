@@ -59,22 +59,6 @@ impl TableFlags {
         }
         Ok(hints)
     }
-
-    /// Opens a log that is for the named line, or for any line of the settings.
-    pub fn open_log(
-        &self,
-        path: &Path,
-        bytes: &[u8],
-        settings: &Settings,
-        line: Option<&str>,
-    ) -> Result<LogTable, BadInput> {
-        let lines = settings
-            .lines
-            .iter()
-            .filter(|(name, _)| line.is_none_or(|line| line == *name));
-        let hints = self.hints(lines.map(|(_, line)| line))?;
-        LogTable::open(bytes, &hints).map_err(|error| BadInput::in_file(path, error))
-    }
 }
 
 /// Writes a line on standard error.

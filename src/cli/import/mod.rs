@@ -20,7 +20,7 @@ use crate::daemon::instance_name;
 use crate::export::printable;
 use crate::shop::Fingerprinted;
 use crate::store::{Access, Store};
-use crate::wire::{Measurement, TableError};
+use crate::wire::{LogTable, Measurement, TableError};
 
 const ROWS_PER_COMMIT: usize = 2_000;
 
@@ -84,10 +84,8 @@ impl ImportCommand {
             return Ok(());
         };
         let bytes = &read_input(path)?;
-        let table = self.table.open_log(path, bytes, &settings, named)?;
-        table
-            .require_durations()
-            .map_err(|error| BadInput::in_file(path, error))?;
+        let table = LogTable::open_for_measurements(bytes, &self.table.hints(lines)?);
+        let table = table.map_err(|error| BadInput::in_file(path, error))?;
         let has_times = table.require_times().is_ok();
         let logs = read_by_line(path, table, &settings, named)?;
         if !has_times {

@@ -14,6 +14,9 @@ const FEWEST_COMPARED: usize = 10;
 /// A stage's time grows with the quantity to some power, which is 1 for work on each unit.
 const LEAST_POWER: f64 = 0.5;
 
+/// The logarithms of the units and of the time of some operations.
+type Points = Vec<(f64, f64)>;
+
 pub fn write_stages(text: &mut SettingsText, stages: &[GuessedStage]) {
     let names: Vec<&str> = stages.iter().map(|it| it.name.as_str()).collect();
     let mut comment =
@@ -77,7 +80,7 @@ pub fn write_machines(text: &mut SettingsText, line: &str, stages: &[GuessedStag
 
 /// Returns the stages on which larger jobs of a type take hardly longer than smaller ones.
 pub fn write_whole_job(text: &mut SettingsText, log: &OperationLog, rules: &Rules) -> Vec<String> {
-    let mut points: BTreeMap<StageId, BTreeMap<&str, Vec<(f64, f64)>>> = BTreeMap::new();
+    let mut points: BTreeMap<StageId, BTreeMap<&str, Points>> = BTreeMap::new();
     for operation in log.operations.iter().filter(|it| it.units > 0.0) {
         if let Some(seconds) = operation.seconds.filter(|&it| it > 0.0) {
             let of_stage = points.entry(operation.stage).or_default();
@@ -106,7 +109,7 @@ pub fn write_whole_job(text: &mut SettingsText, log: &OperationLog, rules: &Rule
 }
 
 /// The slope of parallel lines through the groups of points, by least squares, and its standard error.
-fn slope<'a>(groups: impl Iterator<Item = &'a Vec<(f64, f64)>>) -> Option<(f64, f64)> {
+fn slope<'a>(groups: impl Iterator<Item = &'a Points>) -> Option<(f64, f64)> {
     let (mut xx, mut xy, mut yy, mut freedom) = (0.0, 0.0, 0.0, 0);
     for points in groups {
         let count = points.len() as f64;

@@ -135,7 +135,8 @@ impl InitCommand {
     ) -> anyhow::Result<()> {
         let (stages, mut notes) = guess_stages(&reports);
         let calendar = calendar::guess(&reports, self.zone());
-        let (rows, has_durations) = (reports.row_count(), reports.has_durations());
+        let rows = reports.row_count();
+        let has_only_ends = !reports.has_durations() && reports.stated_times().next().is_some();
         let mut own = SettingsText::default();
         own.section(&format!("lines.{}", toml_key(name)));
         guesses::write_stages(&mut own, &stages);
@@ -152,7 +153,7 @@ impl InitCommand {
         };
         own.setting(about_zone, "timezone", &toml_string(self.zone().name()));
         guesses::write_columns(&mut own, hints);
-        if !has_durations {
+        if has_only_ends {
             own.setting(
                 "The log says only when work ended. So each machine is taken to start its next job as soon as it can.",
                 "starts",

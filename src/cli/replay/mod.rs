@@ -24,7 +24,7 @@ use crate::config::{LineSettings, Settings};
 use crate::daemon::instance_name;
 use crate::export::parse_moment;
 use crate::store::{Access, Location, Store};
-use crate::wire::DecoderState;
+use crate::wire::{DecoderState, LogTable};
 
 const EXAMPLES: &str = "\
 Each line of the file is an event, an array of events, or a captured {topic, payload, timestamp}.
@@ -234,9 +234,9 @@ impl ReplayCommand {
     ) -> anyhow::Result<()> {
         let options = self.options(lines, ReplayPlanning::ForNewJobs)?;
         let (path, named) = (&self.file, self.line.as_deref());
-        let table = self
-            .table
-            .open_log(path, &input.bytes(u64::MAX)?, settings, named)?;
+        let hints = self.table.hints(lines.iter().copied())?;
+        let table = LogTable::open(&input.bytes(u64::MAX)?, &hints);
+        let table = table.map_err(|error| BadInput::in_file(path, error))?;
         let is_playable = table.require_jobs().and_then(|()| table.require_times());
         is_playable.map_err(|error| BadInput::in_file(path, error))?;
         let logs = read_by_line(path, table, settings, named)?;

@@ -88,7 +88,7 @@ impl Estimates {
                 continue;
             }
             let mut pool = fresh.pools[id.index()].clone();
-            for job_type in types.iter() {
+            for job_type in &types {
                 let Some(used) = self
                     .types
                     .get(job_type)

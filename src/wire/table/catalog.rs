@@ -18,6 +18,7 @@ use crate::wire::values::rules::Dialect;
 const CATALOG: TableKind = TableKind {
     fields: &[Field::Type, Field::Route, Field::Unit],
     own_titles: &[Field::Type],
+    unneeded: &[],
     is_plan: true,
 };
 

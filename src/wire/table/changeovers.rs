@@ -25,6 +25,7 @@ const CHANGEOVERS: TableKind = TableKind {
         Field::Machine,
     ],
     own_titles: &[Field::From, Field::To],
+    unneeded: &[],
     is_plan: true,
 };
 

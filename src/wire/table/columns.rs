@@ -93,7 +93,8 @@ impl TableColumn {
         let name = key(self.unit_word().map_or(&self.name, |(name, _)| name));
         let Some(inside) = &self.bracketed else {
             let plain = meaning(&key(&self.name), wanted);
-            return plain.or_else(|| meaning(&format!("{name}min"), wanted));
+            let with_unit = || self.unit_word().and(meaning(&format!("{name}min"), wanted));
+            return plain.or_else(with_unit);
         };
         let is_qualified = inside.contains('/') || QUALIFIERS.iter().any(|it| inside.contains(it));
         let unit = || time_unit(inside).and_then(|_| meaning(&format!("{name}min"), wanted));

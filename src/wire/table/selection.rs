@@ -21,6 +21,9 @@ pub(super) struct TableKind {
     /// A table that has these fields under betaflow's own titles was written for betaflow. There
     /// every such title wins over the usual ones, as `type` does over `Part No`.
     pub own_titles: &'static [Field],
+    /// The fields that this command has no use for. They are read only if the user names them, so
+    /// that a doubt about them stops nothing.
+    pub unneeded: &'static [Field],
     /// Whether planned figures count.
     pub is_plan: bool,
 }
@@ -41,6 +44,12 @@ pub(super) struct Selection {
     /// The fields whose column the user named.
     named: BTreeSet<Field>,
     pub has_own_titles: bool,
+}
+
+impl TableKind {
+    fn needs(self, field: Field) -> bool {
+        self.fields.contains(&field) && !self.unneeded.contains(&field)
+    }
 }
 
 impl Selection {
@@ -87,7 +96,7 @@ impl Selection {
             for &((is_usual, ..), column, meaning) in equals {
                 let may_be_step = is_usual && has_places(column);
                 let fits = |field: &Field| {
-                    kind.fields.contains(field) && suits(*field, column, meaning, may_be_step, grid)
+                    kind.needs(*field) && suits(*field, column, meaning, may_be_step, grid)
                 };
                 let fields: Vec<Field> = meaning.fields.iter().copied().filter(fits).collect();
                 selection.offer(column, meaning.certainty, &fields, &before, header, hints)?;
@@ -216,7 +225,7 @@ impl Selection {
                 } else {
                     continue;
                 };
-            if kind.fields.contains(&meant) && is_missing(meant) {
+            if kind.needs(meant) && is_missing(meant) {
                 let [read, ignore] = [Some(meant), None].map(|it| hints.spell(it, &column.title));
                 let reason = format!(
                     "this title is unknown, but looks like \"{}\"; say {read} or {ignore}",

@@ -34,6 +34,7 @@ const JOBS: TableKind = TableKind {
         Field::Unit,
     ],
     own_titles: &[Field::Job],
+    unneeded: &[],
     is_plan: true,
 };
 

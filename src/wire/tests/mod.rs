@@ -77,8 +77,7 @@ mod plain {
         bytes: &[u8],
         dialect: &Dialect,
     ) -> Result<Vec<Result<Measurement, TableError>>, TableError> {
-        let table = LogTable::open(bytes, &TableHints::default())?;
-        table.require_durations()?;
+        let table = LogTable::open_for_measurements(bytes, &TableHints::default())?;
         let rules = Rules::new("", &dialect.stages);
         let mut log = table
             .read(dialect.time_unit, dialect.timezone, |_| true)?

@@ -73,6 +73,23 @@ fn the_exports_of_common_systems_need_no_flag() {
 }
 
 #[test]
+fn empty_cells_are_no_titles() {
+    let text = b"Report,,,,\n,,,,\ntype,stage,duration,,\nrod,saw,5,,";
+    let rows = read_measurements(text, &dialect(TimeUnit::S)).unwrap();
+    assert_eq!(
+        rows[0].as_ref().map(|it| (it.line, it.duration)),
+        Ok((4, 5.0))
+    );
+}
+
+#[test]
+fn a_doubt_about_a_column_that_no_measurement_needs_stops_nothing() {
+    let text = b"type,stage,duration,Machine,Resource,Job,WO,Due\nrod,saw,5,a,b,1,2,soon";
+    let rows = read_measurements(text, &dialect(TimeUnit::S)).unwrap();
+    assert_eq!(rows[0].as_ref().map(|it| it.duration), Ok(5.0));
+}
+
+#[test]
 fn a_quantity_and_a_time_are_read_under_their_usual_titles() {
     let line = Dialect {
         timezone: Some(chrono_tz::UTC),

@@ -19,12 +19,15 @@ pub(super) struct Place {
     pub machine: Option<MachineId>,
 }
 
+/// A row's activity, machine and step.
+type Whereabouts = (Option<NameId>, Option<NameId>, Option<u32>);
+
 pub(super) struct Placer<'a> {
     rules: &'a Rules,
     names: &'a Names,
     stages: HashMap<String, StageId>,
     machines: HashMap<String, MachineId>,
-    known: HashMap<(Option<NameId>, Option<NameId>, Option<u32>), Option<Place>>,
+    known: HashMap<Whereabouts, Option<Place>>,
 }
 
 /// The name with `-` for whatever cannot be in a topic or a route, and with single spaces.

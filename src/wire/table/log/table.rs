@@ -25,6 +25,7 @@ const PAST: TableKind = TableKind {
         Field::Arrival, Field::Due,
     ],
     own_titles: &[Field::Type, Field::Stage, Field::Duration],
+    unneeded: &[],
     is_plan: false,
 };
 
@@ -54,6 +55,33 @@ impl LogTable {
         )
     }
 
+    /// Opens a log of which only the measurements are wanted.
+    pub fn open_for_measurements(bytes: &[u8], hints: &TableHints) -> Result<Self, TableError> {
+        let fields = PAST.fields;
+        let grid = Grid::open(bytes, KnownTitles { fields, hints })?;
+        let columns = || grid.header.columns.iter();
+        let has_own = |field: &Field| columns().any(|it| it.name == field.name());
+        let starts = [Field::Start, Field::StartDate, Field::Lifecycle];
+        let may_have_starts = columns().any(|it| it.meaning(&starts).is_some())
+            || hints
+                .columns
+                .iter()
+                .any(|it| it.field.is_some_and(|it| starts.contains(&it)));
+        let unneeded: &[Field] = match PAST.own_titles.iter().all(has_own) && !may_have_starts {
+            true => &[
+                Field::Arrival,
+                Field::Due,
+                Field::Job,
+                Field::Machine,
+                Field::Step,
+            ],
+            false => &[Field::Arrival, Field::Due],
+        };
+        let table = Self::new(grid, TableKind { unneeded, ..PAST }, hints)?;
+        table.require_durations()?;
+        Ok(table)
+    }
+
     /// For work that is still to do.
     pub(in crate::wire::table) fn of_plan(
         grid: Grid,
@@ -62,6 +90,7 @@ impl LogTable {
         let kind = TableKind {
             fields: PLAN_FIELDS,
             own_titles: &[Field::Job, Field::Stage, Field::Duration],
+            unneeded: &[],
             is_plan: true,
         };
         let table = Self::new(grid, kind, hints)?;
@@ -105,7 +134,7 @@ impl LogTable {
     }
 
     /// Refuses a table that cannot say how long work took.
-    pub fn require_durations(&self) -> Result<(), TableError> {
+    pub(in crate::wire::table) fn require_durations(&self) -> Result<(), TableError> {
         let has = |field| self.selection.has(field);
         let has_spans = has(Field::End) && (has(Field::Start) || has(Field::Lifecycle));
         match has_spans || has(Field::UnitDuration) {
