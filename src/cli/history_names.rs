@@ -26,10 +26,14 @@ pub async fn check_names(
         let lines = settings.lines.values().map(|line| &line.rules);
         let lines = lines.filter(|rules| only.is_none_or(|name| name == rules.name));
         let mut known: BTreeSet<String> = lines.flat_map(|it| names_in(it, kind)).collect();
-        if !known.contains(given) {
+        // The filter by machine ignores letter case.
+        let is_it = |name: &String| {
+            name == given || (kind == NameKind::Machine && name.eq_ignore_ascii_case(given))
+        };
+        if !known.iter().any(is_it) {
             known.extend(store.names(kind, only).await?);
         }
-        if !known.contains(given) {
+        if !known.iter().any(is_it) {
             let known: Vec<&str> = known.iter().map(String::as_str).collect();
             let reason = unknown_name(flag, given, &known);
             return Err(BadInput(format!("--{flag}: {reason}")).into());

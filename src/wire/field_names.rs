@@ -77,6 +77,8 @@ const QUALIFIERS: &str = "id no nr num number name code value of job order lot p
     secs seconds min mins minutes h hours";
 /// Words that say which count or duration is meant, and so outweigh the rest of a name.
 const DECISIVE: &str = "scrap scrapped reject rejected bad defective nok good expected estimated";
+/// Words that are spelt much like a field, but are common for their own meaning.
+const UNRELATED: &str = "quality resource router state set req die";
 const LONGEST_KEY: usize = 40;
 /// A shorter synonym is one letter away from too many ordinary words.
 const SHORTEST_MISSPELT_SYNONYM: usize = 7;
@@ -128,7 +130,7 @@ fn meanings(key: &str) -> Vec<&'static str> {
     let first = words.first().filter(|_| core.is_empty());
     let exact = [Some(&whole), decisive, Some(&core), first];
     let found = Vec::from_iter(exact.into_iter().flatten().flat_map(|name| named(name)));
-    if !found.is_empty() {
+    if !found.is_empty() || is_among(UNRELATED, &core) {
         return found;
     }
     let is_near = |(field, others): &(&str, &str)| {

@@ -9,6 +9,7 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::json::fields::JsonObject;
+use super::json::repair::repair_document;
 use super::table::TableError;
 use super::values::text::{decode, marked_encoding, trim};
 use super::values::time::parse_time;
@@ -104,6 +105,8 @@ fn read_entry(
     let (mut line, mut counted_to) = (line, 0);
     for json in elements {
         let offset = json.as_ptr().addr() - text.as_ptr().addr();
+        let repaired = repaired_capture(json);
+        let json = repaired.as_deref().unwrap_or(json);
         line += line_ends(&text.as_bytes()[counted_to..offset]);
         counted_to = offset;
         let bare = || Recorded {
@@ -123,6 +126,15 @@ fn read_entry(
         });
     }
     Ok(())
+}
+
+/// A capture that embeds a hand-printed payload is no more valid as JSON than that payload.
+fn repaired_capture(json: &str) -> Option<String> {
+    if !json.contains("\"topic\"") || serde_json::from_str::<IgnoredAny>(json).is_ok() {
+        return None;
+    }
+    let (repaired, length) = repair_document(json)?;
+    (length == json.len()).then_some(repaired)
 }
 
 fn is_capture(fields: &JsonObject) -> bool {

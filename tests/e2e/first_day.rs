@@ -77,6 +77,8 @@ fn check_describes_each_line_and_changes_nothing() {
 fn check_finds_what_would_keep_run_from_starting() {
     let site = Site::new(Database::Sqlite, "");
     site.write("notes.db", "These are my notes, and no database at all.");
+    // Permissions would not stop a test that runs as root, but a folder in a file's place does.
+    fs::create_dir(site.path("plant.db.lock")).unwrap();
     for (database, reason) in [
         (
             "sqlite://data/plant.db",
@@ -84,8 +86,7 @@ fn check_finds_what_would_keep_run_from_starting() {
         ),
         ("sqlite://notes.db", "not an SQLite database"),
         ("sqlite://.", "is a folder"),
-        // Not even root can create a file there.
-        ("sqlite:///proc/plant.db", "cannot write to /proc"),
+        ("sqlite://plant.db", "cannot write to plant.db.lock"),
     ] {
         check(&site, &["--database", database]).failed(2, &[reason]);
     }
@@ -197,7 +198,7 @@ fn history_refuses_a_name_that_nothing_knows(database: Database) {
         ("--line", "pipe", "pipes"),
         ("--stage", "transprt", "transport"),
         ("--type", "Bracket", "bracket"),
-        ("--machine", "M1", "m1"),
+        ("--machine", "transpor", "transport"),
     ] {
         history(&[flag, wrong]).failed(2, &[flag, &format!("did you mean \"{right}\"?")]);
         history(&[flag, right]).succeeded();

@@ -165,7 +165,8 @@ fn history_is_filtered_and_paged_over_http(database: Database) {
         dates
     );
     assert_eq!(column(&all_pages(""), "at").len(), 180);
-    assert_eq!(history(&site, "estimates --line other"), json!([]));
+    site.run(&["history", "estimates", "--line", "other"])
+        .failed(2, &["unknown line"]);
     for query in ["since=soon", "limit=0", "after=x", "typ=steady", "type=%00"] {
         assert_eq!(
             daemon

@@ -115,11 +115,11 @@ impl CounterState {
         wrapped.into_iter().find(is_plausible)
     }
 
-    /// The recent interval with the median time per part, or the quicker of the two middle ones.
+    /// The recent interval with the median time per part, or the slower of the two middle ones.
     fn usual(&self) -> Option<Cycle> {
         let mut sorted = self.recent.clone();
         sorted.sort_by(|a, b| a.per_part().total_cmp(&b.per_part()));
-        sorted.get(sorted.len().checked_sub(1)? / 2).copied()
+        sorted.get(sorted.len() / 2).copied()
     }
 
     /// Whether intervals of the same length have held different numbers of parts.

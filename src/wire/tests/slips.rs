@@ -391,3 +391,12 @@ fn a_time_may_be_an_object_or_an_array() {
         assert_says(rejection, "is not a time");
     }
 }
+
+#[test]
+fn a_capture_may_embed_a_hand_printed_payload() {
+    let capture = br#"{"topic":"t","payload":{"cycle":.5,"temp":nan}}"#;
+    let recorded = read_recording(capture, None).unwrap().remove(0);
+    let payload = String::from_utf8(recorded.payload).unwrap();
+    assert_eq!(recorded.topic.as_deref(), Some("t"));
+    assert_eq!(stored(mapped(FINISH, &payload))["duration"], 1.0);
+}

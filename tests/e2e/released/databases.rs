@@ -5,7 +5,9 @@
 use chrono::DateTime;
 use serde_json::{Value, json};
 
-use super::fixture::{self, DAY, LINES, answer, assert_keeps, json_lines, read, restored};
+use super::fixture::{
+    self, DAY, LINES, answer, assert_keeps, assert_keeps_estimates, json_lines, read, restored,
+};
 use crate::support::{Client, Daemon, Database, Site};
 
 crate::on_each_database!(
@@ -192,11 +194,7 @@ fn a_daemon_has_the_estimates_and_sends_the_retained_messages_again(database: Da
         let estimates = daemon
             .get(&format!("/api/v1/lines/{line}/estimates"))
             .json();
-        assert_keeps(
-            &estimates,
-            &answer(&format!("estimates-{line}")).into(),
-            line,
-        );
+        assert_keeps_estimates(&estimates, answer(&format!("estimates-{line}")), line);
     }
     let retained = answer("retained");
     for leaf in ["press/next", "press/alerts/risk_high"] {
@@ -306,11 +304,7 @@ fn work_in_progress_carries_on(database: Database) {
             "nothing was learned from {case}"
         );
     }
-    assert_keeps(
-        &measurements,
-        &answer("after-estimates").into(),
-        "estimates",
-    );
+    assert_keeps_estimates(&measurements, answer("after-estimates"), "estimates");
 
     let judged = [
         "at",

@@ -86,3 +86,18 @@ pub fn assert_keeps(found: &Value, released: &Value, place: &str) {
         _ => assert_eq!(found, released, "{place}"),
     }
 }
+
+/// For estimates that this build has worked out. It draws the tails around a given figure more
+/// tightly than the release did, so the quantiles need only be near.
+#[track_caller]
+pub fn assert_keeps_estimates(found: &Value, mut released: Vec<Value>, place: &str) {
+    for (index, old) in released.iter_mut().enumerate() {
+        for name in ["p50", "p90", "p99"] {
+            let old = old.as_object_mut().unwrap().remove(name).unwrap();
+            let (new, old) = (found[index][name].as_f64().unwrap(), old.as_f64().unwrap());
+            let is_near = (new - old).abs() <= 0.1 * old;
+            assert!(is_near, "{place}[{index}].{name} is {new}, and was {old}");
+        }
+    }
+    assert_keeps(found, &released.into(), place);
+}
