@@ -15,6 +15,8 @@ const FEWEST_TO_CONTRADICT: f64 = 3.0;
 /// A given mean is only approximate, even if its variance is 0. So a conflict with the measurements
 /// is judged as if the spread were at least 20%, a relative variance of 0.04.
 const LEAST_TOLERANCE: f64 = 0.04;
+/// The relative variance of a given mean that is off by 25%, as many are.
+const USUAL_BIAS: f64 = 0.0625;
 /// How fast the degrees of freedom behind a quantile shrink with the variance of the logarithms.
 const TAIL_UNCERTAINTY: f64 = 3.0;
 const LEAST_FREEDOM: f64 = 3.0;
@@ -146,11 +148,14 @@ impl Belief {
             + given_part * likely / (weight + measured.weight);
         // The part of the gap that sampling noise does not explain is bias in the given figure.
         let by_bias = given_part.powi(2) * (gap - own_error) - given_part * by_chance;
-        // One surprising measurement is more likely an unusual job than a wrong figure.
+        // One surprising measurement may show that the figure is somewhat off. Beyond that, an
+        // unusual job is the likelier cause, until further measurements agree.
+        let by_bias = by_bias.max(0.0);
+        let usual_bias = by_bias.min(USUAL_BIAS * mean.powi(2));
         let trust = (own_freedom / (FEWEST_TO_CONTRADICT - 1.0)).min(1.0);
         let error = Moments {
             mean,
-            variance: by_chance + trust * by_bias.max(0.0),
+            variance: by_chance + usual_bias + trust * (by_bias - usual_bias),
         };
         let assumed_spread = usual_spread * borrowed_freedom / BORROWED_FREEDOM;
         let sources = (given_part > LEAST_GIVEN_PART)

@@ -39,7 +39,7 @@ pub(in crate::wire) struct CounterState {
     pub ended_part: bool,
     /// The type that was being made then.
     pub job_type: Option<String>,
-    /// The latest intervals, oldest first, including those that were left out.
+    /// The latest intervals, oldest first, including those with a standstill.
     pub recent: Vec<Cycle>,
     /// The intervals of a polled counter that have not been reported yet.
     pub pending: Cycle,
@@ -74,17 +74,20 @@ impl CounterState {
         let slowness = compared.map_or(1.0, |(it, usual)| it.per_part() / usual.per_part());
         let is_preset = slowness * STANDSTILL < 1.0
             && compared.is_some_and(|(_, usual)| parts > STANDSTILL * usual.parts);
-        self.ended_part = !is_preset;
-        // A lasting change of pace looks like a preset at first, so those are remembered too.
-        let cycle = cycle.filter(|it| it.seconds > 0.0 && (follows_part || is_preset));
+        if is_preset {
+            // Two such jumps in a row may be a new pace, which is then learned afresh.
+            if !follows_part {
+                self.recent.clear();
+            }
+            return Err("the counter was set to a new value");
+        }
+        self.ended_part = true;
+        let cycle = cycle.filter(|it| it.seconds > 0.0 && follows_part);
         let cycle = cycle.ok_or("the working time since the part before is not known")?;
         if self.recent.len() >= REMEMBERED {
             self.recent.remove(0);
         }
         self.recent.push(cycle);
-        if is_preset {
-            return Err("the counter was set to a new value");
-        }
         if slowness > STANDSTILL {
             return Err("the machine stood still");
         }
@@ -115,11 +118,11 @@ impl CounterState {
         wrapped.into_iter().find(is_plausible)
     }
 
-    /// The recent interval with the median time per part, or the slower of the two middle ones.
+    /// The recent interval with the median time per part, or the quicker of the two middle ones.
     fn usual(&self) -> Option<Cycle> {
         let mut sorted = self.recent.clone();
         sorted.sort_by(|a, b| a.per_part().total_cmp(&b.per_part()));
-        sorted.get(sorted.len() / 2).copied()
+        sorted.get(sorted.len().checked_sub(1)? / 2).copied()
     }
 
     /// Whether intervals of the same length have held different numbers of parts.

@@ -92,10 +92,10 @@ pub fn assert_keeps(found: &Value, released: &Value, place: &str) {
 #[track_caller]
 pub fn assert_keeps_estimates(found: &Value, mut released: Vec<Value>, place: &str) {
     for (index, old) in released.iter_mut().enumerate() {
-        for name in ["p50", "p90", "p99"] {
+        for (name, tolerance) in [("p50", 0.1), ("p90", 0.1), ("p99", 0.3)] {
             let old = old.as_object_mut().unwrap().remove(name).unwrap();
             let (new, old) = (found[index][name].as_f64().unwrap(), old.as_f64().unwrap());
-            let is_near = (new - old).abs() <= 0.1 * old;
+            let is_near = (new - old).abs() <= tolerance * old;
             assert!(is_near, "{place}[{index}].{name} is {new}, and was {old}");
         }
     }
