@@ -1,6 +1,6 @@
 //! Validates one `[lines.NAME]`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,9 +15,12 @@ use super::machines::{check_topic_levels, set_machines};
 use super::names::{is_topic_level, stage_named};
 use super::range::{YEAR, duration_within, number};
 use super::routes::{load_catalog, set_routes};
+use super::tables::LineTables;
 use crate::schedule::{Dispatch, Method, Objective};
 use crate::shop::{AlertKind, AlertRules, Calendar, Limit, Rules, Scope, limits};
-use crate::wire::{Decoder, Dialect, check_name, nearest_name, parse_duration};
+use crate::wire::{
+    ColumnUse, Decoder, Dialect, TableHints, check_name, nearest_name, parse_duration,
+};
 
 #[derive(Debug)]
 pub struct LineSettings {
@@ -27,6 +30,10 @@ pub struct LineSettings {
     pub topics: Topics,
     /// What the settings ask for that has no effect.
     pub notices: Vec<String>,
+    /// The titles that `columns` gives, for any table of the line.
+    pub hints: TableHints,
+    /// Each table that the settings name, and how its columns were read.
+    pub tables: Vec<(PathBuf, ColumnUse)>,
     written: file::LineSection,
 }
 
@@ -41,6 +48,13 @@ impl PartialEq for LineSettings {
     /// which can change while the settings file does not.
     fn eq(&self, other: &Self) -> bool {
         self.written == other.written && self.rules == other.rules && self.topics == other.topics
+    }
+}
+
+impl LineSettings {
+    /// The catalog's path, as it is written.
+    pub fn catalog_file(&self) -> Option<&str> {
+        self.written.catalog.as_deref()
     }
 }
 
@@ -107,7 +121,8 @@ pub(super) fn validate(
             "\"shift\" needs a `calendar` that says when shifts end",
         ));
     }
-    let notices = set_shop(&mut rules, line, &dialect, folder)?;
+    let mut tables = LineTables::new(line, folder)?;
+    let notices = set_shop(&mut rules, line, &dialect, &mut tables)?;
     let topics = Topics {
         root: format!("{prefix}/{name}"),
     };
@@ -118,12 +133,15 @@ pub(super) fn validate(
                 error.reason,
             )
         })?;
+    let rules = Arc::new(rules);
     Ok(LineSettings {
-        rules: Arc::new(rules),
+        decoder: decoder.on_line(&rules),
+        rules,
         dialect,
-        decoder,
         topics,
         notices,
+        hints: tables.hints,
+        tables: tables.read,
         written: line.clone(),
     })
 }
@@ -162,14 +180,14 @@ fn set_shop(
     rules: &mut Rules,
     line: &file::LineSection,
     dialect: &Dialect,
-    folder: &Path,
+    tables: &mut LineTables,
 ) -> Result<Vec<String>, InvalidSetting> {
     set_routes(rules, line, dialect)?;
     let notices = match &line.catalog {
-        Some(path) => load_catalog(rules, &folder.join(path), dialect)?,
+        Some(path) => load_catalog(rules, &tables.folder.join(path), dialect, tables)?,
         None => Vec::new(),
     };
-    set_changeovers(rules, line, dialect, folder)?;
+    set_changeovers(rules, line, dialect, tables)?;
     let is_shop = line.machines.is_some() || line.routes.is_some() || !rules.routes.is_empty();
     rules.dispatch = line.dispatch.unwrap_or(match is_shop {
         true => Dispatch::All,
@@ -233,6 +251,11 @@ fn set_stages(
         let setup = duration_within("", Some(duration), "0s", YEAR)
             .map_err(|invalid| invalid.under(name).under("setup"))?;
         rules.stages[index("setup", name)?].setup = setup.unwrap_or_default();
+    }
+    for (name, duration) in &line.typical {
+        let typical = duration_within("", Some(duration), "0s", YEAR)
+            .map_err(|invalid| invalid.under(name).under("typical"))?;
+        rules.stages[index("typical", name)?].typical = typical;
     }
     Ok(())
 }

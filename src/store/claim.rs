@@ -9,6 +9,7 @@ use super::open::Store;
 use super::reading::{LoadedLine, load};
 use super::rows::values;
 use super::session::StoredSession;
+use super::undone_import::UndoneImport;
 use super::writing;
 use crate::shop::{Changes, Rules};
 
@@ -27,13 +28,14 @@ pub struct LineWriter {
 }
 
 /// What is committed along with the line's changes. A field that is `None` keeps its stored value.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct CommitExtras {
     /// The decoder's state, as JSON.
     pub tags: Option<String>,
     pub session: Option<StoredSession>,
     /// The row of the inbox that these changes came from.
     pub imported: Option<i64>,
+    pub undone: Option<Box<UndoneImport>>,
 }
 
 const CLAIM: &str = "UPDATE lines SET owner = $2, epoch = epoch + 1 WHERE name = $1";
@@ -116,6 +118,7 @@ impl LineWriter {
             tables: writing::rows(line, changes)?,
             deleted_jobs: deleted.map(|(name, _)| name.clone()).collect(),
             imported: extras.imported,
+            undone: extras.undone,
         };
         self.store.commit(commit).await?;
         self.commits = self.commits.wrapping_add(1);

@@ -3,6 +3,7 @@
 use super::connection::{Connection, InsertTarget};
 use super::error::StoreError;
 use super::rows::{Value, values};
+use super::undone_import::UndoneImport;
 use super::writing;
 use crate::shop::{JobRecord, WithdrawnMeasurement};
 
@@ -19,6 +20,7 @@ pub(super) struct LineCommit {
     pub deleted_jobs: Vec<String>,
     /// The row of the inbox that the changes came from.
     pub imported: Option<i64>,
+    pub undone: Option<Box<UndoneImport>>,
 }
 
 impl LineCommit {
@@ -40,6 +42,9 @@ impl LineCommit {
         for name in self.deleted_jobs {
             let delete = "DELETE FROM jobs WHERE line = $1 AND name = $2";
             connection.fetch(delete, values![line, name]).await?;
+        }
+        if let Some(undone) = &self.undone {
+            Box::pin(undone.write(connection, line)).await?;
         }
         if let Some(id) = self.imported {
             let delete = "DELETE FROM inbox WHERE id = $1";

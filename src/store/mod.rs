@@ -6,7 +6,9 @@ mod connection;
 mod error;
 mod group_commit;
 mod history;
+mod imports;
 mod inbox;
+mod inspection;
 mod job_scores;
 mod leases;
 mod line_commit;
@@ -21,6 +23,8 @@ mod retention;
 mod rows;
 mod session;
 mod summaries;
+mod undoing;
+mod undone_import;
 mod writing;
 
 pub use claim::{ClaimKind, CommitExtras, LineWriter};
@@ -28,6 +32,9 @@ pub use error::{StoreError, UnreadableRow};
 pub use history::{
     ClosedBatchRow, Cursor, DriftRow, EstimateRow, Filter, FilterDepth, HistoryRow, Page, RiskRow,
 };
+pub use imports::ImportRecord;
+pub use inbox::InboxItem;
+pub use inspection::NameKind;
 pub use job_scores::{FinishedJobRow, JobTrackRecord, OnTimeFifth};
 pub use leases::{LEASE, Peer};
 pub use location::Location;
@@ -36,3 +43,4 @@ pub use outlines::{ChartOutline, EstimatePoint, RiskPoint};
 pub use retention::IMPORT_SOURCE;
 pub use session::StoredSession;
 pub use summaries::{Movement, Reliability, TrackRecord};
+pub use undone_import::UndoneImport;

@@ -8,12 +8,12 @@ use foldhash::HashSet;
 use super::state::Line;
 use crate::shop::alerts::Alerts;
 use crate::shop::batches::Batches;
-use crate::shop::estimates::Estimates;
+use crate::shop::estimates::{Estimates, Lesson, PastMeasurement, Relearned};
 use crate::shop::events::{Delivery, Event, Fingerprinted, Repeats};
 use crate::shop::floor::Floor;
 use crate::shop::job::Job;
 use crate::shop::patterns::Patterns;
-use crate::shop::plan::Published;
+use crate::shop::plan::{News, Published};
 use crate::shop::records::History;
 use crate::shop::rules::Rules;
 use crate::shop::stored::{StoredJobs, StoredLine, StoredType};
@@ -101,7 +101,7 @@ impl Line {
             history: History::default(),
             events: stored.events,
             last_receipt: stored.last_receipt,
-            last_fact: None,
+            news: News::default(),
             rules,
         }
     }
@@ -185,6 +185,17 @@ impl Line {
         for (job_type, estimates) in rows.types {
             self.estimates.load(job_type, estimates);
         }
+    }
+
+    /// See [`Estimates::relearn`]. It counts as an event, since it changes the line.
+    pub fn relearn<'a>(
+        &mut self,
+        stages: &BTreeSet<String>,
+        removed: impl Iterator<Item = &'a PastMeasurement>,
+        past: &'a [Lesson],
+    ) -> Relearned {
+        self.events += 1;
+        self.estimates.relearn(stages, removed, past)
     }
 
     /// Every applied event adds a row to the history, so only the parts that can change without

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::news::NewsCounts;
 use super::snapshot::JobStep;
 use super::solved::Solved;
 use crate::shop::payloads::Plan;
@@ -27,6 +28,8 @@ pub struct Draft {
     /// The latest close of the batch that the plan's `outlook` covers.
     pub(in crate::shop) outlook_until: Option<Time>,
     pub(in crate::shop) explanation: String,
+    /// The events that the plan answers.
+    pub(in crate::shop) news: NewsCounts,
     /// Whether a search has anything to choose between.
     pub(super) has_choices: bool,
     pub(super) is_searched: bool,

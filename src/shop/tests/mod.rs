@@ -5,6 +5,7 @@ mod any_order;
 mod batches;
 mod bias;
 mod calm;
+mod causes;
 mod clocks;
 mod estimates;
 mod facts;
