@@ -59,6 +59,9 @@ pub(super) struct HttpSection {
     #[serde(deserialize_with = "secret")]
     pub token: Option<Secret>,
     pub token_file: Option<String>,
+    #[serde(deserialize_with = "secret")]
+    pub read_token: Option<Secret>,
+    pub read_token_file: Option<String>,
     pub hosts: Vec<String>,
     pub open: bool,
 }

@@ -17,6 +17,8 @@ const DATABASE_URL: &str = "sqlite://betaflow.db";
 pub struct HttpSettings {
     pub listen: SocketAddr,
     pub token: Option<Secret>,
+    /// Lets a request read, but not post.
+    pub read_token: Option<Secret>,
     /// Extra host names accepted in the `Host` header when no token is set. IP addresses and this
     /// machine's own names are always accepted.
     pub hosts: Vec<String>,
@@ -68,7 +70,21 @@ pub(super) fn http(
     )
     .map_err(wrong)?;
     let token = secret("http.token", &http.token, &http.token_file, origins)?;
-    if !listen.ip().is_loopback() && token.is_none() && !http.open {
+    let read_token = secret(
+        "http.read_token",
+        &http.read_token,
+        &http.read_token_file,
+        origins,
+    )?;
+    if read_token.is_some() && read_token == token {
+        let key = match http.read_token {
+            Some(_) => "http.read_token",
+            None => "http.read_token_file",
+        };
+        let reason = "it is the same as http.token, which may also post; choose another one";
+        return Err(InvalidSetting::new(key, reason));
+    }
+    if !listen.ip().is_loopback() && token.is_none() && read_token.is_none() && !http.open {
         return Err(wrong(format!(
             "on {listen} anyone on the network could read plans and post events; set \
              http.token_file or http.token, or say so with http.open = true"
@@ -77,6 +93,7 @@ pub(super) fn http(
     Ok(HttpSettings {
         listen,
         token,
+        read_token,
         hosts: http.hosts.clone(),
     })
 }

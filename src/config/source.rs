@@ -238,6 +238,8 @@ fn set(file: &mut SettingsToml, key: &str, value: &str) -> Result<bool, &'static
         "http.listen" => http.listen = text,
         "http.token" => (http.token, http.token_file) = (secret, None),
         "http.token_file" => (http.token, http.token_file) = (None, text),
+        "http.read_token" => (http.read_token, http.read_token_file) = (secret, None),
+        "http.read_token_file" => (http.read_token, http.read_token_file) = (None, text),
         "http.hosts" => {
             http.hosts = value
                 .split(',')

@@ -14,6 +14,7 @@ pub use intake::memory::Remembering;
 pub use intake::report::{Posted, Rejected};
 pub use intake::undo::ReceivedEvent;
 pub use outgoing::{Outgoing, for_drift, for_plan, for_signals, for_standing_signals};
+pub use shared::comparison::Variation;
 pub use shared::line_handle::{LineHandle, LiveState, PostError, RecentRejection};
 pub use shared::state::DaemonState;
 pub use shared::views::ViewError;

@@ -102,11 +102,7 @@ impl Workers {
         snapshot: Snapshot,
         budget: std::time::Duration,
     ) -> (DraftFuture, SearchControl) {
-        let running = 2 * self.cores - self.searches.available_permits();
-        let options = Options {
-            threads: (self.cores / running.max(1)).max(1),
-            ..snapshot.options()
-        };
+        let options = self.options_for(&snapshot);
         let control = SearchControl::default();
         let flags = control.0.clone();
         let began = Instant::now();
@@ -123,6 +119,28 @@ impl Workers {
         };
         let search = move || snapshot.search(&options, Stop::Budget(&used));
         (off_thread(permit, search), control)
+    }
+
+    /// The result depends on the snapshot alone, however busy the cores are.
+    pub fn search_with_effort(
+        &self,
+        permit: SearchPermit,
+        snapshot: Snapshot,
+        effort: u64,
+    ) -> DraftFuture {
+        let options = self.options_for(&snapshot);
+        off_thread(permit, move || {
+            snapshot.search(&options, Stop::effort(effort))
+        })
+    }
+
+    /// The searches that are running share the cores.
+    fn options_for(&self, snapshot: &Snapshot) -> Options {
+        let running = 2 * self.cores - self.searches.available_permits();
+        Options {
+            threads: (self.cores / running.max(1)).max(1),
+            ..snapshot.options()
+        }
     }
 }
 

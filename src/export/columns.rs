@@ -15,6 +15,8 @@ pub enum ExportCell<'a> {
     Names(&'a [String]),
     Time(Time),
     Count(u64),
+    /// A quantity, which may be a fraction.
+    Units(f64),
     Flag(bool),
     Seconds(f64),
     /// Left out for people, who have the standard deviation beside it.

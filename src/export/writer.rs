@@ -123,6 +123,7 @@ fn csv_text(cell: ExportCell) -> String {
         ExportCell::Names(names) => escape_formulas(&serde_json::Value::from(names).to_string()),
         ExportCell::Time(time) => time.to_rfc3339_opts(SecondsFormat::AutoSi, true),
         ExportCell::Count(count) => count.to_string(),
+        ExportCell::Units(units) => units.to_string(),
         ExportCell::Flag(flag) => flag.to_string(),
         ExportCell::Seconds(number) | ExportCell::Variance(number) | ExportCell::Share(number) => {
             number.to_string()
@@ -159,6 +160,7 @@ fn table_text(cell: ExportCell, unit: TimeUnit) -> Option<String> {
         ExportCell::Names(names) => names.join(", "),
         ExportCell::Time(time) => time.to_rfc3339_opts(SecondsFormat::Secs, true),
         ExportCell::Count(count) => count.to_string(),
+        ExportCell::Units(units) => units.to_string(),
         ExportCell::Flag(flag) => if flag { "yes" } else { "no" }.to_owned(),
         ExportCell::Seconds(seconds) => unit.show(seconds),
         ExportCell::Variance(_) => return None,

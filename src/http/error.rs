@@ -63,6 +63,7 @@ impl From<ViewError> for ApiError {
         match error {
             ViewError::Store(error) => error.into(),
             ViewError::Stopped(_) => Self::new(StatusCode::SERVICE_UNAVAILABLE, message),
+            ViewError::Impossible(_) => Self::bad_request(message),
             ViewError::Failed => Self::new(StatusCode::INTERNAL_SERVER_ERROR, message),
             ViewError::Rejected(rejected) => Self {
                 rejected,

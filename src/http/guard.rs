@@ -1,4 +1,5 @@
-//! Keeps out requests with no token, and those that a foreign web page makes a browser send.
+//! Keeps out requests with no token, posts with the read-only token, and requests that a foreign web
+//! page makes a browser send.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -19,8 +20,16 @@ use crate::mqtt::Secret;
 const OPEN_PATHS: [&str; 3] = ["/-/healthy", "/-/ready", "/-/serving"];
 const CONTENT_POLICY: &str = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
 
+/// What a request that was let in may do. Its handler finds this among its extensions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Access {
+    Full,
+    ReadOnly,
+}
+
 pub(super) struct AccessGuard {
     token: Option<Secret>,
+    read_token: Option<Secret>,
     /// The host names that the settings allow, which may include a proxy's.
     hosts: Vec<String>,
     machine: String,
@@ -28,11 +37,14 @@ pub(super) struct AccessGuard {
 
 pub(super) async fn admit(
     State(guard): State<Arc<AccessGuard>>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Response {
     let mut response = match guard.check(&request) {
-        Ok(()) => next.run(request).await,
+        Ok(access) => {
+            request.extensions_mut().insert(access);
+            next.run(request).await
+        }
         Err(refusal) => refusal.into_response(),
     };
     let is_unauthorised = response.status() == StatusCode::UNAUTHORIZED;
@@ -59,6 +71,7 @@ impl AccessGuard {
     pub fn new(settings: &HttpSettings) -> Self {
         Self {
             token: settings.token.clone(),
+            read_token: settings.read_token.clone(),
             hosts: settings
                 .hosts
                 .iter()
@@ -68,15 +81,14 @@ impl AccessGuard {
         }
     }
 
-    fn check(&self, request: &Request) -> Result<(), ApiError> {
+    fn check(&self, request: &Request) -> Result<Access, ApiError> {
         let headers = request.headers();
         let is_probe = OPEN_PATHS.contains(&request.uri().path());
+        let [may_write, may_read] = [&self.token, &self.read_token]
+            .map(|token| token.as_ref().is_some_and(|token| carries(headers, token)));
         // A DNS rebinding attack cannot know the token, so a request with it may use any host name.
-        let has_token = self
-            .token
-            .as_ref()
-            .is_some_and(|token| carries(headers, token));
-        if self.token.is_some() && !has_token && !is_probe {
+        let has_token = may_write || may_read;
+        if (self.token.is_some() || self.read_token.is_some()) && !has_token && !is_probe {
             let reason = "send the token as `Authorization: Bearer TOKEN`, or as the password with any user name";
             return Err(ApiError::new(StatusCode::UNAUTHORIZED, reason));
         }
@@ -96,7 +108,14 @@ impl AccessGuard {
                 "a page of another site may not post here",
             ));
         }
-        Ok(())
+        match may_read {
+            false => Ok(Access::Full),
+            true if request.method().is_safe() => Ok(Access::ReadOnly),
+            true => Err(ApiError::new(
+                StatusCode::FORBIDDEN,
+                "this is the read-only token; to post, send the one in http.token",
+            )),
+        }
     }
 
     fn is_ours(&self, authority: &str) -> bool {

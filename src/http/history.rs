@@ -4,13 +4,13 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{OriginalUri, Query};
-use axum::http::{Uri, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::error::ApiError;
+use super::format::{ResponseFormat, csv};
 use super::lines::RequestedLine;
 use super::query::{checked_name, link_to_next, page_size};
 use crate::export::{self, Tabular, Units, Writer, parse_moment};
@@ -43,15 +43,6 @@ pub(super) struct HistoryQuery {
     /// `newest` gives the latest rows first.
     #[serde(default)]
     first: SortOrder,
-}
-
-#[derive(Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-#[schemars(inline)]
-enum ResponseFormat {
-    #[default]
-    Json,
-    Csv,
 }
 
 #[derive(Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -182,16 +173,4 @@ pub(super) async fn estimate_outline(
     );
     let store = line.state.reached_store()?;
     Ok(Json(store.estimate_outline(&filter, runs).await?))
-}
-
-fn csv(uri: &Uri, body: Body) -> Response {
-    let kind = uri.path().rsplit('/').next().unwrap_or_default();
-    let headers = [
-        (header::CONTENT_TYPE, "text/csv; charset=utf-8".to_owned()),
-        (
-            header::CONTENT_DISPOSITION,
-            format!("attachment; filename=\"{kind}.csv\""),
-        ),
-    ];
-    (headers, body).into_response()
 }

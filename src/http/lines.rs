@@ -3,23 +3,32 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use axum::Json;
 use axum::body::{Body, Bytes};
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{FromRequestParts, OriginalUri, Path, Query, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::error::ApiError;
+use super::format::{ResponseFormat, csv};
+use super::guard::Access;
 use super::query::{LARGEST_PAGE, checked_name, link_to_next, page_size};
 use crate::daemon::{DaemonState, LineHandle, PostError, Posted, RecentRejection};
+use crate::export::plan_as_csv;
 use crate::schedule::{Dispatch, Objective, StageId};
-use crate::shop::{Alert, Estimate, Plan, Time, TimeUnit, limits};
+use crate::shop::{
+    Alert, Estimate, JobState, MachineState, Plan, PlannedJob, Scope, Time, TimeUnit, limits,
+};
 
 /// The page asks for the summaries every second, and a catalog may route a great many types.
 const ROUTES_LISTED: usize = 1_000;
+/// The page marks a job by the same two chances of being on time; see `page/jobs.js`.
+const LIKELY_LATE_BELOW: f64 = 0.5;
+const AT_RISK_BELOW: f64 = 0.8;
 
 /// The line that a path names.
 pub(super) struct RequestedLine {
@@ -45,6 +54,8 @@ pub struct LineSummary {
     pub dispatch: Dispatch,
     #[serde(default)]
     pub objective: Objective,
+    #[serde(default)]
+    pub scope: Scope,
     /// False for a plain flow line: one machine a stage, one route, no changeovers, and an order
     /// that is chosen at the entry.
     #[serde(default)]
@@ -57,6 +68,9 @@ pub struct LineSummary {
     /// The risk over which `risk_high` fires.
     pub alert_above: f64,
     pub owned: bool,
+    /// Whether the request came with the read-only token.
+    #[serde(default)]
+    pub read_only: bool,
     /// Whether its MQTT session is up.
     pub connected: bool,
     /// Why it has stopped: one of its stored rows cannot be read. Null while it runs.
@@ -68,6 +82,14 @@ pub struct LineSummary {
     /// The first waiting job.
     pub next: Option<String>,
     pub unfinished: Option<usize>,
+    /// The jobs whose chance of being on time is under 50%.
+    #[serde(default)]
+    pub jobs_likely_late: usize,
+    /// The other jobs whose chance is under 80%, and the held jobs that have a due date.
+    #[serde(default)]
+    pub jobs_at_risk: usize,
+    #[serde(default)]
+    pub machines_down: usize,
     /// The last message of each alert that has ever fired.
     pub alerts: BTreeMap<String, Alert>,
 }
@@ -95,6 +117,13 @@ pub(super) struct EstimatesQuery {
     after: Option<String>,
 }
 
+#[derive(Debug, Deserialize, JsonSchema)]
+pub(super) struct PlanQuery {
+    /// `csv` gives a row for each operation that is still to do.
+    #[serde(default)]
+    format: ResponseFormat,
+}
+
 impl FromRequestParts<Arc<DaemonState>> for RequestedLine {
     type Rejection = ApiError;
 
@@ -117,11 +146,15 @@ impl FromRequestParts<Arc<DaemonState>> for RequestedLine {
     }
 }
 
-pub(super) async fn list(State(state): State<Arc<DaemonState>>) -> Json<Vec<LineSummary>> {
-    Json(state.lines().iter().map(|handle| summary(handle)).collect())
+pub(super) async fn list(
+    State(state): State<Arc<DaemonState>>,
+    Extension(access): Extension<Access>,
+) -> Json<Vec<LineSummary>> {
+    let lines = state.lines();
+    Json(lines.iter().map(|handle| summary(handle, access)).collect())
 }
 
-fn summary(handle: &LineHandle) -> LineSummary {
+fn summary(handle: &LineHandle, access: Access) -> LineSummary {
     let (settings, live) = (handle.settings(), handle.live());
     let plan = live.as_ref().and_then(|live| live.plan.as_deref());
     let alerts = live.iter().flat_map(|live| &live.alerts);
@@ -136,6 +169,12 @@ fn summary(handle: &LineHandle) -> LineSummary {
     let route = |(job_type, route): (&String, &Vec<StageId>)| {
         (job_type.clone(), route.iter().map(stage_name).collect())
     };
+    let jobs = plan.iter().flat_map(|plan| &plan.jobs);
+    let is_likely_late = |job: &&PlannedJob| job.on_time.is_some_and(|it| it < LIKELY_LATE_BELOW);
+    let is_at_risk = |job: &&PlannedJob| match job.on_time {
+        Some(chance) => (LIKELY_LATE_BELOW..AT_RISK_BELOW).contains(&chance),
+        None => job.state == JobState::Held && job.due.is_some(),
+    };
     LineSummary {
         line: rules.name.clone(),
         stages: rules.stage_names(),
@@ -144,26 +183,42 @@ fn summary(handle: &LineHandle) -> LineSummary {
         route_count: rules.routes.len(),
         dispatch: rules.dispatch,
         objective: rules.objective,
+        scope: rules.scope,
         shop: !rules.is_flow_line(),
         time_unit: rules.time_unit,
         events_topic: settings.topics.events(),
         refresh: rules.refresh.as_secs_f64(),
         alert_above: rules.alert.above,
         owned: live.is_some(),
+        read_only: access == Access::ReadOnly,
         connected: live.as_ref().is_some_and(|live| live.connected),
         stopped: handle.stop_reason(),
         at: plan.map(|plan| plan.at),
         risk: plan.and_then(|plan| plan.risk),
         next: plan.and_then(|plan| plan.order.first().cloned()),
         unfinished: plan.map(|plan| plan.jobs.len()),
+        jobs_likely_late: jobs.clone().filter(is_likely_late).count(),
+        jobs_at_risk: jobs.filter(is_at_risk).count(),
+        machines_down: (plan.iter().flat_map(|plan| &plan.machines))
+            .filter(|machine| machine.state == MachineState::Down)
+            .count(),
         alerts: alerts
             .map(|(kind, alert)| (kind.name().to_owned(), alert.clone()))
             .collect(),
     }
 }
 
-pub(super) async fn plan(line: RequestedLine) -> Result<Json<Arc<Plan>>, ApiError> {
-    Ok(Json(line.state.plan(&line.handle).await?))
+pub(super) async fn plan(
+    line: RequestedLine,
+    OriginalUri(uri): OriginalUri,
+    query: Result<Query<PlanQuery>, QueryRejection>,
+) -> Result<Response, ApiError> {
+    let Query(query) = query?;
+    let plan = line.state.plan(&line.handle).await?;
+    Ok(match query.format {
+        ResponseFormat::Json => Json(plan).into_response(),
+        ResponseFormat::Csv => csv(&uri, plan_as_csv(&plan).into()),
+    })
 }
 
 pub(super) async fn distribution(line: RequestedLine) -> Result<Json<Percentiles>, ApiError> {
@@ -223,7 +278,7 @@ pub(super) async fn what_if(line: RequestedLine, body: Body) -> Result<Json<Plan
     Ok(Json(line.state.what_if(&line.handle, &payload).await?))
 }
 
-async fn payload(body: Body) -> Result<Bytes, ApiError> {
+pub(super) async fn payload(body: Body) -> Result<Bytes, ApiError> {
     let too_large = |_| {
         ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,

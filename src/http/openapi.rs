@@ -8,8 +8,9 @@ use serde_json::{Map, Value, json};
 use super::error::ApiError;
 use crate::shop::{Event, Plan};
 
-const FAILURES: &str = "400 bad request, 401 no token, 403 foreign page or name, 404 no such line, \
-    413 over 1 MiB, 422 rejected events, 503 database down, or line stopped or owned elsewhere";
+const FAILURES: &str = "400 bad request, 401 no token, 403 read-only token or foreign page or name, \
+    404 no such line or job, 413 over 1 MiB, 422 rejected events, 503 database down, or line \
+    stopped or owned elsewhere";
 
 /// An OpenAPI document that is being put together.
 pub(super) struct ApiDocument {

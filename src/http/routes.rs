@@ -14,12 +14,13 @@ use serde_json::Value;
 use super::error::ApiError;
 use super::guard::{AccessGuard, admit};
 use super::history::{self, HistoryQuery};
-use super::lines::{self, EstimatesQuery, LineSummary, Percentiles};
+use super::lines::{self, EstimatesQuery, LineSummary, Percentiles, PlanQuery};
 use super::openapi::{self, ApiDocument, ApiOperation};
+use super::planning::{self, Comparison, ComparisonQuery, JobQuery};
 use super::{metrics, page, stream};
 use crate::config::HttpSettings;
 use crate::daemon::{DaemonState, Posted, RecentRejection};
-use crate::shop::{Estimate, Plan};
+use crate::shop::{Estimate, JobStatus, Plan, Timetable};
 use crate::store::{
     ChartOutline, ClosedBatchRow, DriftRow, EstimatePoint, EstimateRow, FinishedJobRow, Movement,
     RiskPoint, RiskRow, TrackRecord,
@@ -59,6 +60,7 @@ fn routes() -> impl Iterator<Item = ApiRoute> {
     [
         service_routes(),
         line_routes(),
+        planning_routes(),
         history_routes(),
         summary_routes(),
     ]
@@ -123,7 +125,11 @@ fn line_routes() -> Vec<ApiRoute> {
             "/api/v1/lines/{line}/plan",
             lines::plan,
             "The latest plan, with every job",
-            |it| it.json::<Plan>(),
+            |it| {
+                it.json::<Plan>()
+                    .text("text/csv")
+                    .query(&schema_for!(PlanQuery), &[])
+            },
         ),
         get(
             "/api/v1/lines/{line}/distribution",
@@ -167,6 +173,37 @@ fn line_routes() -> Vec<ApiRoute> {
             lines::what_if,
             "The plan that these events would give; nothing is stored",
             |it| it.takes_events().json::<Plan>(),
+        ),
+    ]
+}
+
+fn planning_routes() -> Vec<ApiRoute> {
+    vec![
+        get(
+            "/api/v1/lines/{line}/timetable",
+            planning::timetable,
+            "The latest plan with its queues, changeovers, stops and time off shift",
+            |it| it.json::<Timetable>(),
+        ),
+        get(
+            "/api/v1/lines/{line}/job",
+            planning::job,
+            "One job's route, its history, and where its time goes",
+            |it| {
+                it.json::<JobStatus>()
+                    .query(&schema_for!(JobQuery), &[])
+                    .requires(&["name"])
+            },
+        ),
+        post(
+            "/api/v1/lines/{line}/compare",
+            planning::compare,
+            "The timetable without and with these events and machines; nothing is stored",
+            |it| {
+                it.takes_events()
+                    .json::<Comparison>()
+                    .query(&schema_for!(ComparisonQuery), &[])
+            },
         ),
     ]
 }

@@ -3,6 +3,7 @@
 mod alerts;
 mod batches;
 mod calendar;
+mod details;
 mod estimates;
 mod events;
 mod floor;
@@ -22,6 +23,7 @@ mod time;
 mod warnings;
 
 pub use calendar::{Calendar, CalendarError, CalendarSettings};
+pub use details::{JobStatus, Timetable};
 pub use estimates::RECENT_ESTIMATES;
 pub use events::{
     ClockRule, Delivery, Event, EventKind, Fact, Fingerprinted, Limit, Receipt, Rejection,

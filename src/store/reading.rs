@@ -31,6 +31,40 @@ impl Store {
         Ok(stored)
     }
 
+    /// Two copies of the same commit, each under its own settings.
+    pub async fn view_under_both(
+        &self,
+        first: &Arc<Rules>,
+        second: &Arc<Rules>,
+    ) -> Result<(Line, Line), StoreError> {
+        let mut connection = self.reader().await?;
+        connection.begin_reading().await?;
+        let first = load(&mut connection, first).await?.line;
+        let second = load(&mut connection, second).await?.line;
+        connection.commit().await?;
+        Ok((first, second))
+    }
+
+    /// A copy that also holds the jobs of this name that have left.
+    pub async fn view_with_job(&self, rules: &Arc<Rules>, job: &str) -> Result<Line, StoreError> {
+        let mut connection = self.reader().await?;
+        connection.begin_reading().await?;
+        let mut line = load(&mut connection, rules).await?.line;
+        let rows = by_name(
+            &mut connection,
+            "jobs",
+            &rules.name,
+            [job.to_owned()].into(),
+        )
+        .await?;
+        connection.commit().await?;
+        line.load(StoredRows {
+            jobs: named(&rows, &rules.name, RowKey::Job)?,
+            ..StoredRows::default()
+        });
+        Ok(line)
+    }
+
     /// Gives a line the stored keys, jobs and types that these events may refer to.
     pub async fn load(
         &self,

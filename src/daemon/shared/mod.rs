@@ -1,6 +1,7 @@
 //! The state that the lines' tasks share with the HTTP server.
 
-mod counters;
+pub(super) mod comparison;
+pub(super) mod counters;
 pub(super) mod health;
 pub(super) mod line_handle;
 pub(super) mod state;

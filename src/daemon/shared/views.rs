@@ -7,14 +7,19 @@ use tokio::time::timeout;
 
 use super::line_handle::{LineHandle, LiveState};
 use super::state::DaemonState;
+use crate::config::LineSettings;
 use crate::daemon::clock::now;
 use crate::daemon::intake::report::Rejected;
 use crate::planning::AnswerKind;
-use crate::shop::{Delivery, Fingerprinted, Plan, REFRESH, Receipt};
+use crate::shop::{
+    Delivery, Fingerprinted, JobStatus, Line, Plan, REFRESH, Receipt, Time, Timetable,
+};
 use crate::store::{Store, StoreError};
 use crate::wire::{DecoderState, Message};
 
 const FIRST_PLAN_WAIT: Duration = Duration::from_secs(3);
+/// The `cause` of a plan that was only tried.
+pub(super) const WHAT_IF: &str = "what_if";
 
 #[derive(Debug, thiserror::Error)]
 pub enum ViewError {
@@ -24,6 +29,9 @@ pub enum ViewError {
     Stopped(String),
     #[error("some events were rejected")]
     Rejected(Vec<Rejected>),
+    /// A change that cannot be tried on this line.
+    #[error("{0}")]
+    Impossible(String),
     #[error("planning failed; see the log")]
     Failed,
 }
@@ -64,13 +72,53 @@ impl DaemonState {
         Ok(Arc::new(plan))
     }
 
+    /// Of the last job that has arrived under this name, whether it has left or not.
+    pub async fn job(
+        &self,
+        handle: &LineHandle,
+        name: &str,
+        timetable: &Timetable,
+    ) -> Result<Option<JobStatus>, ViewError> {
+        let (settings, store) = (handle.settings(), self.store_of(handle)?);
+        let line = store.view_with_job(&settings.rules, name).await?;
+        Ok(line.job_status(name, timetable, now()))
+    }
+
     /// The searched plan that these events would give. Nothing is stored.
     pub async fn what_if(&self, handle: &LineHandle, payload: &[u8]) -> Result<Plan, ViewError> {
-        if let Some(reason) = handle.stop_reason() {
-            return Err(ViewError::Stopped(reason));
+        let (settings, store) = (handle.settings(), self.store_of(handle)?);
+        let mut line = store.view(&settings.rules).await?.line;
+        self.try_events(&mut line, &settings, payload, now())
+            .await?;
+        let permit = self
+            .workers
+            .search_permit()
+            .await
+            .ok_or(ViewError::Failed)?;
+        let snapshot = line.snapshot(now(), WHAT_IF);
+        let (drafting, _control) = self.workers.search(permit, snapshot, settings.rules.budget);
+        let mut plan = drafting.await.ok_or(ViewError::Failed)?.plan;
+        plan.revision = line.committed_revision();
+        Ok(plan)
+    }
+
+    /// Fails if the line has stopped, since its stored rows then cannot be read.
+    pub(super) fn store_of(&self, handle: &LineHandle) -> Result<&Store, ViewError> {
+        match handle.stop_reason() {
+            Some(reason) => Err(ViewError::Stopped(reason)),
+            None => Ok(self.reached_store()?),
         }
-        let (settings, store) = (handle.settings(), self.reached_store()?);
-        let (topic, at) = (settings.topics.events(), now());
+    }
+
+    /// Applies a payload to a copy of a line.
+    pub(super) async fn try_events(
+        &self,
+        line: &mut Line,
+        settings: &LineSettings,
+        payload: &[u8],
+        at: Time,
+    ) -> Result<(), ViewError> {
+        let (topic, store) = (settings.topics.events(), self.reached_store()?);
         let message = Message {
             topic: &topic,
             payload,
@@ -89,12 +137,11 @@ impl DaemonState {
             at,
             delivery: Delivery::Live,
         };
-        let mut line = store.view(&settings.rules).await?.line;
         let readable = events
             .iter()
             .flatten()
             .map(|event| (event, receipt.delivery));
-        store.load(&mut line, &readable.collect::<Vec<_>>()).await?;
+        store.load(line, &readable.collect::<Vec<_>>()).await?;
         let mut rejected = Vec::new();
         for (event, item) in events.into_iter().zip(&items) {
             let outcome = event.and_then(|event| line.apply(&event, receipt));
@@ -104,18 +151,9 @@ impl DaemonState {
                     .map(|rejection| Rejected::new(rejection, &topic, item)),
             );
         }
-        if !rejected.is_empty() {
-            return Err(ViewError::Rejected(rejected));
+        match rejected.is_empty() {
+            true => Ok(()),
+            false => Err(ViewError::Rejected(rejected)),
         }
-        let permit = self
-            .workers
-            .search_permit()
-            .await
-            .ok_or(ViewError::Failed)?;
-        let snapshot = line.snapshot(now(), "what_if");
-        let (drafting, _control) = self.workers.search(permit, snapshot, settings.rules.budget);
-        let mut plan = drafting.await.ok_or(ViewError::Failed)?.plan;
-        plan.revision = line.committed_revision();
-        Ok(plan)
     }
 }

@@ -10,6 +10,7 @@ mod timeline;
 mod wall_clock;
 mod week;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::time::Time;
@@ -78,6 +79,31 @@ impl Calendar {
         };
         let (worked, _) = timeline.worked_by(at.timestamp());
         time_at(i128::from(timeline.instant_of(worked)) * NANOS).max(at)
+    }
+
+    /// The spans without work that begin before `until`, in order. The first is cut off at `from`.
+    pub fn pauses(&self, from: Time, until: Time) -> impl Iterator<Item = Range<Time>> {
+        let (mut second, last) = (from.timestamp(), until.timestamp());
+        std::iter::from_fn(move || {
+            let timeline = self.timeline.as_ref()?;
+            // The time not worked so far only ever grows, so a bisection finds where it next does.
+            let idle_by = |instant: i64| instant - timeline.worked_by(instant).0;
+            let (idle, mut beyond) = (idle_by(second), last + 1);
+            if second > last || idle_by(beyond) == idle {
+                return None;
+            }
+            while beyond - second > 1 {
+                let middle = second.midpoint(beyond);
+                match idle_by(middle) == idle {
+                    true => second = middle,
+                    false => beyond = middle,
+                }
+            }
+            let start = time_at(i128::from(second) * NANOS);
+            let end = self.resume(start);
+            second = end.timestamp().max(beyond);
+            Some(start..end)
+        })
     }
 
     /// The first end of a shift strictly after `at`. A break is no end; back-to-back shifts each

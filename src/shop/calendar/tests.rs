@@ -305,3 +305,25 @@ fn random_calendars_agree_with_a_walk_through_the_year() {
         }
     }
 }
+
+#[test]
+fn the_pauses_are_the_breaks_nights_and_weekends() {
+    let pauses = |calendar: &Calendar, from, until| -> Vec<_> {
+        calendar.pauses(utc(from), utc(until)).collect()
+    };
+    let days = parse(DAYS, Tz::UTC).unwrap();
+    assert_eq!(
+        pauses(&days, "2026-03-06T05:00", "2026-03-09T09:10"),
+        [
+            utc("2026-03-06T05:00")..utc("2026-03-06T06:00"),
+            utc("2026-03-06T09:00")..utc("2026-03-06T09:30"),
+            utc("2026-03-06T22:00")..utc("2026-03-09T06:00"),
+            utc("2026-03-09T09:00")..utc("2026-03-09T09:30"),
+        ]
+    );
+    assert_eq!(pauses(&days, "2026-03-06T10:00", "2026-03-06T21:00"), []);
+    assert_eq!(
+        pauses(&Calendar::always(), "2026-03-06T10:00", "2027-03-06T21:00"),
+        []
+    );
+}

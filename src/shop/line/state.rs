@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::shop::alerts::Alerts;
 use crate::shop::batches::Batches;
+use crate::shop::details::{JobStatus, Timetable};
 use crate::shop::estimates::Estimates;
 use crate::shop::events::{Fact, Repeats};
 use crate::shop::floor::Floor;
@@ -60,6 +61,11 @@ impl Line {
     /// The most recently used estimates, then the catalog's unused ones.
     pub fn recent_estimates(&self) -> Vec<Estimate> {
         self.estimates.recent()
+    }
+
+    /// Of the last job that has arrived under this name, if that is in memory.
+    pub fn job_status(&self, name: &str, timetable: &Timetable, now: Time) -> Option<JobStatus> {
+        JobStatus::of(name, &self.floor, &self.rules, timetable, now)
     }
 
     #[cfg(test)]

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::background::{Background, Position};
 use crate::schedule::{Method, StopReason};
 use crate::shop::time::Time;
 
@@ -52,6 +53,8 @@ pub struct Plan {
     /// For the metrics; it is not part of the published plan.
     #[serde(skip)]
     pub stage_loads: Vec<StageLoad>,
+    #[serde(skip)]
+    pub background: Background,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -155,6 +158,8 @@ pub struct PlannedJob {
     pub on_time: Option<f64>,
     /// The expected times of the operations still to do.
     pub stages: Vec<PlannedVisit>,
+    #[serde(skip)]
+    pub position: Position,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

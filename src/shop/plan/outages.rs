@@ -1,6 +1,12 @@
 //! The stops that are going on, and how long they are taken to last.
 
+use std::f64::consts::SQRT_2;
+
+use chrono::SubsecRound;
+use statrs::function::erf::erfc;
+
 use crate::schedule::{MachineId, Outage, StageId};
+use crate::shop::payloads::CurrentStop;
 use crate::shop::rules::Rules;
 use crate::shop::stops::{Stoppage, Stops};
 use crate::shop::time::Time;
@@ -51,4 +57,32 @@ pub fn outages(stops: &Stops, rules: &Rules, now: Time) -> Vec<Outage> {
         }
     }
     outages
+}
+
+/// An outage on the clock.
+pub fn current_stop(
+    outage: &Outage,
+    stops: &Stops,
+    rules: &Rules,
+    now: Time,
+) -> Option<CurrentStop> {
+    let any_machine = rules.machines_meant(outage.stage, outage.machine).next()?;
+    Some(CurrentStop {
+        stage: outage.stage,
+        machine: outage.machine,
+        since: stops.of(outage.stage, any_machine).current()?.from,
+        until: (rules.calendar.after(now, expected_rest(outage))).round_subsecs(3),
+    })
+}
+
+/// The mean of what is left of a lognormal time, given that it has lasted so far.
+fn expected_rest(outage: &Outage) -> f64 {
+    let sd = (outage.variance / outage.mean.powi(2)).ln_1p().sqrt();
+    let z = (outage.elapsed / outage.mean).ln() / sd + sd / 2.0;
+    let length = outage.mean * erfc((z - sd) / SQRT_2) / erfc(z / SQRT_2);
+    // The ratio is not a number for a stop of no length, or one absurdly far past its mean.
+    match length.is_finite() {
+        true => (length - outage.elapsed).max(0.0),
+        false => 0.0,
+    }
 }

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use crate::schedule::{Future, OperationRef, Problem, StageId};
-use crate::shop::job::Job;
-use crate::shop::payloads::{BatchSoFar, PlannedMachine, StageLoad, Warning};
+use crate::shop::job::{Job, VisitState};
+use crate::shop::payloads::{
+    Activity, Background, BatchSoFar, PlannedMachine, Position, StageLoad, Warning,
+};
 use crate::shop::rules::Rules;
 use crate::shop::time::Time;
 
@@ -28,6 +30,7 @@ pub struct Snapshot {
     /// With empty queues.
     pub(super) machines: Vec<PlannedMachine>,
     pub(super) loads: Vec<StageLoad>,
+    pub(super) background: Background,
     /// The free jobs of the last searched plan, in its order.
     pub(super) kept: Vec<usize>,
     /// What that plan had each machine do, as far as it is still to do.
@@ -53,6 +56,7 @@ pub(super) struct ListedJob {
     pub is_expedited: bool,
     /// The stage at which it waits.
     pub queue: Option<StageId>,
+    pub position: Position,
     /// One for each of its operations in the problem.
     pub operations: Vec<ListedOperation>,
 }
@@ -88,6 +92,7 @@ impl ListedJob {
             not_before: progress.not_before,
             is_expedited: progress.is_expedited,
             queue,
+            position: position(job, queue),
             operations: Vec::new(),
         }
     }
@@ -97,5 +102,20 @@ impl ListedJob {
             serial: self.serial,
             visit: self.operations[operation].visit,
         }
+    }
+}
+
+fn position(job: &Job, queue: Option<StageId>) -> Position {
+    let progress = job.progress();
+    let begun = (progress.visits.last()).filter(|it| !matches!(it.state(), VisitState::Over(_)));
+    Position {
+        stage: (begun.map(|visit| visit.stage)).or_else(|| progress.remaining().next()),
+        activity: match (queue, begun) {
+            _ if progress.is_held => Activity::Held,
+            (None, _) => Activity::Running,
+            (Some(_), Some(_)) => Activity::Paused,
+            (Some(_), None) => Activity::Queued,
+        },
+        not_before: progress.not_before,
     }
 }

@@ -54,6 +54,7 @@ impl Snapshot {
         let mut draft = earlier.clone();
         (draft.plan.at, draft.plan.cause) = (self.at, self.cause.clone());
         draft.plan.warnings.clone_from(&self.warnings);
+        draft.plan.background.clone_from(&self.background);
         draft.explanation.clone_from(&self.explanation);
         (draft.plan.search.seconds, draft.is_searched) = (0.0, false);
         draft
@@ -164,6 +165,7 @@ impl Snapshot {
             },
             warnings: self.warnings.clone(),
             stage_loads: self.loads.clone(),
+            background: self.background.clone(),
         };
         let sequences = self.sequences(solution.as_ref());
         if let Some(solution) = solution {
@@ -361,6 +363,7 @@ impl Snapshot {
                 false => forecast.and_then(|forecast| forecast.on_time).map(share),
             },
             stages: job.operations.iter().zip(timings).map(visit).collect(),
+            position: job.position,
         }
     }
 }

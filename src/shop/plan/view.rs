@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::explanation::{RunningCauses, explain};
 use super::future::{FutureSources, overload_warning, overloaded};
 use super::lineup::{Lineup, Priority};
+use super::outages::current_stop;
 use super::published::Published;
 use super::snapshot::{JobStep, ListedJob, Snapshot};
 use super::warnings::WarningSources;
@@ -15,9 +16,11 @@ use crate::shop::batches::Batches;
 use crate::shop::estimates::Estimates;
 use crate::shop::events::Fact;
 use crate::shop::floor::Floor;
-use crate::shop::job::Job;
+use crate::shop::job::{Job, PreviousType};
 use crate::shop::patterns::Patterns;
-use crate::shop::payloads::{BatchSoFar, MachineState, PlannedMachine, StageLoad, Warning};
+use crate::shop::payloads::{
+    Background, BatchSoFar, MachineState, PlannedMachine, StageLoad, Warning,
+};
 use crate::shop::rules::{Rules, Stage};
 use crate::shop::time::Time;
 use crate::shop::warnings::{ForecastBias, Incidents, Senders};
@@ -110,6 +113,7 @@ impl<'a> LineView<'a> {
                 .map(|it| self.planned_machine(it, &workload))
                 .collect(),
             loads,
+            background: self.background(&workload, now),
             future,
             kept_queues: self.kept_queues(&places),
             kept: last_order.filter(|&place| place >= pinned).collect(),
@@ -172,6 +176,28 @@ impl<'a> LineView<'a> {
         let fact = self.last_fact.filter(|fact| fact.name() == cause);
         let explained = || explain(fact, running.as_ref(), workload, self.floor, self.rules);
         (warnings, sources.clock_behind().unwrap_or_else(explained))
+    }
+
+    fn background(&self, workload: &Workload, now: Time) -> Background {
+        let previous_type = |machine: MachineId| {
+            let stage = self.rules.machine(machine).stage;
+            let last = self.floor.usage(stage).last_on(machine)?;
+            let occupant = workload.occupants[machine.index()].map(|job| job.key.serial);
+            let is_running =
+                last.until.is_none() && occupant.is_some() && last.serial() == occupant;
+            match &last.placement.previous_type {
+                _ if !is_running => last.job_type.clone(),
+                PreviousType::Known(job_type) => Some(job_type.clone()),
+                PreviousType::NoJob | PreviousType::Unknown => None,
+            }
+        };
+        let stop = |outage| current_stop(outage, self.floor.stops(), self.rules, now);
+        Background {
+            rules: Some(self.rules.clone()),
+            limit: self.batches.limit(),
+            stops: workload.outages.iter().filter_map(stop).collect(),
+            previous_types: self.rules.machine_ids().map(previous_type).collect(),
+        }
     }
 
     fn kept_queues(&self, places: &HashMap<u64, usize>) -> Vec<Vec<usize>> {

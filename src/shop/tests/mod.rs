@@ -5,6 +5,7 @@ mod batches;
 mod bias;
 mod calm;
 mod clocks;
+mod details;
 mod estimates;
 mod facts;
 mod floor;
