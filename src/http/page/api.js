@@ -4,6 +4,19 @@ import { noteServerTime } from "./clock.js";
 
 const PATIENCE_MS = 60_000;
 
+/** An answer that is not what was asked for. */
+export class RequestFailure extends Error {
+  /**
+   * @param {string} message
+   * @param {number} status
+   */
+  constructor(message, status) {
+    super(message);
+    /** Whether the request itself was refused, so that sending it again would be in vain. */
+    this.isFinal = status >= 400 && status < 500 && status !== 408 && status !== 429;
+  }
+}
+
 /**
  * Relative to the page, for proxies; without any login in its address, which `fetch` refuses.
  * @param {string} path under `api/v1/`
@@ -55,7 +68,8 @@ export async function request(url, signal, { body, patience = PATIENCE_MS } = {}
     /** @type {Rejection[]} */
     const rejected = answer?.rejected ?? [];
     const reasons = rejected.map(({ reason }) => reason).join("; ");
-    throw new Error(reasons || answer?.error || `an unreadable answer, status ${response.status}`);
+    const message = reasons || answer?.error || `an unreadable answer, status ${response.status}`;
+    throw new RequestFailure(message, response.status);
   } finally {
     clearTimeout(timer);
     signal.removeEventListener("abort", abort);

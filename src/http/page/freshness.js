@@ -38,6 +38,9 @@ export function doubtAboutContact({ answeredAt, error, value }) {
  * @returns {Doubt | undefined}
  */
 export function doubtAboutLine({ line, plan }, error) {
+  if (line.stopped !== null) {
+    return { isStale: true, headline: "Not live: this line has stopped.", detail: line.stopped };
+  }
   if (plan && isOverdue(line, plan.at)) {
     const expected = `A new one is due every ${age(Math.max(1, line.refresh))}`;
     const detail = `It is ${age(secondsSince(plan.at))} old. ${expected}; ${error ?? "see the log"}.`;

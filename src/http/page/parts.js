@@ -10,9 +10,15 @@ const ICONS = {
   high: "M8 .8 16 15H0ZM7.1 6v4.4h1.8V6Zm0 5.5v1.8h1.8v-1.8Z",
   unknown: "M8 1a7 7 0 1 0 0 14A7 7 0 0 0 8 1ZM4.5 7.1h7v1.8h-7Z",
   idle: "M8 1a7 7 0 1 0 0 14A7 7 0 0 0 8 1ZM5.5 5h1.7v6H5.5Zm3.3 0h1.7v6H8.8Z",
+  start: "M4 1.8 14 8 4 14.2Z",
+  pause: "M3.5 2h3.2v12H3.5Zm5.8 0h3.2v12H9.3Z",
+  finish: "M6 13.6.8 8.4l1.9-1.9L6 9.8l7.3-7.3 1.9 1.9Z",
   theme: "M8 1a7 7 0 1 0 0 14A7 7 0 0 0 8 1Zm0 1.5v11a5.5 5.5 0 0 1 0-11Z",
   download: "M7.2 2h1.6v6l2.1-2.1L12 7l-4 4-4-4 1.1-1.1L7.2 8ZM3 12.5h10V14H3Z",
 };
+
+/** Longer names are set smaller, to be read whole. */
+const [SHORT_NAME, LONG_NAME] = [9, 24];
 
 const LEVEL_NAMES = {
   low: "Low",
@@ -60,6 +66,11 @@ export function riskFigure(risk) {
     html("span", { class: "huge" }, riskText(risk)),
     "risk",
   );
+}
+
+/** @param {string} name to be shown in large type */
+export function nameSize({ length }) {
+  return length > LONG_NAME ? "long" : length > SHORT_NAME ? "medium" : "short";
 }
 
 /** @param {string} message in which the names of fields and settings stand between backticks */
@@ -145,7 +156,10 @@ export function table({ words, numbers }, rows, keys = []) {
     html(
       "tr",
       { "data-key": key },
-      cells.map((cell, index) => html(tag, { class: index >= words.length && "number" }, cell)),
+      cells.map((cell, index) => {
+        const title = numbers[index - words.length];
+        return html(tag, { class: title !== undefined && "number", "data-title": title }, cell);
+      }),
     );
   const body = rows.map((cells, index) => row("td", cells, keys[index]));
   const head = html("thead", {}, row("th", [...words, ...numbers]));

@@ -2,6 +2,7 @@
 
 import { show } from "./dom.js";
 import { icon } from "./parts.js";
+import { withStorage } from "./storage.js";
 
 const KEY = "betaflow-theme";
 
@@ -9,7 +10,7 @@ const KEY = "betaflow-theme";
 export function offerThemes(button) {
   const system = matchMedia("(prefers-color-scheme: dark)");
   const systemTheme = () => (system.matches ? "dark" : "light");
-  let chosen = withStorage((storage) => storage.getItem(KEY));
+  let chosen = withStorage("localStorage", (storage) => storage.getItem(KEY));
   const other = () => ((chosen ?? systemTheme()) === "dark" ? "light" : "dark");
   const apply = () => {
     document.documentElement.dataset.theme = chosen ?? systemTheme();
@@ -20,21 +21,10 @@ export function offerThemes(button) {
   system.addEventListener("change", apply);
   button.addEventListener("click", () => {
     chosen = other() === systemTheme() ? null : other();
-    withStorage((storage) => (chosen ? storage.setItem(KEY, chosen) : storage.removeItem(KEY)));
+    withStorage("localStorage", (storage) =>
+      chosen ? storage.setItem(KEY, chosen) : storage.removeItem(KEY),
+    );
     apply();
   });
   apply();
-}
-
-/**
- * Kiosk browsers often forbid storage; the choice then lasts as long as the page.
- * @template T
- * @param {(storage: Storage) => T} use
- */
-function withStorage(use) {
-  try {
-    return use(localStorage);
-  } catch {
-    return null;
-  }
 }

@@ -7,6 +7,8 @@ interface Line {
   stages: string[];
   /** By stage. An unlimited stage has none. */
   machines: Record<string, string[]>;
+  routes: Record<string, string[]>;
+  scope: "batch" | "shift" | "open";
   /** False for a plain flow line. */
   shop: boolean;
   time_unit: Unit;
@@ -14,21 +16,48 @@ interface Line {
   refresh: number;
   alert_above: number;
   owned: boolean;
+  read_only: boolean;
   connected: boolean;
+  stopped: string | null;
   at: string | null;
   risk: number | null;
   next: string | null;
   unfinished: number | null;
+  jobs_likely_late: number;
+  jobs_at_risk: number;
+  machines_down: number;
   alerts: Record<string, { state: "firing" | "resolved"; at: string; summary: string }>;
 }
 
-interface Job {
+interface Span {
+  start: string;
+  end: string;
+}
+
+/** A machine, or an unlimited stage. */
+interface Station {
+  stage: string;
+  machine: string | null;
+}
+
+interface Operation extends Span, Station {}
+
+interface Position {
+  stage: string | null;
+  activity: "queued" | "running" | "paused" | "held";
+  not_before: string | null;
+}
+
+interface Job extends Position {
   job: string;
   type: string;
   state: "waiting" | "in_progress" | "held";
+  quantity: number;
+  due: string | null;
+  expedited: boolean;
   finish: { p50: string; p90: string } | null;
   on_time: number | null;
-  stages: { stage: string; machine: string | null; start: string; end: string }[];
+  stages: Operation[];
 }
 
 interface Machine {
@@ -39,7 +68,22 @@ interface Machine {
   queue: string[];
 }
 
-interface Plan {
+/** What a timetable adds to its plan. */
+interface PlanDetails {
+  limit_per_job: number | null;
+  stages: { stage: string; waiting: number; load: number | null }[];
+  changeovers: (Span & { job: string; machine: string })[];
+  stops: (Span & Station)[];
+  off_shift: Span[];
+}
+
+interface Timetable extends PlanDetails {
+  plan: Plan;
+  positions: Position[];
+}
+
+/** The page joins a timetable into one of these. */
+interface Plan extends PlanDetails {
   revision: number;
   at: string;
   cause: string;
@@ -53,10 +97,59 @@ interface Plan {
   risk: number | null;
   flow_time: { mean: number; p50: number; p90: number } | null;
   outlook: { jobs: number; flow_time: number; limit: number | null } | null;
+  expected_tardiness: number | null;
   arrival_order: { risk: number | null; mean: number } | null;
   jobs: Job[];
-  drivers: { type: string; stage: string; share: number }[];
+  drivers: { type: string; stage: string; share: number; down?: string | null }[];
   warnings: { code: string; message: string }[];
+}
+
+interface RouteStep extends Station {
+  state: "done" | "running" | "paused" | "ahead";
+  start: string | null;
+  end: string | null;
+}
+
+interface JobEvent {
+  at: string;
+  event: string;
+  stage: string | null;
+  machine: string | null;
+  type: string | null;
+  quantity: number | null;
+  scrap: number | null;
+  due: string | null;
+  not_before: string | null;
+  route: string[] | null;
+  removed: string[];
+}
+
+interface TimeUse {
+  cause:
+    | "work"
+    | "changeover"
+    | "waiting"
+    | "no_start_reported"
+    | "stop"
+    | "hold"
+    | "not_before"
+    | "off_shift";
+  stage: string | null;
+  spent: number;
+  ahead: number;
+}
+
+interface JobStatus {
+  job: string;
+  type: string;
+  quantity: number;
+  arrived: string;
+  due: string | null;
+  not_before: string | null;
+  left: { at: string; finished: boolean } | null;
+  route: RouteStep[];
+  history: JobEvent[];
+  time: TimeUse[];
 }
 
 interface Distribution {
@@ -142,8 +235,52 @@ interface LineContext {
   line: Line;
   plan: Plan | undefined;
   percentiles: number[];
+  /** False while the page says that its figures are old. */
+  isLive: boolean;
   /** Ends with the view. */
   signal: AbortSignal;
+}
+
+/** Changes to try on a copy of the line. */
+interface Trial {
+  events: { event: string; [field: string]: unknown }[];
+  /** The jobs that they are about. */
+  jobs?: string[];
+  query?: Query;
+}
+
+interface Comparison {
+  before: Plan;
+  after: Plan;
+}
+
+/** Something that a planner does to the line, after seeing its effect. */
+interface Action {
+  title: string;
+  /** On the button that applies it. */
+  verb: string;
+  /** For the report of its sending, if the title will not do. */
+  label?(): string;
+  remark?: string;
+  /** It takes a job off the line. */
+  isFinal?: boolean;
+  fields?: Child;
+  /** Why it cannot be applied to the line as it is now. */
+  obstacle?(): string | undefined;
+  /** Or what the viewer has yet to fill in. */
+  trial(): Trial | string;
+}
+
+/** What an operator's view is about. */
+interface Situation {
+  state: Machine["state"];
+  /** The job that the buttons are for, and whether it is running. */
+  name: string | undefined;
+  isRunning: boolean;
+  /** The job that the plan wants started next. */
+  planned: string | undefined;
+  /** The jobs that could be picked instead. */
+  others: Job[];
 }
 
 /** A place in a chart that can be read out by pointer or arrow keys. */

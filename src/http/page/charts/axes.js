@@ -2,6 +2,7 @@
 
 import { html, svg } from "../dom.js";
 import { timeTick } from "../format.js";
+import { widthOf } from "../labels.js";
 
 /** @typedef {{ at: number, text: string }} Tick `at` is a place in the picture */
 /** @typedef {(value: number) => number} Scale */
@@ -13,8 +14,6 @@ const TIME_STEPS = [
   ...[1, 2, 7, 14, 30, 90].map((count) => count * DAY),
 ];
 const TICK_NUMBER = new Intl.NumberFormat("en", { maximumSignificantDigits: 9 });
-const LABEL_SIZE = 13;
-const ruler = html("canvas").getContext("2d");
 
 /**
  * Values outside the domain stop at its ends.
@@ -126,30 +125,21 @@ export function plotBox(width, height) {
   return { left: 60, right: width - 18, top: 24, bottom: height - 42 };
 }
 
-/** @param {string} text */
-export function widthOf(text) {
-  if (!ruler) return text.length * LABEL_SIZE;
-  ruler.font = `600 ${LABEL_SIZE}px ${getComputedStyle(document.body).fontFamily}`;
-  return ruler.measureText(text).width;
+/** @param {string} id by which the style sheet uses it */
+export function hatching(id) {
+  const tile = { width: 5, height: 5 };
+  const turned = { patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
+  return svg(
+    "pattern",
+    { ...tile, ...turned, id, class: "hatching" },
+    svg("rect", tile),
+    svg("path", { d: "M1 0v5" }),
+  );
 }
 
-/**
- * Cuts the middle out of a label, since names often differ only at their ends.
- * @param {string} text
- * @param {number} room
- */
-export function fitted(text, room) {
-  const letters = [...text];
-  let label = text;
-  for (let kept = letters.length >> 1; kept > 0 && widthOf(label) > room; kept -= 1) {
-    label = `${letters.slice(0, kept).join("")}…${letters.slice(-kept).join("")}`;
-  }
-  return label;
-}
-
-/** @param {[string, string][]} entries each the class of a swatch, and its meaning */
+/** @param {[string, string, ...unknown[]][]} entries each the class of a swatch, and its meaning */
 export function legend(entries) {
-  const entry = (/** @type {[string, string]} */ [kind, text]) =>
+  const entry = (/** @type {(typeof entries)[number]} */ [kind, text]) =>
     html("li", {}, html("i", { class: kind }), html("bdi", {}, text));
   return html("ul", { class: "legend" }, entries.map(entry));
 }

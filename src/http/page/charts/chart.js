@@ -55,6 +55,11 @@ export class Chart {
     this.#fill(svg("svg", attributes, marks));
   }
 
+  /** @param {number} count of rows that it must be tall enough for */
+  setRows(count) {
+    this.element.style.minHeight = `${4 + 1.4 * count}rem`;
+  }
+
   /** @param {Child} reason why there is nothing to draw */
   excuse(reason) {
     this.#picture = undefined;

@@ -2,7 +2,8 @@
 
 import { svg } from "../dom.js";
 import { SECONDS_IN, duration, number, percent } from "../format.js";
-import { bottomAxis, leftAxis, plotBox, roundTicks, scale, widthOf } from "./axes.js";
+import { widthOf } from "../labels.js";
+import { bottomAxis, hatching, leftAxis, plotBox, roundTicks, scale } from "./axes.js";
 
 const BARS = 22;
 /** A limit further off than so many widths of the distribution would squash it. */
@@ -10,7 +11,7 @@ const FURTHEST_LIMIT = 1.5;
 
 /**
  * @param {number[]} percentiles p1 to p99, in seconds
- * @param {Plan} plan
+ * @param {{ limit: number | null, risk: number | null, measure: string }} plan
  * @param {Unit} unit
  * @returns {(width: number, height: number) => Picture}
  */
@@ -50,15 +51,15 @@ export function distribution(percentiles, plan, unit) {
     const ticks = roundTicks(low, high, x, (box.right - box.left) / 60);
     return {
       label:
-        `Total flow time will be between ${number(least)} and ${number(most)} ${unit}, ` +
+        `${plan.measure} will be between ${number(least)} and ${number(most)} ${unit}, ` +
         `98 times in 100. ` +
         (limitText ? `The chance to exceed the ${limitText} is ${percent(plan.risk)}.` : ""),
       along: "x",
       marks: [
-        hatching(),
+        hatching("hatching"),
         leftAxis(box, roundTicks(0, tallest, y, 5, percent), "Chance"),
         svg("g", {}, bars.map(drawBar)),
-        bottomAxis(box, ticks, `Total flow time (${unit})`),
+        bottomAxis(box, ticks, `${plan.measure} (${unit})`),
         limit !== null && drawLimit(limit),
       ],
       probes: bars.map(({ from, to, share }) => ({
@@ -98,14 +99,4 @@ function shareUpTo(value, values) {
   const above = values.findIndex((each) => each > value);
   if (above <= 0) return above === 0 ? 0.01 : 0.99;
   return (above + (value - values[above - 1]) / (values[above] - values[above - 1])) / 100;
-}
-
-function hatching() {
-  const tile = { width: 5, height: 5 };
-  return svg(
-    "pattern",
-    { ...tile, id: "hatching", patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
-    svg("rect", tile),
-    svg("path", { d: "M1 0v5" }),
-  );
 }

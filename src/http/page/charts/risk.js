@@ -8,8 +8,11 @@ import { bottomAxis, leftAxis, plotBox, roundTicks, scale, timeTicks } from "./a
 const CAUSES = {
   job_arrived: "A job arrived",
   stage_started: "An operation started",
+  stage_paused: "An operation was paused",
   stage_finished: "An operation finished",
   duration_measured: "A duration was measured",
+  job_changed: "A job was changed",
+  job_finished: "A job was closed as finished",
   job_cancelled: "A job was cancelled",
   job_held: "A job was held",
   job_released: "A job was released",

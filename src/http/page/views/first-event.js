@@ -1,22 +1,31 @@
 // What a line shows until its first job: how to send one.
 
+import { actionButton } from "../actions/buttons.js";
 import { lineAddress } from "../api.js";
 import { html } from "../dom.js";
-import { card, note, warning } from "../parts.js";
+import { card, icon, note, warning } from "../parts.js";
 
 /**
  * @param {Line} line
  * @param {Plan} plan
+ * @param {Child} rejections what there is to say of rejected events
  */
-export function firstEvent(line, plan) {
+export function firstEvent(line, plan, rejections) {
   const estimates = Object.fromEntries(line.stages.map((stage) => [stage, { mean: 8, sd: 2 }]));
   const event = quoted(JSON.stringify({ event: "job_arrived", job: "WO-1", estimates }));
   /** @type {(title: string, command: string) => Child} */
   const way = (title, command) => [html("h3", {}, title), html("pre", {}, command)];
   return card(
     "first-event",
-    "No job has arrived yet",
-    null,
+    rejections ? "Events have come, but no job has been accepted" : "No job has arrived yet",
+    actionButton(line, "add", "Add job"),
+    rejections &&
+      html(
+        "p",
+        { class: "notice high", role: "alert" },
+        icon("high"),
+        html("span", {}, rejections),
+      ),
     plan.warnings.map(({ message }) => warning(message)),
     html("p", { class: "lead" }, "Tell betaflow that a job has arrived, and its plan shows here."),
     way("Over HTTP", `curl ${quoted(lineAddress(line, "events"))} \\\n  -d ${event}`),

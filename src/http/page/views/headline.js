@@ -1,12 +1,27 @@
-// What a shift leader reads from across the room: the risk, the next job, and what is wrong.
+// What a shift leader reads from across the room: the risk, the jobs that will be late, the next
+// job, and what is wrong.
 
+import { actionButton } from "../actions/buttons.js";
+import { suggestedLimit } from "../actions/limit.js";
 import { html } from "../dom.js";
 import { counted, duration, isolated, moment, number, percent } from "../format.js";
-import { badge, card, figures, icon, levelOf, meter, note, prose, riskText } from "../parts.js";
+import { atRiskFirst, chanceBadge, isAtRisk, jobLink, lateCounts } from "../jobs.js";
+import {
+  badge,
+  card,
+  figures,
+  icon,
+  levelOf,
+  meter,
+  nameSize,
+  note,
+  prose,
+  riskText,
+} from "../parts.js";
+import { linkTo } from "../route.js";
 
 const FOLLOWING_JOBS = 4;
-/** Longer names are set smaller, to be read whole. */
-const [SHORT_NAME, LONG_NAME] = [9, 24];
+const LATE_JOBS_NAMED = 3;
 const ALERTS = /** @type {const} */ ([
   { name: "risk_high", title: "High risk alert", level: "high" },
   { name: "risk_rising", title: "Rising risk alert", level: "raised" },
@@ -20,50 +35,115 @@ export function firingAlerts(line) {
 
 /**
  * @param {Plan} plan
- * @param {Line} line
+ * @param {LineContext} context
  */
-export function riskCard(plan, line) {
+export function riskCard(plan, context) {
+  const { line } = context;
   const level = plan.batch.counted === 0 ? "idle" : levelOf(plan.risk, line);
+  // Green would say that all is well, although the limit knows nothing of due dates.
+  const colour = level === "low" && plan.jobs.some(isAtRisk) ? "unknown" : level;
   const { flow_time: total, arrival_order: firstCome } = plan;
-  /** @type {(kind: string, title: string, planned: string, rival: string, foot: Child) => Child} */
-  const compare = (kind, title, planned, rival, foot) => {
+  const setLimit = actionButton(line, "limit", "Set limit");
+  /** @type {(kind: string, title: string, planned: string, rival: string, meter: Child, text: Child) => Child} */
+  const compare = (kind, title, planned, rival, meter, text) => {
     const isMoot = plan.jobs.length === 0 || !total;
+    const hasNoLimit = plan.limit === null && level === "unknown";
     return card(
-      `risk ${level} ${kind}`,
+      `risk ${colour} ${kind}`,
       title,
-      badge(level, plan.limit === null && level === "unknown" ? "No limit" : undefined),
+      colour === level ? badge(level, hasNoLimit ? "No limit" : undefined) : badge(colour, "Low"),
       html(
         "div",
         { class: "versus" },
         html("p", { class: "huge", id: "risk" }, planned),
         !isMoot && figures([["In arrival order", html("span", { id: "rival" }, rival)]]),
       ),
-      foot,
+      meter,
+      html("footer", {}, note(text), setLimit),
     );
   };
   if (plan.risk === null && total && firstCome) {
     const [planned, rival] = [total, firstCome].map(({ mean }) => duration(mean, line.time_unit));
-    const mend = "A risk needs a limit: set `limit` for the line, or send `limit_set`.";
-    return compare("wordy", "Expected total flow time", planned, rival, note(prose(mend)));
+    return compare("wordy", "Expected total flow time", planned, rival, null, advice(context));
   }
-  const foot =
-    plan.risk === null
-      ? note("Nothing is known yet of how long some stage takes, so there is no forecast.")
-      : [meter(plan.risk, line.alert_above), note(batchSoFar(plan, line))];
-  const title = "Risk of going over the limit";
-  return compare("", title, riskText(plan.risk), percent(firstCome?.risk), foot);
+  const [title, rival] = ["Risk of going over the limit", percent(firstCome?.risk)];
+  if (plan.risk === null) {
+    const reason = "Nothing is known yet of how long some stage takes, so there is no forecast.";
+    return compare("", title, riskText(plan.risk), rival, null, reason);
+  }
+  const bar = meter(plan.risk, line.alert_above);
+  return compare("", title, riskText(plan.risk), rival, bar, batchSoFar(plan, line));
+}
+
+/** @param {LineContext} context of a line with no limit */
+function advice(context) {
+  const [limit, { line, plan }] = [suggestedLimit(context), context];
+  if (!limit) return "A risk needs a limit on the jobs' summed flow time.";
+  const [total, each] = [limit.total, limit.per_job].map((it) => duration(it, line.time_unit));
+  const jobs = plan?.outlook ? "the jobs up to the batch's close" : "all jobs";
+  const sum =
+    line.scope === "open" ? `${each} per job` : `${total}, summed over ${jobs} (${each} per job),`;
+  return `A limit of ${sum} would give 10% risk.`;
 }
 
 /**
  * @param {Plan} plan
  * @param {Line} line
  */
-function batchSoFar({ batch, limit, outlook }, line) {
-  if (batch.counted === 0) return "No job is on the line.";
+function batchSoFar({ batch, limit, limit_per_job: each, outlook }, line) {
+  const span = (/** @type {number} */ seconds) => duration(seconds, line.time_unit);
+  const rule =
+    each !== null
+      ? `Limit ${span(each)} per job, on average`
+      : limit !== null && `Limit ${span(limit)}, summed over the jobs`;
   const progress = `${number(batch.finished)} of ${counted(batch.counted, "job")} finished`;
-  if (outlook) return `${progress} · about ${number(Math.round(outlook.jobs))} by the close`;
-  if (limit === null) return progress;
-  return `${progress} · limit ${duration(limit, line.time_unit)} in total`;
+  const toCome = outlook ? `, about ${number(Math.round(outlook.jobs))} by the close` : "";
+  const state =
+    line.scope === "open" ? `${counted(batch.counted, "job")} counted` : progress + toCome;
+  return [rule && [rule, html("br")], batch.counted === 0 ? "No job is on the line" : state];
+}
+
+/**
+ * Nothing on a line whose jobs have no due dates.
+ * @param {Plan} plan
+ * @param {Line} line
+ */
+export function dueCard(plan, line) {
+  const dated = plan.jobs.filter(({ due }) => due !== null);
+  if (dated.length === 0) return null;
+  const { jobs_likely_late: late, jobs_at_risk: atRisk } = lateCounts(dated);
+  const isKnown = dated.every((job) => job.on_time !== null || isAtRisk(job));
+  const level = late > 0 ? "high" : atRisk > 0 ? "raised" : isKnown ? "low" : "unknown";
+  const titles = { high: "Late", raised: "At risk", low: "On time", unknown: "Unknown" };
+  const meaning = `of ${counted(dated.length, "job")} ${level === "raised" ? "at risk" : "likely late"}`;
+  const worst = atRiskFirst(dated).filter(isAtRisk).slice(0, LATE_JOBS_NAMED);
+  const unnamed = late + atRisk - worst.length;
+  const href = linkTo({ line: line.line, view: "jobs" });
+  /** @param {Job} job */
+  const item = (job) =>
+    html("li", { "data-key": job.job }, jobLink(line, job.job), chanceBadge(job));
+  const calm = isKnown
+    ? "Each has a chance of 80% or more to be on time."
+    : "There is no forecast.";
+  return card(
+    `due-dates ${level}`,
+    "Due dates",
+    badge(level, titles[level]),
+    html(
+      "div",
+      { class: "count" },
+      html("p", { class: "huge", id: "late" }, level === "unknown" ? "?" : number(late || atRisk)),
+      html(
+        "p",
+        {},
+        meaning,
+        late > 0 && atRisk > 0 && [html("br"), `and ${number(atRisk)} at risk`],
+      ),
+    ),
+    worst.length > 0 && html("ol", { "aria-label": "Chance of being on time" }, worst.map(item)),
+    worst.length === 0 && note(calm),
+    unnamed > 0 && note(html("a", { href }, `and ${number(unnamed)} more`)),
+  );
 }
 
 /** @param {Plan} plan */
@@ -71,8 +151,6 @@ export function nextCard(plan) {
   const next = plan.jobs.find(({ state }) => state === "waiting");
   const following = plan.order.slice(1, 1 + FOLLOWING_JOBS).map(isolated);
   const more = plan.order.length - 1 - following.length;
-  const length = next?.job.length ?? 0;
-  const size = length > LONG_NAME ? "long" : length > SHORT_NAME ? "medium" : "short";
   const counts = [
     `${number(plan.order.length)} waiting`,
     `${number(plan.in_progress.length)} started`,
@@ -85,7 +163,11 @@ export function nextCard(plan) {
     html(
       "div",
       { class: next ? "job" : "job none" },
-      html("p", { class: size, id: "next" }, html("bdi", {}, next?.job ?? "None waits")),
+      html(
+        "p",
+        { class: nameSize(next?.job ?? ""), id: "next" },
+        html("bdi", {}, next?.job ?? "None waits"),
+      ),
       next && next.type !== next.job && html("p", { class: "type" }, html("bdi", {}, next.type)),
     ),
     following.length > 0 &&
@@ -96,14 +178,16 @@ export function nextCard(plan) {
 /**
  * @param {Plan} plan
  * @param {Line} line
+ * @param {Child} rejections what there is to say of rejected events
  */
-export function attentionCard(plan, line) {
+export function attentionCard(plan, line, rejections) {
   /** @type {(level: "high" | "raised" | "unknown", ...text: Child[]) => Child} */
   const item = (level, ...text) => html("li", { class: level }, icon(level), html("p", {}, text));
   const items = [
     ...firingAlerts(line).map(({ level, title, at, summary }) =>
       item(level, html("strong", {}, `${title}, ${moment(at)}`), summary),
     ),
+    ...(rejections ? [item("raised", rejections)] : []),
     ...plan.warnings.map(({ code, message }) =>
       item(code === "stage_down" ? "high" : "raised", prose(message)),
     ),
@@ -118,6 +202,8 @@ export function attentionCard(plan, line) {
     items.length > 0 && note(items.length),
     items.length > 0
       ? html("ul", { tabindex: 0, "aria-label": "Alerts and warnings" }, items)
-      : html("p", { class: "calm low" }, icon("low"), "Nothing needs attention"),
+      : plan.jobs.some(isAtRisk)
+        ? html("p", { class: "calm" }, "No alert or warning")
+        : html("p", { class: "calm low" }, icon("low"), "Nothing needs attention"),
   );
 }

@@ -1,50 +1,49 @@
-// A shop's machines: what each is doing, and what it is to do next.
+// A line's machines: what each is doing, what it is to do next, and the way to its operator's view.
 
 import { html, show } from "../dom.js";
 import { isolated, number } from "../format.js";
-import { badge, card, note, table } from "../parts.js";
+import { card, note, table } from "../parts.js";
+import { stateBadge, stationAddress, stationsOf, workAt } from "../stations.js";
 
-const QUEUE_SHOWN = 6;
-const STATES = /** @type {const} */ ({
-  busy: { level: "low", text: "Busy" },
-  idle: { level: "idle", text: "Idle" },
-  down: { level: "high", text: "Down" },
-});
+const NAMES_SHOWN = 6;
 
 /**
  * @param {LineContext} context
  * @returns {View}
  */
-export function machinesCard(context) {
-  const tally = html("div");
-  const list = html("div", { class: "list", tabindex: 0, role: "group", "aria-label": "Machines" });
-  const element = card("machines", "Machines", tally, list);
-  element.hidden = true;
+export function machinesView(context) {
+  const [tally, list] = [html("div"), html("div")];
   const draw = () => {
-    const machines = context.plan?.machines ?? [];
-    element.hidden = !context.line.shop || machines.length === 0;
-    if (element.hidden) return;
-    const counts = Object.keys(STATES).flatMap((wanted) => {
-      const count = machines.filter(({ state }) => state === wanted).length;
+    const { plan, line } = context;
+    if (!plan) return show(list, note(line.stopped ? "The line has stopped." : "Loading…"));
+    const counts = ["busy", "idle", "down"].flatMap((wanted) => {
+      const count = plan.machines.filter(({ state }) => state === wanted).length;
       return count > 0 ? `${number(count)} ${wanted}` : [];
     });
-    show(tally, note(counts.join(" · ")));
+    /** @param {Station} station */
+    const cells = (station) => {
+      const [{ stage, machine }, { state, running, queue }] = [station, workAt(plan, station)];
+      return [
+        html("a", { href: stationAddress(line, station) }, html("bdi", {}, machine ?? stage)),
+        [html("bdi", {}, stage), machine === null && " (unlimited)"],
+        stateBadge(state),
+        someOf(running),
+        someOf(queue),
+      ];
+    };
+    const stations = stationsOf(line);
     const headings = { words: ["Machine", "Stage", "State", "Job", "Queue"], numbers: [] };
-    const names = machines.map(({ machine }) => machine);
-    show(list, table(headings, machines.map(cells), names));
+    const keys = stations.map((station) => stationAddress(line, station));
+    show(tally, note(counts.join(" · ")));
+    show(list, table(headings, stations.map(cells), keys));
   };
-  return { element, draw };
+  const hint = note("A machine's name opens its operator's view, which a tablet can bookmark.");
+  return { element: card("machines", "Machines", tally, hint, list), draw };
 }
 
-/** @param {Machine} machine */
-function cells({ machine, stage, state, job, queue }) {
-  const shown = queue.slice(0, QUEUE_SHOWN).map(isolated).join(", ");
-  const more = queue.length - QUEUE_SHOWN;
-  return [
-    html("bdi", {}, machine),
-    html("bdi", {}, stage),
-    badge(STATES[state].level, STATES[state].text),
-    html("bdi", {}, job ?? "–"),
-    [shown || "–", more > 0 && ` and ${number(more)} more`],
-  ];
+/** @param {string[]} names */
+function someOf(names) {
+  const more = names.length - NAMES_SHOWN;
+  const shown = names.slice(0, NAMES_SHOWN).map(isolated).join(", ");
+  return [shown || "–", more > 0 && ` and ${number(more)} more`];
 }

@@ -4,14 +4,16 @@ import { legend } from "../charts/axes.js";
 import { Chart } from "../charts/chart.js";
 import { distribution } from "../charts/distribution.js";
 import { html, show } from "../dom.js";
-import { duration, estimateName, number, percent } from "../format.js";
+import { duration, estimateName, isolated, number, percent } from "../format.js";
 import { card, figures, meter, note } from "../parts.js";
 import { linkTo } from "../route.js";
 import { firstEvent } from "./first-event.js";
-import { attentionCard, nextCard, riskCard } from "./headline.js";
-import { machinesCard } from "./machines.js";
+import { attentionCard, dueCard, nextCard, riskCard } from "./headline.js";
+import { jobsCard } from "./jobs.js";
 import { orderCard } from "./order.js";
+import { followRejections, recentRejections } from "./rejected.js";
 import { riskHistoryCard } from "./risk-history.js";
+import { stagesCard } from "./stages.js";
 
 /**
  * @param {LineContext} context
@@ -19,8 +21,9 @@ import { riskHistoryCard } from "./risk-history.js";
  */
 export function nowView(context) {
   const headline = html("div", { class: "headline" });
-  const machines = machinesCard(context);
-  const cards = [orderCard, flowTimeCard, riskHistoryCard, driversCard].map((it) => it(context));
+  const rejected = followRejections(context);
+  const makers = [orderCard, stagesCard, jobsCard, flowTimeCard, riskHistoryCard, driversCard];
+  const cards = makers.map((make) => make(context));
   const details = html(
     "div",
     { class: "columns", hidden: true },
@@ -28,15 +31,21 @@ export function nowView(context) {
   );
   const draw = () => {
     const { plan, line } = context;
-    if (!plan) return show(headline, note("Loading…"));
+    if (!plan) return show(headline, note(line.stopped ? "The line has stopped." : "Loading…"));
+    const rejections = recentRejections(rejected.value ?? [], line);
     const isNew = plan.batch.id === 0 && plan.jobs.length === 0;
     details.hidden = isNew;
-    machines.draw();
-    if (isNew) return show(headline, firstEvent(line, plan));
-    show(headline, riskCard(plan, line), nextCard(plan), attentionCard(plan, line));
+    if (isNew) return show(headline, firstEvent(line, plan, rejections));
+    show(
+      headline,
+      riskCard(plan, context),
+      dueCard(plan, line),
+      nextCard(plan),
+      attentionCard(plan, line, rejections),
+    );
     cards.forEach((card) => card.draw());
   };
-  return { element: html("div", { class: "stack" }, headline, machines.element, details), draw };
+  return { element: html("div", { class: "stack" }, headline, details), draw };
 }
 
 /**
@@ -45,7 +54,8 @@ export function nowView(context) {
  */
 function flowTimeCard(context) {
   const chart = new Chart("Total flow time");
-  const [summary, key] = [html("div"), html("div")];
+  const [summary, key] = [html("div"), html("div", { class: "foot" })];
+  const title = html("span", {}, "Total flow time");
   const draw = () => {
     const { plan, percentiles, line } = context;
     const total = plan?.flow_time;
@@ -54,30 +64,39 @@ function flowTimeCard(context) {
       return chart.excuse(plan?.batch.counted ? "There is no forecast." : "No job is on the line.");
     }
     const [unit, { outlook }] = [line.time_unit, plan];
-    const { limit } = outlook ?? plan;
+    const summed = (outlook ?? plan).limit;
+    // A limit per job is held against the mean, which is the sum over so many jobs.
+    const jobs = summed !== null && plan.limit_per_job !== null ? summed / plan.limit_per_job : 1;
+    const measure = plan.limit_per_job === null ? "Total flow time" : "Flow time per job";
+    const span = (/** @type {number} */ seconds) => duration(seconds / jobs, unit);
     /** @type {[string, string][]} */
     const expected = outlook
       ? [
-          ["Expected at the close", duration(outlook.flow_time, unit)],
+          ["Expected at the close", span(outlook.flow_time)],
           ["Jobs by then", `about ${number(Math.round(outlook.jobs))}`],
         ]
       : [
-          ["Expected", duration(total.mean, unit)],
-          ["9 in 10 under", duration(total.p90, unit)],
+          ["Expected", span(total.mean)],
+          ["9 in 10 under", span(total.p90)],
         ];
-    show(
-      summary,
-      figures([...expected, ["Limit", limit === null ? "none" : duration(limit, unit)]]),
-    );
+    show(title, measure);
+    show(summary, figures([...expected, ["Limit", summed === null ? "none" : span(summed)]]));
     /** @type {[string, string][]} */
     const sides = [
       ["within", "within the limit"],
       ["over", `over it: ${percent(plan.risk)}`],
     ];
-    show(key, limit !== null && legend(sides));
-    chart.draw(distribution(percentiles, { ...plan, limit }, unit));
+    const rule = `The limit is on the ${plan.limit_per_job === null ? "sum" : "mean"} over all jobs`;
+    show(
+      key,
+      summed !== null && legend(sides),
+      note(`Flow time runs from a job's arrival to its end. ${rule}, not on each one.`),
+    );
+    const limit = summed === null ? null : summed / jobs;
+    const values = percentiles.map((seconds) => seconds / jobs);
+    chart.draw(distribution(values, { limit, risk: plan.risk, measure }, unit));
   };
-  return { element: card("flow-time", "Total flow time", null, summary, chart.element, key), draw };
+  return { element: card("flow-time", title, null, summary, chart.element, key), draw };
 }
 
 /**
@@ -88,10 +107,18 @@ function driversCard(context) {
   const list = html("div", { class: "grow" });
   /** @param {Plan["drivers"][number]} driver */
   const item = (driver) => {
-    const { type, stage, share } = driver;
+    const { type, stage, share, down } = driver;
     const href = linkTo({ line: context.line.line, view: "drift", type, stage });
-    const link = html("a", { href }, estimateName(driver));
-    return html("li", { "data-key": href }, link, html("b", {}, percent(share)), meter(share));
+    const link = down
+      ? html("span", {}, `${isolated(down)} is down`)
+      : html("a", { href }, estimateName(driver));
+    return html(
+      "li",
+      { "data-key": down ?? href },
+      link,
+      html("b", {}, percent(share)),
+      meter(share),
+    );
   };
   const draw = () => {
     const drivers = context.plan?.drivers ?? [];
@@ -99,6 +126,6 @@ function driversCard(context) {
     const none = html("div", { class: "excuse" }, reason);
     show(list, drivers.length > 0 ? html("ol", {}, drivers.map(item)) : none);
   };
-  const meaning = note("Each operation's share in the variance of total flow time.");
+  const meaning = note("Each one's share in the variance of total flow time.");
   return { element: card("drivers", "What drives the risk", null, list, meaning), draw };
 }

@@ -1,95 +1,121 @@
-// The order of the jobs, a page at a time, as a Gantt chart or a table.
+// The plan as a Gantt chart, by job or by machine.
 
+import { lineAddress } from "../api.js";
 import { Chart } from "../charts/chart.js";
-import { gantt, ganttLegend, standing } from "../charts/gantt.js";
+import { jobGantt, jobRows } from "../charts/gantt.js";
+import { machineGantt, machineRows } from "../charts/machine-gantt.js";
+import { ganttLegend } from "../charts/timeline.js";
 import { html, show } from "../dom.js";
-import { moment, number, percent } from "../format.js";
-import { card, table } from "../parts.js";
+import { isFound } from "../jobs.js";
+import { card, csvLink, options } from "../parts.js";
+import { remember, routed } from "../route.js";
+import { Pager } from "./pager.js";
 
-/** @typedef {import("../charts/gantt.js").Row} Row */
-
-const PAGE = 12;
+const [JOBS_A_PAGE, MACHINES_A_PAGE] = [12, 20];
+/** Unless the viewer chooses, the chart spans about as many operations of a machine as it can name. */
+const OPERATIONS_NAMED = 14;
+/** @type {[number, string][]} In seconds and in words. */
+const SPANS = [
+  [60, "1 minute"],
+  [600, "10 minutes"],
+  [3600, "1 hour"],
+  [4 * 3600, "4 hours"],
+  [8 * 3600, "8 hours"],
+  [86_400, "24 hours"],
+  [3 * 86_400, "3 days"],
+  [7 * 86_400, "7 days"],
+  [30 * 86_400, "30 days"],
+];
 
 /**
  * @param {LineContext} context
  * @returns {View}
  */
 export function orderCard(context) {
-  const chart = new Chart("Order");
-  const [list, key, range] = [html("div", { class: "grow" }), html("div"), html("span")];
-  const [back, forth] = [
-    ["‹", "Earlier jobs"],
-    ["›", "Later jobs"],
-  ].map(([sign, name]) => html("button", { type: "button", "aria-label": name }, sign));
-  const search = html("input", { type: "search", placeholder: "Find", "aria-label": "Find a job" });
-  const pager = html("div", { class: "tools note" }, search, range, back, forth);
-  const asTable = html("button", { type: "button", "aria-pressed": "false" }, "Table");
-  let [page, isTable] = [0, false];
+  const chart = new Chart("Plan");
+  const key = html("div", { class: "grow" });
+  const pager = new Pager(() => draw());
+  const modes = ["job", "machine"].map((name) =>
+    html("button", { type: "button", name: `by-${name}` }, `By ${name}`),
+  );
+  const spans = options([
+    ["", "Fit"],
+    ["Infinity", "Whole plan"],
+  ]).concat(options(SPANS.map(([seconds, text]) => [String(seconds), text])));
+  const span = html("select", { name: "span", "aria-label": "Time shown" }, spans);
+  const scroll = html("input", { type: "range", max: 1, step: "0.002", value: 0 });
+  const download = csvLink("the plan");
+  let isByJob = (routed("by") ?? (context.line.shop ? "machine" : "job")) !== "machine";
+  span.value = spans.find(({ value }) => value === routed("span"))?.value ?? "";
+  scroll.setAttribute("aria-label", "Move through time");
+  download.href = lineAddress(context.line, "plan", { format: "csv" });
+
+  /**
+   * @param {number} now
+   * @param {(string | undefined)[]} times that the rows cover
+   * @param {number} fitting the length that suits them, in milliseconds
+   */
+  const periodOf = (now, times, fitting) => {
+    const all = times.flatMap((time) => (time ? Date.parse(time) : []));
+    const latest = all.reduce((a, b) => Math.max(a, b), now + 1000);
+    const earliest = all.reduce((a, b) => Math.min(a, b), latest);
+    // A later page of a long order is far from now, and an operation may have run for days.
+    const start = earliest - now > (latest - now) / 2 && isByJob && !showsNext ? earliest : now;
+    const length = Math.min(span.value ? 1000 * Number(span.value) : fitting, latest - start);
+    scroll.hidden = length >= latest - start;
+    const from = start + scroll.valueAsNumber * (latest - start - length);
+    return { from: from - length / 14, to: from + length * 1.01 };
+  };
+  let showsNext = false;
 
   const draw = () => {
     const { plan, line } = context;
     if (!plan) return;
-    const wanted = search.value.trim().toLowerCase();
-    const found = rowsOf(plan).filter(({ job }) =>
-      [job.job, job.type].some((name) => name.toLowerCase().includes(wanted)),
-    );
-    page = Math.max(0, Math.min(page, Math.ceil(found.length / PAGE) - 1));
-    const rows = found.slice(page * PAGE, (page + 1) * PAGE);
-    const last = page * PAGE + rows.length;
-    pager.hidden = plan.jobs.length <= PAGE && wanted === "";
-    show(
-      range,
-      last > 0 && `${number(page * PAGE + 1)}–${number(last)} of ${number(found.length)}`,
-    );
-    // A button that is truly disabled would drop the keyboard's focus.
-    back.setAttribute("aria-disabled", String(page === 0));
-    forth.setAttribute("aria-disabled", String(last === found.length));
-    asTable.setAttribute("aria-pressed", String(isTable));
-
-    const hasTimes = rows.some(({ job }) => job.stages.length > 0);
-    list.hidden = rows.length === 0 || (hasTimes && !isTable);
-    asTable.hidden = !hasTimes;
-    chart.element.hidden = !list.hidden;
-    show(list, !list.hidden && orderTable(rows));
-    show(key, list.hidden && hasTimes && ganttLegend(line));
-    // The chart moves only with the plan, or a waiting job would seem to have started.
-    const now = Date.parse(plan.at);
-    if (rows.length > 0) chart.draw(gantt(rows, line, now));
-    else chart.excuse(wanted ? "No job has such a name or type." : "No job is on the line.");
+    const [now, { wanted }] = [Date.parse(plan.at), pager];
+    const isLong = plan.jobs.length > JOBS_A_PAGE;
+    const hasTimes = plan.jobs.some(({ stages }) => stages.length > 0);
+    modes.forEach((it, index) => it.setAttribute("aria-pressed", String(isByJob === !index)));
+    show(key, hasTimes && ganttLegend(plan, line, isByJob));
+    span.hidden = !hasTimes;
+    scroll.hidden = true;
+    if (!hasTimes) {
+      pager.page([], 1, false);
+      const isHeld = plan.held.length === plan.jobs.length;
+      const reason = isHeld ? "Every job is held." : "There are no times without a forecast.";
+      return chart.excuse(plan.jobs.length > 0 ? reason : "No job is on the line.");
+    }
+    if (isByJob) {
+      const found = jobRows(plan).filter(({ job }) => isFound(job, wanted));
+      const rows = pager.page(found, JOBS_A_PAGE, isLong);
+      if (rows.length === 0) return chart.excuse("No job has such a name or type.");
+      showsNext = rows.some(({ place }) => place === "1");
+      const times = rows.flatMap(({ job }) => [
+        job.stages[0]?.start,
+        job.stages.at(-1)?.end,
+        job.finish?.p90,
+      ]);
+      chart.setRows(JOBS_A_PAGE);
+      return chart.draw(jobGantt(rows, plan, line, periodOf(now, times, Infinity)));
+    }
+    const rows = pager.page(machineRows(plan, line), MACHINES_A_PAGE, isLong);
+    const ends = rows.flatMap(({ work }) => work.map(({ operation }) => operation.end));
+    const crowded = rows.flatMap(({ work }) => work[OPERATIONS_NAMED]?.operation.end ?? []);
+    const fitting = crowded.map((end) => Date.parse(end) - now).sort((a, b) => a - b);
+    const times = [...ends, ...plan.stops.map(({ end }) => end)];
+    const period = periodOf(now, times, Math.max(1000, fitting[fitting.length >> 1] ?? Infinity));
+    chart.setRows(Math.max(JOBS_A_PAGE, rows.length));
+    chart.draw(machineGantt(rows, plan, line, period, wanted));
   };
-  /** @type {(control: HTMLElement, event: string, change: () => void) => void} */
-  const on = (control, event, change) =>
-    control.addEventListener(event, () => {
-      change();
+  modes.forEach((button, index) =>
+    button.addEventListener("click", () => {
+      isByJob = index === 0;
+      remember({ by: isByJob ? "job" : "machine" });
       draw();
-    });
-  on(back, "click", () => (page -= 1));
-  on(forth, "click", () => (page += 1));
-  on(search, "input", () => (page = 0));
-  on(asTable, "click", () => (isTable = !isTable));
-  return { element: card("order", "Order", [pager, asTable], chart.element, list, key), draw };
-}
-
-/**
- * @param {Plan} plan
- * @returns {Row[]}
- */
-function rowsOf({ jobs, in_progress }) {
-  return jobs.map((job, index) => ({
-    job,
-    place: job.state === "waiting" ? String(index + 1 - in_progress.length) : "",
-  }));
-}
-
-/** @param {Row[]} rows */
-function orderTable(rows) {
-  const hasDueDates = rows.some(({ job }) => job.on_time !== null);
-  const numbers = ["Likely end", "9 in 10 by", ...(hasDueDates ? ["On time"] : [])];
-  /** @param {Row} row */
-  const cells = (row) => {
-    const { job, type, finish, on_time } = row.job;
-    const ends = finish ? [moment(finish.p50), moment(finish.p90)] : ["–", "–"];
-    return [job, type, standing(row), ...ends, ...(hasDueDates ? [percent(on_time)] : [])];
-  };
-  return table({ words: ["Job", "Type", "State"], numbers }, rows.map(cells));
+    }),
+  );
+  span.addEventListener("input", () => remember({ span: span.value }));
+  for (const control of [span, scroll]) control.addEventListener("input", draw);
+  const tools = [pager.element, html("div", { class: "switch" }, modes), span, download];
+  const foot = html("div", { class: "tools" }, key, scroll);
+  return { element: card("order", "Plan", tools, chart.element, foot), draw };
 }

@@ -1,0 +1,167 @@
+// What the operator reads: the machine's state, the job at hand, the next one, and the others.
+
+import { secondsSince } from "../clock.js";
+import { html } from "../dom.js";
+import { clockLength, clockTime, isolated, units } from "../format.js";
+import { chanceBadge, expeditedTag, isAtRisk } from "../jobs.js";
+import { card, figures, nameSize, note } from "../parts.js";
+import { stateBadge, stopsAt } from "../stations.js";
+
+/**
+ * @param {Station} station
+ * @param {Machine["state"]} state
+ * @param {Plan} plan
+ * @param {Line} line
+ */
+export function stationHeading({ stage, machine }, state, plan, line) {
+  const stop = stopsAt(plan, { stage, machine })[0];
+  const [since, until] = stop ? [stop.start, stop.end].map((it) => clockTime(it, line)) : [];
+  const remarks = [
+    machine !== null && machine !== stage && isolated(stage),
+    stop && `since ${since}, expected back at ${until}`,
+  ];
+  return [
+    html("h2", {}, html("bdi", {}, machine ?? stage)),
+    stateBadge(state),
+    note(remarks.filter(Boolean).join(" · ")),
+  ];
+}
+
+/**
+ * The job's next operation at the station's stage.
+ * @param {Job | undefined} job
+ * @param {Station} station
+ */
+function operationAt(job, { stage }) {
+  return job?.stages.find((it) => it.stage === stage);
+}
+
+/**
+ * @param {Situation} now
+ * @param {Job | undefined} job
+ * @param {Station} station
+ * @param {Plan} plan
+ * @param {Line} line
+ */
+export function jobPanel({ name, isRunning, planned, state, others }, job, station, plan, line) {
+  if (name === undefined) {
+    const reason =
+      state === "down" ? "Down" : others.length > 0 ? "Nothing to start" : "No job waits";
+    return [
+      html("h3", {}, "Next job"),
+      html("p", { class: "job-name medium none" }, reason),
+      html("p", { class: "lead" }, prospect(plan, station, others, line)),
+    ];
+  }
+  const kind = isRunning ? "Running" : name === planned ? "Next job" : "Picked instead of the plan";
+  const operation = operationAt(job, station);
+  const after = job?.stages[job.stages.findIndex((it) => it === operation) + 1];
+  /** @type {[string, Child][]} */
+  const facts = job ? [["Quantity", units(job.quantity)]] : [];
+  if (operation && isRunning) {
+    facts.push(["Running for", clockLength(secondsSince(operation.start))]);
+    facts.push(["Expected end", clockTime(operation.end, line)]);
+  }
+  if (job?.not_before) facts.push(["Not before", clockTime(job.not_before, line)]);
+  if (job?.due) facts.push(["Due", clockTime(job.due, line)]);
+  if (job && isAtRisk(job)) facts.push(["On time", chanceBadge(job)]);
+  if (operation) facts.push(["Then", after ? html("bdi", {}, after.stage) : "done"]);
+  return [
+    html("h3", {}, kind, job && tags(job, plan, station)),
+    html("p", { class: `job-name ${nameSize(name)}`, id: "job" }, html("bdi", {}, name)),
+    job && job.type !== name && html("p", { class: "type" }, html("bdi", {}, job.type)),
+    figures(facts),
+  ];
+}
+
+/**
+ * @param {Job} job
+ * @param {Plan} plan
+ * @param {Station} station
+ */
+function tags(job, plan, station) {
+  const start = operationAt(job, station)?.start;
+  const changes = plan.changeovers.some(
+    (it) => it.job === job.job && it.machine === station.machine && it.start === start,
+  );
+  /** @param {string} text */
+  const tag = (text) => [" ", html("span", { class: "tag" }, text)];
+  return [
+    expeditedTag(job),
+    job.activity === "paused" && tag("paused"),
+    changes && tag("changeover"),
+  ];
+}
+
+/**
+ * What a station with no job to start can expect.
+ * @param {Plan} plan
+ * @param {Station} station
+ * @param {Job[]} others
+ * @param {Line} line
+ */
+function prospect(plan, { stage, machine }, others, line) {
+  const coming = plan.jobs.flatMap(({ job, stages }) =>
+    stages
+      .filter((it) => it.stage === stage && it.machine === machine)
+      .filter(({ start }) => Date.parse(start) > Date.parse(plan.at))
+      .map(({ start }) => ({ job, start })),
+  );
+  const [first] = coming.sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
+  return [
+    first && `${isolated(first.job)} is planned here for about ${clockTime(first.start, line)}. `,
+    others.some(({ activity }) => activity === "running") && "Pick a running job to finish it.",
+  ];
+}
+
+/**
+ * @param {Job} job
+ * @param {Plan} plan
+ * @param {Station} station
+ * @param {Line} line
+ */
+export function nextCard(job, plan, station, line) {
+  const start = operationAt(job, station)?.start;
+  return card(
+    "following",
+    ["Next job", tags(job, plan, station)],
+    start && note(`at about ${clockTime(start, line)}`),
+    html("p", { class: `job-name ${nameSize(job.job)}`, id: "next" }, html("bdi", {}, job.job)),
+    html("p", { class: "type" }, `${units(job.quantity)} × ${isolated(job.type)}`),
+  );
+}
+
+/**
+ * @param {Job[]} jobs
+ * @param {Situation} now
+ * @param {boolean} mayPick
+ */
+export function choices(jobs, { planned }, mayPick) {
+  /** @param {Job} job */
+  const item = (job) => {
+    const remarks = [
+      `${units(job.quantity)} × ${isolated(job.type)}`,
+      job.job === planned && "planned next",
+      ["running", "paused"].includes(job.activity) && job.activity,
+      job.expedited && "expedited",
+      job.not_before && "not released yet",
+    ];
+    const content = [
+      html(
+        "span",
+        {},
+        html("b", {}, html("bdi", {}, job.job)),
+        note(remarks.filter(Boolean).join(" · ")),
+      ),
+      isAtRisk(job) && chanceBadge(job),
+    ];
+    const row = mayPick
+      ? html("button", { type: "button", "data-pick": job.job }, content)
+      : html("div", {}, content);
+    return html("li", { "data-key": job.job }, row);
+  };
+  return [
+    html("ol", {}, jobs.map(item)),
+    mayPick && note(`Tap ${jobs.length > 1 ? "a job" : "it"} to pick it.`),
+  ];
+}

@@ -1,0 +1,193 @@
+// What a change would do, in words and figures.
+
+import { html } from "../dom.js";
+import {
+  clockLength,
+  clockTime,
+  counted,
+  duration,
+  isolated,
+  moment,
+  number,
+  percent,
+} from "../format.js";
+import { chanceBadge, lateCounts } from "../jobs.js";
+import { note, prose, riskText, table } from "../parts.js";
+
+const JOBS_SHOWN = 6;
+/** Smaller changes in a chance, or in the time until a job ends, may be sampling error. */
+const [LEAST_CHANCE, LEAST_SHIFT] = [0.03, 0.02];
+
+/** @typedef {{ name: string, before?: Job, after?: Job }} Pair a job in both plans */
+
+/**
+ * @param {Comparison} comparison
+ * @param {Trial} trial
+ * @param {LineContext} context
+ */
+export function effect(comparison, trial, { line, plan }) {
+  const { before, after } = comparison;
+  const pairs = pairsOf(comparison);
+  const subjects = pairs.filter(({ name }) => trial.jobs?.includes(name));
+  const others = pairs.filter((pair) => !subjects.includes(pair) && weight(pair, after) >= 1);
+  others.sort((a, b) => weight(b, after) - weight(a, after));
+  const listed = [...subjects, ...others].slice(0, JOBS_SHOWN);
+  const unlisted = subjects.length + others.length - listed.length;
+  const known = new Set(before.warnings.map(({ message }) => message));
+  const warnings = after.warnings.filter(({ message }) => !known.has(message));
+  const missed = (plan?.events ?? 0) - before.events;
+  const sentences = [
+    ...subjects.map((pair) => aboutJob(pair, trial, after, line)),
+    ...aboutLine(comparison, line),
+  ];
+  return [
+    html("p", { class: "lead", role: "status" }, sentences.join(" ")),
+    after.held.length > before.held.length &&
+      note("The figures leave out the work that a held job has left, so they flatter the change."),
+    warnings.map(({ message }) => note(prose(`Note: ${message}.`))),
+    html("div", { class: "totals" }, totals(comparison, line)),
+    listed.length > 0 && html("div", { class: "affected" }, affected(listed, line)),
+    note(
+      unlisted > 0 && `${counted(unlisted, "further job")} would move too. `,
+      `As of ${moment(after.at)}.`,
+      missed > 0 && [
+        ` The line has had ${counted(missed, "event")} since. `,
+        html("button", { type: "button", class: "link" }, "Work it out again"),
+      ],
+    ),
+  ];
+}
+
+/**
+ * @param {Comparison} comparison
+ * @returns {Pair[]}
+ */
+function pairsOf(comparison) {
+  const [before, after] = [comparison.before, comparison.after].map(
+    ({ jobs }) => new Map(jobs.map((job) => [job.job, job])),
+  );
+  const names = new Set([...after.keys(), ...before.keys()]);
+  return [...names].map((name) => ({ name, before: before.get(name), after: after.get(name) }));
+}
+
+/**
+ * From 1 on, a job is affected. A lower chance of being on time outweighs any other change.
+ * @param {Pair} pair
+ * @param {Plan} plan
+ */
+function weight({ before, after }, plan) {
+  if (!before?.finish || !after?.finish) return 0;
+  const loss = (before.on_time ?? 0) - (after.on_time ?? 0);
+  if (Math.abs(loss) >= LEAST_CHANCE) return (loss > 0 ? 4 : 3) + Math.abs(loss);
+  const [from, to] = [before.finish, after.finish].map(
+    ({ p50 }) => Date.parse(p50) - Date.parse(plan.at),
+  );
+  const shift = Math.abs(to - from) / Math.max(from, to, 1);
+  return shift >= LEAST_SHIFT ? 1 + shift : 0;
+}
+
+/**
+ * @param {Pair} pair
+ * @param {Trial} trial
+ * @param {Plan} plan
+ * @param {Line} line
+ */
+function aboutJob({ name, before, after }, trial, plan, line) {
+  const job = isolated(name);
+  if (!after) return `${job} leaves the line.`;
+  if (after.state === "held") return `${job} is out of the plan while it is held.`;
+  const index = plan.order.indexOf(name);
+  const place = index >= 0 && `is no.\u00a0${number(index + 1)} in the order`;
+  if (!after.finish) return `${job} ${place || "is on the line"}.`;
+  const [end, safe] = [after.finish.p50, after.finish.p90].map((it) => clockTime(it, line));
+  const [due, chance] = [after.due && clockTime(after.due, line), percent(after.on_time)];
+  const course = `${place ? `${place} and ` : ""}likely ends at ${end}`;
+  if (due && trial.query?.promise === name) {
+    return `${job} can be promised for ${due}, with a chance of ${chance}. It ${course}.`;
+  }
+  const was = before?.finish && before.due && `, from ${percent(before.on_time)}`;
+  const meets = due ? ` Its chance to meet ${due} is ${chance}${was || ""}.` : "";
+  return `${job} ${course}, 9 times in 10 by ${safe}.${meets}`;
+}
+
+/**
+ * @param {Comparison} comparison
+ * @param {Line} line
+ */
+function aboutLine({ before, after }, line) {
+  /** @type {(what: string, from: string, to: string) => string} */
+  const went = (what, from, to) =>
+    from === to ? `${what} stays at ${to}.` : `${what} goes from ${from} to ${to}.`;
+  const sentences = [];
+  if (before.risk !== null && after.risk !== null && before.limit !== null) {
+    sentences.push(went("The risk", percent(before.risk), percent(after.risk)));
+  } else if (after.risk !== null && after.limit !== null) {
+    sentences.push(`The risk would be ${percent(after.risk)}.`);
+  }
+  const isRiskSilent = after.risk === null || percent(before.risk) === percent(after.risk);
+  if (before.flow_time && after.flow_time && isRiskSilent) {
+    const [from, to] = [before.flow_time, after.flow_time].map(({ mean }) =>
+      duration(mean, line.time_unit),
+    );
+    sentences.push(went("Expected total flow time", from, to));
+  }
+  const [from, to] = [before, after].map(({ jobs }) => lateCounts(jobs).jobs_likely_late);
+  if (from + to > 0) sentences.push(went("The number of jobs likely late", `${from}`, `${to}`));
+  if (!after.flow_time) sentences.push("There is no forecast.");
+  return sentences;
+}
+
+/**
+ * @param {Comparison} comparison
+ * @param {Line} line
+ */
+function totals({ before, after }, line) {
+  /** @param {number | null | undefined} seconds */
+  const span = (seconds) => (typeof seconds === "number" ? duration(seconds, line.time_unit) : "–");
+  const hasDueDates = [before, after].some(({ jobs }) => jobs.some(({ due }) => due !== null));
+  /** @type {[string, (plan: Plan) => string, boolean][]} */
+  const rows = [
+    ["Risk", (it) => (it.limit === null ? "–" : riskText(it.risk)), after.limit !== null],
+    ["Limit", (it) => limitText(it, line), limitText(before, line) !== limitText(after, line)],
+    ["Expected total flow time", (it) => span(it.flow_time?.mean), true],
+    ["Jobs likely late", (it) => number(lateCounts(it.jobs).jobs_likely_late), hasDueDates],
+    ["Expected time past due, summed", (it) => span(it.expected_tardiness), hasDueDates],
+  ];
+  const cells = rows
+    .filter(([, , isShown]) => isShown)
+    .map(([name, read]) => [name, read(before), html("b", {}, read(after))]);
+  return table({ words: ["The line"], numbers: ["As it is", "Then"] }, cells);
+}
+
+/**
+ * @param {Plan} plan
+ * @param {Line} line
+ */
+export function limitText({ limit, limit_per_job: each }, line) {
+  if (each !== null) return `${duration(each, line.time_unit)} per job`;
+  return limit === null ? "none" : `${duration(limit, line.time_unit)} in total`;
+}
+
+/**
+ * @param {Pair[]} pairs
+ * @param {Line} line
+ */
+function affected(pairs, line) {
+  const hasDueDates = pairs.some(({ before, after }) => before?.due || after?.due);
+  /** @param {Pair} pair */
+  const cells = ({ name, before, after }) => {
+    const [from, to] = [before?.finish?.p50, after?.finish?.p50];
+    const shift = from && to ? (Date.parse(to) - Date.parse(from)) / 1000 : NaN;
+    const move = `${clockLength(Math.abs(shift))} ${shift > 0 ? "later" : "earlier"}`;
+    const isSame = from && to && clockTime(from, line) === clockTime(to, line);
+    const chances = [before && [chanceBadge(before), " → "], after ? chanceBadge(after) : "–"];
+    return [
+      html("bdi", {}, name),
+      to ? clockTime(to, line) : "–",
+      isSame ? "same" : Number.isNaN(shift) ? (before ? "–" : "new") : move,
+      ...(hasDueDates ? [before?.due || after?.due ? chances : "–"] : []),
+    ];
+  };
+  const numbers = ["Likely end", "Change", ...(hasDueDates ? ["On time"] : [])];
+  return table({ words: ["Job"], numbers }, pairs.map(cells));
+}
