@@ -252,7 +252,8 @@ fn every_documented_route_answers_as_its_schema_says() {
         let (method, operation) = item.as_object().unwrap().iter().next().unwrap();
         let path = path
             .replace("{line}", "pipes")
-            .replace("/estimate-outline", "/estimate-outline?type=5&stage=m2");
+            .replace("/estimate-outline", "/estimate-outline?type=5&stage=m2")
+            .replace("pipes/job", "pipes/job?name=1");
         let answer = if method == "get" {
             daemon.get(&path)
         } else {

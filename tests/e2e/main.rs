@@ -11,7 +11,6 @@ mod job_scores;
 mod monitoring;
 mod outlines;
 mod page;
-mod page_demo;
 mod released;
 mod security;
 mod services;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::on_each_database;
-use crate::page::{measured, send};
+use crate::page::scene::{measured, send};
 use crate::support::{Daemon, Database, Site, pipes, wait_until};
 
 on_each_database! {

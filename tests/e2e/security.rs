@@ -228,3 +228,61 @@ fn a_foreign_page_can_neither_post_nor_read_by_rebinding_its_name() {
         [200; 3]
     );
 }
+
+#[test]
+fn the_read_only_token_opens_every_get_and_no_post() {
+    let site = Site::new(Database::Sqlite, "[http]\ntoken = 'planner'");
+    site.write("wall-token", format!("{SECRET}\n"));
+    let daemon = launch(
+        &site,
+        &[],
+        &[("BETAFLOW_HTTP_READ_TOKEN_FILE", "wall-token")],
+    )
+    .ready();
+    let ask = |method: &str, path: &str, token: &str| {
+        let authorisation = format!("Bearer {token}");
+        let body = match method {
+            "POST" => r#"{"event":"batch_closed"}"#,
+            _ => "",
+        };
+        let answer = daemon.request(method, path, &[("Authorization", &authorisation)], body);
+        answer.unwrap()
+    };
+    let document = ask("GET", "/api/v1/openapi.json", SECRET).json();
+    let mut posts = 0;
+    for (path, item) in document["paths"].as_object().unwrap() {
+        let path = path.replace("{line}", "default");
+        if item.get("post").is_some() {
+            posts += 1;
+            let refusal = ask("POST", &path, SECRET);
+            assert!(refusal.status == 403 && refusal.body.contains("read-only"));
+        } else if !path.ends_with("/stream") {
+            let [wall, planner] = [SECRET, "planner"].map(|it| ask("GET", &path, it).status);
+            assert_eq!(wall, planner, "{path}");
+        }
+    }
+    assert_eq!(posts, 3);
+    let line = |token| ask("GET", "/api/v1/lines", token).json()[0].clone();
+    assert_eq!(
+        [&line(SECRET)["read_only"], &line("planner")["read_only"]],
+        [true, false]
+    );
+    let plan = ask("GET", "/api/v1/lines/default/plan", SECRET).json();
+    assert_eq!(plan["events"], 0);
+    assert_eq!(ask("POST", EVENTS, "planner").status, 200);
+    assert!(!daemon.process.log().contains(SECRET));
+}
+
+#[test]
+fn a_read_only_token_alone_lets_nobody_post_and_must_differ_from_the_other() {
+    let site = Site::new(Database::Sqlite, "");
+    let daemon = launch(&site, &[], &[("BETAFLOW_HTTP_READ_TOKEN", SECRET)]).ready();
+    assert_eq!(daemon.get("/api/v1/lines").status, 401);
+    let event = json!({"event": "batch_closed"});
+    assert_eq!(daemon.post(EVENTS, &event).status, 401);
+
+    let settings = format!("[http]\ntoken = '{SECRET}'\nread_token = '{SECRET}'");
+    let outcome = Site::new(Database::Sqlite, &settings).run(&["check"]);
+    outcome.failed(2, &["http.read_token", "the same as http.token"]);
+    assert!(!outcome.stderr.contains(SECRET));
+}

@@ -55,15 +55,10 @@ export function distinctLabels(names, room) {
       pieces
         .map((it, place) => (kept.has(place) ? it : place === 0 || kept.has(place - 1) ? "…" : ""))
         .join("");
-    // Then come the name's two ends, and as much of its last part as fits.
-    for (const place of new Set([
-      ...telling,
-      pieces.length - 1,
-      0,
-      ...[...pieces.keys()].reverse(),
-    ])) {
-      const isEnd = telling.includes(place) || place === 0 || place === pieces.length - 1;
-      if (!isEnd && !kept.has(place + 1)) continue;
+    // Then come its end, the word before each telling piece, its start, and whatever adjoins these.
+    const wanted = [...telling, pieces.length - 1, ...telling.map((place) => place - 1), 0];
+    for (const place of new Set([...wanted, ...[...pieces.keys()].reverse()])) {
+      if (place < 0 || !(wanted.includes(place) || kept.has(place + 1))) continue;
       kept.add(place);
       if (kept.size > 1 && widthOf(label()) > room) kept.delete(place);
     }

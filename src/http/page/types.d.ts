@@ -26,6 +26,7 @@ interface Line {
   jobs_likely_late: number;
   jobs_at_risk: number;
   machines_down: number;
+  rejected: number;
   alerts: Record<string, { state: "firing" | "resolved"; at: string; summary: string }>;
 }
 
@@ -279,8 +280,8 @@ interface Situation {
   isRunning: boolean;
   /** The job that the plan wants started next. */
   planned: string | undefined;
-  /** The jobs that could be picked instead. */
-  others: Job[];
+  /** The jobs that can be picked. */
+  here: Job[];
 }
 
 /** A place in a chart that can be read out by pointer or arrow keys. */

@@ -148,11 +148,13 @@ fn the_page_lists_the_machines_and_names_them_on_its_bars() {
     let (daemon, plan) = busy_shop(&site);
     daemon.post("/api/v1/lines/tubes/events", &arrival("T1", "tube"));
     let page = Browser::start();
-    page.open(&daemon.url("/#line=shop"));
+    page.open(&daemon.url("/#line=shop&view=machines"));
     let row = page.see(".machines tbody tr", "lathe-a turn Busy S1");
     assert!(row.contains("B1") && row.contains("F1"), "{row}");
     page.see(".machines tbody tr", "lathe-b turn Down");
-    assert_eq!(page.texts(".machines tbody tr").len(), 5);
+    assert_eq!(page.texts(".machines tbody tr").len(), 6);
+    page.see(".machines tbody tr", "cure (unlimited)");
+    page.open(&daemon.url("/#line=shop&by=job"));
     let visits = column(&plan["jobs"], "stages")
         .iter()
         .map(|it| items(it).len())
@@ -164,6 +166,7 @@ fn the_page_lists_the_machines_and_names_them_on_its_bars() {
     page.see(".operation text", "cure");
 
     page.open(&daemon.url("/#line=shop&view=what-if"));
+    page.click("[name=down]");
     page.click("select[name=machine]");
     page.press("lathe-a");
     page.press(Browser::ENTER);
@@ -174,5 +177,5 @@ fn the_page_lists_the_machines_and_names_them_on_its_bars() {
 
     page.open(&daemon.url("/#line=tubes"));
     page.see("#next", "T1");
-    assert_eq!(page.texts(".machines"), [""; 0]);
+    page.see(".order [aria-pressed=true]", "By job");
 }

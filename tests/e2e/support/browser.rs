@@ -81,6 +81,34 @@ impl Browser {
         );
     }
 
+    /// Sets the size of the page, whatever that of the window.
+    pub fn resize(&self, width: u32, height: u32) {
+        let screen = json!({"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600});
+        self.devtools("Emulation.setDeviceMetricsOverride", &screen);
+    }
+
+    pub fn reload(&self) {
+        self.post("refresh", &json!({}));
+    }
+
+    /// Waits until a button is no longer marked as disabled, and clicks it.
+    #[track_caller]
+    pub fn click_when_enabled(&self, selector: &str) {
+        self.click(&format!("{selector}[aria-disabled=false]"));
+    }
+
+    /// Replaces what a field holds, as typing would. The keys for a date depend on the locale.
+    #[track_caller]
+    pub fn fill(&self, selector: &str, text: &str) {
+        self.see(selector, "");
+        self.value(&format!(
+            "(it => (it.value = {}, it.dispatchEvent(new Event('input', {{bubbles: true}}))))
+                (document.querySelector({}))",
+            json!(text),
+            json!(selector)
+        ));
+    }
+
     /// Of each visible element that matches, with every run of spaces as one.
     pub fn texts(&self, selector: &str) -> Vec<String> {
         let texts = self.value(&format!(

@@ -20,7 +20,7 @@ export function openDialog(context, action) {
   const life = new AbortController();
   const result = html("div", { class: "effect" });
   const apply = html("button", { class: `primary ${action.isFinal ? "final" : ""}` }, action.verb);
-  const leave = html("button", { type: "button" }, "Close");
+  const leave = html("button", { type: "button" }, "Go back");
   const form = html(
     "form",
     { novalidate: true },

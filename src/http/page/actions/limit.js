@@ -17,14 +17,15 @@ export function jobsJudged({ outlook, batch }) {
  */
 export function suggestedLimit({ plan, percentiles, line }) {
   if (!plan || plan.limit !== null || plan.jobs.length === 0 || !(percentiles[89] > 0)) return;
-  /** @param {number} seconds */
-  const roundedUp = (seconds) => {
-    const unit = SECONDS_IN[line.time_unit];
-    const step = unit * 10 ** (Math.floor(Math.log10(seconds / unit)) - 2);
-    return Math.ceil(seconds / step) * step;
+  const [p50, p90] = [percentiles[49], percentiles[89]];
+  /** @param {number} jobs that share it */
+  const roundedUp = (jobs) => {
+    // The step is small beside the spread, or the rounding itself would change the risk.
+    const fine = Math.max((p90 - p50) / 10, p90 / 10_000) / jobs / SECONDS_IN[line.time_unit];
+    const step = SECONDS_IN[line.time_unit] * 10 ** Math.floor(Math.log10(fine));
+    return Math.ceil(p90 / jobs / step) * step;
   };
-  const total = percentiles[89];
-  return { total: roundedUp(total), per_job: roundedUp(total / jobsJudged(plan)) };
+  return { total: roundedUp(1), per_job: roundedUp(jobsJudged(plan)) };
 }
 
 /**

@@ -1,8 +1,7 @@
 // What the operator reads: the machine's state, the job at hand, the next one, and the others.
 
-import { secondsSince } from "../clock.js";
 import { html } from "../dom.js";
-import { clockLength, clockTime, isolated, units } from "../format.js";
+import { clockTime, isolated, units } from "../format.js";
 import { chanceBadge, expeditedTag, isAtRisk } from "../jobs.js";
 import { card, figures, nameSize, note } from "../parts.js";
 import { stateBadge, stopsAt } from "../stations.js";
@@ -43,14 +42,14 @@ function operationAt(job, { stage }) {
  * @param {Plan} plan
  * @param {Line} line
  */
-export function jobPanel({ name, isRunning, planned, state, others }, job, station, plan, line) {
+export function jobPanel({ name, isRunning, planned, state, here }, job, station, plan, line) {
   if (name === undefined) {
     const reason =
-      state === "down" ? "Down" : others.length > 0 ? "Nothing to start" : "No job waits";
+      state === "down" ? "Down" : here.length > 0 ? "Nothing to start" : "No job waits";
     return [
       html("h3", {}, "Next job"),
       html("p", { class: "job-name medium none" }, reason),
-      html("p", { class: "lead" }, prospect(plan, station, others, line)),
+      html("p", { class: "lead" }, prospect(plan, station, here, line)),
     ];
   }
   const kind = isRunning ? "Running" : name === planned ? "Next job" : "Picked instead of the plan";
@@ -59,7 +58,7 @@ export function jobPanel({ name, isRunning, planned, state, others }, job, stati
   /** @type {[string, Child][]} */
   const facts = job ? [["Quantity", units(job.quantity)]] : [];
   if (operation && isRunning) {
-    facts.push(["Running for", clockLength(secondsSince(operation.start))]);
+    facts.push(["Started", clockTime(operation.start, line)]);
     facts.push(["Expected end", clockTime(operation.end, line)]);
   }
   if (job?.not_before) facts.push(["Not before", clockTime(job.not_before, line)]);
@@ -97,10 +96,10 @@ function tags(job, plan, station) {
  * What a station with no job to start can expect.
  * @param {Plan} plan
  * @param {Station} station
- * @param {Job[]} others
+ * @param {Job[]} here
  * @param {Line} line
  */
-function prospect(plan, { stage, machine }, others, line) {
+function prospect(plan, { stage, machine }, here, line) {
   const coming = plan.jobs.flatMap(({ job, stages }) =>
     stages
       .filter((it) => it.stage === stage && it.machine === machine)
@@ -110,7 +109,7 @@ function prospect(plan, { stage, machine }, others, line) {
   const [first] = coming.sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
   return [
     first && `${isolated(first.job)} is planned here for about ${clockTime(first.start, line)}. `,
-    others.some(({ activity }) => activity === "running") && "Pick a running job to finish it.",
+    here.some(({ activity }) => activity === "running") && "Pick a running job to finish it.",
   ];
 }
 
@@ -136,7 +135,7 @@ export function nextCard(job, plan, station, line) {
  * @param {Situation} now
  * @param {boolean} mayPick
  */
-export function choices(jobs, { planned }, mayPick) {
+export function choices(jobs, { name, planned }, mayPick) {
   /** @param {Job} job */
   const item = (job) => {
     const remarks = [
@@ -144,7 +143,7 @@ export function choices(jobs, { planned }, mayPick) {
       job.job === planned && "planned next",
       ["running", "paused"].includes(job.activity) && job.activity,
       job.expedited && "expedited",
-      job.not_before && "not released yet",
+      job.not_before && "too early to start",
     ];
     const content = [
       html(
@@ -156,12 +155,13 @@ export function choices(jobs, { planned }, mayPick) {
       isAtRisk(job) && chanceBadge(job),
     ];
     const row = mayPick
-      ? html("button", { type: "button", "data-pick": job.job }, content)
+      ? html(
+          "button",
+          { type: "button", "data-pick": job.job, "aria-pressed": String(job.job === name) },
+          content,
+        )
       : html("div", {}, content);
     return html("li", { "data-key": job.job }, row);
   };
-  return [
-    html("ol", {}, jobs.map(item)),
-    mayPick && note(`Tap ${jobs.length > 1 ? "a job" : "it"} to pick it.`),
-  ];
+  return [html("ol", {}, jobs.map(item)), mayPick && note("Tap a job to pick it.")];
 }

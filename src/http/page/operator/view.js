@@ -64,10 +64,10 @@ export function operatorView(context, station) {
     show(subject, jobPanel(now, job, station, plan, line));
     const following = now.planned !== now.name && plan.jobs.find((it) => it.job === now.planned);
     show(next, following && nextCard(following, plan, station, line));
-    const found = now.others.filter((it) => isFound(it, pager.wanted));
-    const page = pager.page(found, JOBS_A_PAGE, now.others.length > JOBS_A_PAGE);
+    const found = now.here.filter((it) => isFound(it, pager.wanted));
+    const page = pager.page(found, JOBS_A_PAGE, now.here.length > JOBS_A_PAGE);
     const mayPick = mayAct(line) && (station.machine === null || !now.isRunning);
-    show(list, page.length > 0 ? choices(page, now, mayPick) : note("No other job waits here."));
+    show(list, page.length > 0 ? choices(page, now, mayPick) : note("No job waits here."));
   };
 
   /** @type {(label: string, event: string, fields?: object) => void} */
@@ -98,11 +98,17 @@ export function operatorView(context, station) {
     { class: "operator" },
     html("section", { class: "card station" }, heading, controls.stops),
     html("section", { class: "card subject" }, subject, controls.work),
-    html("div", { class: "stack" }, next, card("others", "Other jobs here", pager.element, list)),
+    html(
+      "div",
+      { class: "stack" },
+      next,
+      card("others", "Jobs at this stage", pager.element, list),
+    ),
   );
   element.addEventListener("click", ({ target }) => {
     const button = target instanceof Element ? target.closest("button") : null;
-    if (button?.dataset.pick) picked = button.dataset.pick;
+    // The viewer knows of a change that they made themselves, so the buttons need no rest.
+    if (button?.dataset.pick) [picked, shown] = [button.dataset.pick, undefined];
     else if (button?.classList.contains("report")) {
       if (isResting()) rest();
       else if (button.getAttribute("aria-disabled") === "false") press(button);
@@ -130,8 +136,7 @@ function situation(plan, station, picked) {
     .sort((a, b) => placeOf(a) - placeOf(b));
   const chosen = here.find(({ job }) => job === picked)?.job ?? queue[0];
   const name = isUnlimited ? chosen : (running[0] ?? chosen);
-  const others = here.filter(({ job }) => job !== name);
-  return { state, name, isRunning: running.includes(name), planned: queue[0], others };
+  return { state, name, isRunning: running.includes(name), planned: queue[0], here };
 }
 
 /** What the meaning of the buttons depends on. */

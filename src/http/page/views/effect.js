@@ -7,6 +7,7 @@ import {
   counted,
   duration,
   isolated,
+  length,
   moment,
   number,
   percent,
@@ -49,7 +50,7 @@ export function effect(comparison, trial, { line, plan }) {
     listed.length > 0 && html("div", { class: "affected" }, affected(listed, line)),
     note(
       unlisted > 0 && `${counted(unlisted, "further job")} would move too. `,
-      `As of ${moment(after.at)}.`,
+      `Both sides were planned afresh at ${moment(after.at)}, so the first may differ from the published plan.`,
       missed > 0 && [
         ` The line has had ${counted(missed, "event")} since. `,
         html("button", { type: "button", class: "link" }, "Work it out again"),
@@ -105,8 +106,11 @@ function aboutJob({ name, before, after }, trial, plan, line) {
   if (due && trial.query?.promise === name) {
     return `${job} can be promised for ${due}, with a chance of ${chance}. It ${course}.`;
   }
-  const was = before?.finish && before.due && `, from ${percent(before.on_time)}`;
-  const meets = due ? ` Its chance to meet ${due} is ${chance}${was || ""}.` : "";
+  const was = before?.finish && before.due ? percent(before.on_time) : undefined;
+  const change = was === undefined ? "is" : was === chance ? "stays at" : `goes from ${was} to`;
+  const meets = due
+    ? ` It is due at ${due}, and its chance to be on time ${change} ${chance}.`
+    : "";
   return `${job} ${course}, 9 times in 10 by ${safe}.${meets}`;
 }
 
@@ -126,10 +130,8 @@ function aboutLine({ before, after }, line) {
   }
   const isRiskSilent = after.risk === null || percent(before.risk) === percent(after.risk);
   if (before.flow_time && after.flow_time && isRiskSilent) {
-    const [from, to] = [before.flow_time, after.flow_time].map(({ mean }) =>
-      duration(mean, line.time_unit),
-    );
-    sentences.push(went("Expected total flow time", from, to));
+    const { name, read } = flowTime(after, line);
+    sentences.push(went(name, read(before), read(after)));
   }
   const [from, to] = [before, after].map(({ jobs }) => lateCounts(jobs).jobs_likely_late);
   if (from + to > 0) sentences.push(went("The number of jobs likely late", `${from}`, `${to}`));
@@ -138,25 +140,39 @@ function aboutLine({ before, after }, line) {
 }
 
 /**
+ * The expected flow time in the terms of a plan's limit.
+ * @param {Plan} plan
+ * @param {Line} line
+ */
+function flowTime({ limit_per_job }, line) {
+  const isTotal = limit_per_job === null;
+  /** @param {Plan} plan */
+  const read = ({ flow_time, batch }) =>
+    flow_time ? duration(flow_time.mean / (isTotal ? 1 : batch.counted || 1), line.time_unit) : "–";
+  return { name: isTotal ? "Expected total flow time" : "Expected flow time per job", read };
+}
+
+/**
  * @param {Comparison} comparison
  * @param {Line} line
  */
 function totals({ before, after }, line) {
   /** @param {number | null | undefined} seconds */
-  const span = (seconds) => (typeof seconds === "number" ? duration(seconds, line.time_unit) : "–");
+  const span = (seconds) => (typeof seconds === "number" ? length(seconds) : "–");
+  const flow = flowTime(after, line);
   const hasDueDates = [before, after].some(({ jobs }) => jobs.some(({ due }) => due !== null));
   /** @type {[string, (plan: Plan) => string, boolean][]} */
   const rows = [
     ["Risk", (it) => (it.limit === null ? "–" : riskText(it.risk)), after.limit !== null],
     ["Limit", (it) => limitText(it, line), limitText(before, line) !== limitText(after, line)],
-    ["Expected total flow time", (it) => span(it.flow_time?.mean), true],
+    [flow.name, flow.read, true],
     ["Jobs likely late", (it) => number(lateCounts(it.jobs).jobs_likely_late), hasDueDates],
     ["Expected time past due, summed", (it) => span(it.expected_tardiness), hasDueDates],
   ];
   const cells = rows
     .filter(([, , isShown]) => isShown)
     .map(([name, read]) => [name, read(before), html("b", {}, read(after))]);
-  return table({ words: ["The line"], numbers: ["As it is", "Then"] }, cells);
+  return table({ words: ["The line"], numbers: ["Without the change", "With it"] }, cells);
 }
 
 /**

@@ -2,9 +2,10 @@
 // job, and what is wrong.
 
 import { actionButton } from "../actions/buttons.js";
+import { inUnit } from "../actions/fields.js";
 import { suggestedLimit } from "../actions/limit.js";
 import { html } from "../dom.js";
-import { counted, duration, isolated, moment, number, percent } from "../format.js";
+import { counted, duration, isolated, moment, number, percent, units } from "../format.js";
 import { atRiskFirst, chanceBadge, isAtRisk, jobLink, lateCounts } from "../jobs.js";
 import {
   badge,
@@ -79,7 +80,9 @@ export function riskCard(plan, context) {
 function advice(context) {
   const [limit, { line, plan }] = [suggestedLimit(context), context];
   if (!limit) return "A risk needs a limit on the jobs' summed flow time.";
-  const [total, each] = [limit.total, limit.per_job].map((it) => duration(it, line.time_unit));
+  const [total, each] = [limit.total, limit.per_job].map(
+    (it) => `${units(inUnit(it, line))}\u00a0${line.time_unit}`,
+  );
   const jobs = plan?.outlook ? "the jobs up to the batch's close" : "all jobs";
   const sum =
     line.scope === "open" ? `${each} per job` : `${total}, summed over ${jobs} (${each} per job),`;
@@ -94,7 +97,7 @@ function batchSoFar({ batch, limit, limit_per_job: each, outlook }, line) {
   const span = (/** @type {number} */ seconds) => duration(seconds, line.time_unit);
   const rule =
     each !== null
-      ? `Limit ${span(each)} per job, on average`
+      ? `Limit ${span(each)} per job`
       : limit !== null && `Limit ${span(limit)}, summed over the jobs`;
   const progress = `${number(batch.finished)} of ${counted(batch.counted, "job")} finished`;
   const toCome = outlook ? `, about ${number(Math.round(outlook.jobs))} by the close` : "";
@@ -114,7 +117,7 @@ export function dueCard(plan, line) {
   const { jobs_likely_late: late, jobs_at_risk: atRisk } = lateCounts(dated);
   const isKnown = dated.every((job) => job.on_time !== null || isAtRisk(job));
   const level = late > 0 ? "high" : atRisk > 0 ? "raised" : isKnown ? "low" : "unknown";
-  const titles = { high: "Late", raised: "At risk", low: "On time", unknown: "Unknown" };
+  const titles = { high: "Likely late", raised: "At risk", low: "On time", unknown: "Unknown" };
   const meaning = `of ${counted(dated.length, "job")} ${level === "raised" ? "at risk" : "likely late"}`;
   const worst = atRiskFirst(dated).filter(isAtRisk).slice(0, LATE_JOBS_NAMED);
   const unnamed = late + atRisk - worst.length;

@@ -54,19 +54,19 @@ export function orderCard(context) {
    * @param {number} now
    * @param {(string | undefined)[]} times that the rows cover
    * @param {number} fitting the length that suits them, in milliseconds
+   * @param {boolean} needsNow
    */
-  const periodOf = (now, times, fitting) => {
+  const periodOf = (now, times, fitting, needsNow) => {
     const all = times.flatMap((time) => (time ? Date.parse(time) : []));
     const latest = all.reduce((a, b) => Math.max(a, b), now + 1000);
     const earliest = all.reduce((a, b) => Math.min(a, b), latest);
     // A later page of a long order is far from now, and an operation may have run for days.
-    const start = earliest - now > (latest - now) / 2 && isByJob && !showsNext ? earliest : now;
+    const start = earliest - now > (latest - now) / 2 && !needsNow ? earliest : now;
     const length = Math.min(span.value ? 1000 * Number(span.value) : fitting, latest - start);
     scroll.hidden = length >= latest - start;
     const from = start + scroll.valueAsNumber * (latest - start - length);
     return { from: from - length / 14, to: from + length * 1.01 };
   };
-  let showsNext = false;
 
   const draw = () => {
     const { plan, line } = context;
@@ -88,21 +88,21 @@ export function orderCard(context) {
       const found = jobRows(plan).filter(({ job }) => isFound(job, wanted));
       const rows = pager.page(found, JOBS_A_PAGE, isLong);
       if (rows.length === 0) return chart.excuse("No job has such a name or type.");
-      showsNext = rows.some(({ place }) => place === "1");
+      const hasNext = rows.some(({ place }) => place === "1");
       const times = rows.flatMap(({ job }) => [
         job.stages[0]?.start,
         job.stages.at(-1)?.end,
         job.finish?.p90,
       ]);
       chart.setRows(JOBS_A_PAGE);
-      return chart.draw(jobGantt(rows, plan, line, periodOf(now, times, Infinity)));
+      return chart.draw(jobGantt(rows, plan, line, periodOf(now, times, Infinity, hasNext)));
     }
     const rows = pager.page(machineRows(plan, line), MACHINES_A_PAGE, isLong);
     const ends = rows.flatMap(({ work }) => work.map(({ operation }) => operation.end));
     const crowded = rows.flatMap(({ work }) => work[OPERATIONS_NAMED]?.operation.end ?? []);
-    const fitting = crowded.map((end) => Date.parse(end) - now).sort((a, b) => a - b);
+    const fitting = Math.min(...crowded.map((end) => Date.parse(end) - now));
     const times = [...ends, ...plan.stops.map(({ end }) => end)];
-    const period = periodOf(now, times, Math.max(1000, fitting[fitting.length >> 1] ?? Infinity));
+    const period = periodOf(now, times, Math.max(1000, fitting), true);
     chart.setRows(Math.max(JOBS_A_PAGE, rows.length));
     chart.draw(machineGantt(rows, plan, line, period, wanted));
   };
@@ -117,5 +117,13 @@ export function orderCard(context) {
   for (const control of [span, scroll]) control.addEventListener("input", draw);
   const tools = [pager.element, html("div", { class: "switch" }, modes), span, download];
   const foot = html("div", { class: "tools" }, key, scroll);
-  return { element: card("order", "Plan", tools, chart.element, foot), draw };
+  /** @type {unknown[]} */
+  let drawn = [];
+  // A plan may have thousands of bars, and most calls bring nothing new.
+  const drawIfChanged = () => {
+    const state = [context.plan, chart.element.clientWidth, chart.element.clientHeight];
+    if (state.some((it, index) => it !== drawn[index])) draw();
+    drawn = state;
+  };
+  return { element: card("order", "Plan", tools, chart.element, foot), draw: drawIfChanged };
 }

@@ -128,6 +128,10 @@ function tile(line, label) {
     line.owned && !line.connected && line.stopped === null && badge("raised", "No broker"),
     line.machines_down > 0 && badge("high", `${number(line.machines_down)} down`),
     firingAlerts(line).map(({ title, level }) => badge(level, title)),
+    // Otherwise a line whose every arrival is rejected would pass for an idle one.
+    line.unfinished === 0 &&
+      line.rejected > 0 &&
+      badge("raised", `${number(line.rejected)} rejected`),
     !line.owned && badge("unknown", "Not run by this instance"),
   ];
   return html(

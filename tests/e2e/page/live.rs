@@ -1,74 +1,13 @@
-//! The live page in a real browser. Each test also fails on any error in the browser's console.
+//! What the page shows of a plain flow line, and whether it says when that is no longer true.
 
 use std::process::Command;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
+use super::scene::{EVENTS, GANTT_NAMES, PIPES, Scene, drifting, measured, percent, send};
 use crate::support::{
-    Browser, Daemon, Database, Mosquitto, Outcome, Site, pipes, wait_for, wait_until,
+    Browser, Daemon, Database, Mosquitto, Outcome, Site, free_port, pipes, wait_for, wait_until,
 };
-
-/// In hours, so that the seconds a test takes add next to nothing to the flow time.
-const PIPES: &str = r#"
-[lines.pipes]
-time_unit = "h"
-limit = { total = 160 }
-distribution = "normal"
-refresh = "1s"
-"#;
-const EVENTS: &str = "/api/v1/lines/pipes/events";
-const GANTT_NAMES: &str = ".order .row .name";
-
-/// The browser goes first, so that it does not see the daemon go.
-struct Scene {
-    browser: Browser,
-    daemon: Daemon,
-    site: Site,
-}
-
-impl Scene {
-    fn new(settings: &str) -> Self {
-        let site = Site::new(Database::Sqlite, settings);
-        let daemon = Daemon::start(&site);
-        Self {
-            browser: Browser::start(),
-            daemon,
-            site,
-        }
-    }
-
-    fn with_the_five_pipes() -> Self {
-        let scene = Self::new(PIPES);
-        send(&scene.daemon, pipes());
-        scene.daemon.plan("pipes", 5);
-        scene
-    }
-
-    fn open(&self, place: &str) -> &Browser {
-        self.browser.open(&self.daemon.url(&format!("/#{place}")));
-        &self.browser
-    }
-}
-
-pub fn send(daemon: &Daemon, events: impl IntoIterator<Item = Value>) {
-    let answer = daemon.post(EVENTS, &events.into_iter().collect());
-    assert_eq!(answer.status, 200, "{answer:?}");
-}
-
-pub fn measured(job_type: &str, duration: f64) -> Value {
-    json!({"event": "duration_measured", "type": job_type, "stage": "m1", "duration": duration})
-}
-
-/// Thirty measurements near 5, then ten near 9.
-fn drifting(job_type: &str) -> impl Iterator<Item = Value> {
-    let level = |index| if index < 30 { 5.0 } else { 9.0 };
-    (0..40).map(move |index| measured(job_type, level(index) + f64::from(index % 3) / 10.0))
-}
-
-fn percent(text: &str) -> u32 {
-    let digits = text.trim_matches(['<', '>', '%']);
-    digits.parse().unwrap_or_else(|_| panic!("{text:?}"))
-}
 
 #[test]
 #[ignore = "needs Chromium"]
@@ -80,7 +19,8 @@ fn the_page_shows_the_plan_and_follows_events() {
     assert!(percent(&page.see("#rival", "%")) >= 99);
     assert_eq!(page.texts("#next"), ["5"]);
     assert_eq!(page.texts(GANTT_NAMES), ["5", "4", "3", "1", "2"]);
-    page.see(".order .axis", "Time from now (h)");
+    page.see(".order .axis", ":00");
+    page.see(".risk", "Limit 160 h, summed over the jobs");
     page.see(".flow-time svg", "limit 160 h");
     assert_eq!(page.texts(".drivers li").len(), 5);
 
@@ -151,42 +91,6 @@ fn the_page_says_when_the_broker_is_lost() {
 
 #[test]
 #[ignore = "needs Chromium"]
-fn a_what_if_shows_before_and_after_and_changes_nothing() {
-    let scene = Scene::with_the_five_pipes();
-    let page = scene.open("view=what-if");
-    page.click("[name=limit]");
-    page.press("25");
-    // What is typed and the focus both outlast a live update.
-    let shown = page.see("#pulse time", ":");
-    wait_until("an update", || page.texts("#pulse time") != [&*shown]);
-    page.press("0");
-    page.press(Browser::ENTER);
-    // 250 is nine standard deviations over the mean of 159.
-    assert_eq!(page.see(".after .huge", "%"), "0%");
-    assert!((43..=46).contains(&percent(&page.see(".before .huge", "%"))));
-
-    page.click("[name=rush]");
-    page.click("button.primary");
-    page.see("#result .lead", "Rush job is no. 1 in the order");
-    assert_eq!(page.texts(".after tbody tr").len(), 6);
-    assert_eq!(page.texts(".before tbody tr").len(), 5);
-
-    page.click("[name=length]");
-    page.press("900");
-    page.press(Browser::ENTER);
-    page.see(".after .badge", "High");
-    page.see("#result", "m1 is down");
-    assert_eq!(scene.daemon.plan("pipes", 5)["limit"], 160.0 * 3600.0);
-
-    page.press("0000");
-    page.press(Browser::ENTER);
-    page.see("#result [role=alert]", "year");
-    let errors = page.take_errors();
-    assert!(errors.len() == 1 && errors[0].contains("422"), "{errors:?}");
-}
-
-#[test]
-#[ignore = "needs Chromium"]
 fn the_drift_view_marks_a_drift_and_its_link_gives_the_measurements() {
     let scene = Scene::new(PIPES);
     send(&scene.daemon, (0..10).map(|_| measured("steady", 3.0)));
@@ -246,51 +150,7 @@ fn an_unknown_risk_is_not_shown_as_a_number() {
     page.see(".risk .badge", "Unknown");
     assert_eq!(page.texts("#risk"), ["?"]);
     page.see(".attention", "supply a catalog");
-    page.see(".order table", "A A waiting");
-}
-
-#[test]
-#[ignore = "needs Chromium"]
-fn long_names_with_markup_stay_text_and_fit_a_phone() {
-    let name = format!("<img src=x onerror=alert(1)>\"'&amp;{}", "W".repeat(90));
-    let scene = Scene::new(&format!("{PIPES}\n[lines.'<img src=x>{}']", "M".repeat(99)));
-    let mut arrivals = pipes();
-    arrivals[4]["job"] = json!(name);
-    send(&scene.daemon, arrivals);
-    send(
-        &scene.daemon,
-        [json!({"event": "job_expedited", "job": name})],
-    );
-    send(&scene.daemon, drifting(&name));
-    assert_eq!(
-        scene.daemon.post(EVENTS, &json!({"event": name})).status,
-        422
-    );
-    let phone = json!({"width": 360, "height": 740, "deviceScaleFactor": 2, "mobile": true});
-    scene
-        .browser
-        .devtools("Emulation.setDeviceMetricsOverride", &phone);
-
-    let check = |selector: &str| {
-        let page = &scene.browser;
-        page.see(selector, "<img src=x");
-        assert_eq!(page.value("document.images.length"), 1, "only the logo");
-        let width = page.value("document.documentElement.scrollWidth");
-        assert_eq!(width, 360, "{selector}");
-    };
-    for (place, selector) in [
-        ("", ".tile h2"),
-        ("line=pipes", "#next"),
-        ("line=pipes&view=drift", ".measurements h2"),
-        ("line=pipes&view=rejected", ".rejected pre"),
-    ] {
-        scene.open(place);
-        check(selector);
-    }
-    let page = scene.open("line=pipes&view=what-if");
-    page.click("[name=rush]");
-    page.click("button.primary");
-    check(".after table");
+    page.see(".jobs table", "A A waiting at m1");
 }
 
 #[test]
@@ -318,9 +178,9 @@ fn the_keyboard_reaches_a_line_its_charts_and_its_views() {
 
     tab_to(".order .chart");
     page.press(Browser::ARROW_RIGHT);
-    page.see(".order .tip", "waiting, no. 1");
+    page.see(".order .tip", "waiting at m1, no. 1");
     page.press(Browser::ARROW_RIGHT);
-    page.see(".order .tip", "waiting, no. 2");
+    page.see(".order .tip", "waiting at m1, no. 2");
     tab_to(".drivers a");
     page.press(Browser::ENTER);
     page.see("[aria-current=page]", "Drift");
@@ -330,52 +190,6 @@ fn the_keyboard_reaches_a_line_its_charts_and_its_views() {
     tab_to("#theme");
     page.press(Browser::ENTER);
     assert_ne!(background(), before);
-}
-
-#[test]
-#[ignore = "needs Chromium"]
-fn a_long_order_is_paged_and_searched() {
-    let scene = Scene::new(PIPES);
-    let arrival = |number: u32| {
-        let mut arrival = pipes().remove(0);
-        (arrival["job"], arrival["id"]) = (json!(format!("WO-{number}")), json!(number));
-        arrival
-    };
-    send(&scene.daemon, (100..130).map(arrival));
-    let page = scene.open("");
-    page.see(".order header", "1–12 of 30");
-    page.click("[aria-label='Later jobs']");
-    page.click("[aria-label='Later jobs']");
-    page.see(".order header", "25–30 of 30");
-    assert_eq!(page.texts(GANTT_NAMES).len(), 6);
-    page.click(".order input");
-    page.press("wo-117");
-    assert_eq!(page.texts(GANTT_NAMES), ["WO-117"]);
-}
-
-#[test]
-#[ignore = "needs Chromium"]
-fn the_token_in_the_address_opens_the_page_and_its_data() {
-    let site = Site::new(
-        Database::Sqlite,
-        &format!("[http]\ntoken = 'sesame-0123456789'\n{PIPES}"),
-    );
-    let daemon = Daemon::start(&site);
-    assert_eq!(daemon.get("/").status, 401);
-    let page = Browser::start();
-    let login = "//wall:sesame-0123456789@";
-    page.open(&daemon.url("/#view=what-if").replace("//", login));
-    page.click("[name=limit]");
-    page.press("9");
-    page.press(Browser::ENTER);
-    page.see(".after", "Limit 9 h");
-    page.click("#tabs a[href$=drift]");
-    page.see("[name=period]", "Between dates");
-    page.value("document.querySelector('[name=period]').focus()");
-    page.press("B");
-    assert_eq!(page.value("location.hash.endsWith('period=dates')"), true);
-    page.click("#tabs a");
-    assert!(!page.see(".first-event", "curl").contains("sesame"));
 }
 
 #[test]
@@ -405,4 +219,93 @@ fn a_line_that_another_instance_runs_is_shown_too() {
         [json!({"event": "job_cancelled", "job": "2"})],
     );
     page.see(".next header", "4 waiting");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_long_order_is_paged_and_searched() {
+    let scene = Scene::new(PIPES);
+    let arrival = |number: u32| {
+        let mut arrival = pipes().remove(0);
+        (arrival["job"], arrival["id"]) = (json!(format!("WO-{number}")), json!(number));
+        arrival
+    };
+    send(&scene.daemon, (100..130).map(arrival));
+    let page = scene.open("");
+    page.see(".order header", "1–12 of 30");
+    page.click(".order [aria-label='Next page']");
+    page.click(".order [aria-label='Next page']");
+    page.see(".order header", "25–30 of 30");
+    assert_eq!(page.texts(GANTT_NAMES).len(), 6);
+    page.click(".order [type=search]");
+    page.press("wo-117");
+    assert_eq!(page.texts(GANTT_NAMES), ["WO-117"]);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_token_in_the_address_opens_the_page_and_its_data() {
+    let site = Site::new(
+        Database::Sqlite,
+        &format!("[http]\ntoken = 'sesame-0123456789'\n{PIPES}"),
+    );
+    let daemon = Daemon::start(&site);
+    assert_eq!(daemon.get("/").status, 401);
+    let page = Browser::start();
+    let login = "//wall:sesame-0123456789@";
+    page.open(&daemon.url("/#view=what-if").replace("//", login));
+    page.click("[name=relimit]");
+    page.click("[name=limit]");
+    page.press("9");
+    page.press(Browser::ENTER);
+    page.see(".after", "Limit 9 h");
+    page.click("#tabs a[href$=drift]");
+    page.see("[name=period]", "Between dates");
+    page.value("document.querySelector('[name=period]').focus()");
+    page.press("B");
+    assert_eq!(page.value("location.hash.endsWith('period=dates')"), true);
+    page.click("#tabs a");
+    assert!(!page.see(".first-event", "curl").contains("sesame"));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn rejected_events_show_on_the_first_view_before_and_after_the_first_job() {
+    let scene = Scene::new(PIPES);
+    let nameless = vec![json!({"event": "job_arrived", "order": 7}); 10];
+    assert_eq!(scene.daemon.post(EVENTS, &json!(nameless)).status, 422);
+    let page = scene.open("");
+    let card = page.see(".first-event", "10 events were rejected");
+    assert!(
+        card.contains("job") && !card.contains("No job has arrived"),
+        "{card}"
+    );
+    send(&scene.daemon, pipes());
+    page.see(".attention", "10 events were rejected");
+    page.click(".attention a");
+    page.see(".rejected pre", "order");
+}
+
+#[test]
+#[ignore = "needs Chromium and sqlite3"]
+fn a_line_that_has_stopped_says_why_and_offers_no_buttons() {
+    let site = Site::new(Database::Sqlite, &format!("{PIPES}\n[lines.other]"));
+    let daemon = Daemon::start(&site);
+    send(&daemon, pipes());
+    daemon.stop();
+    site.sql("UPDATE lines SET state = '{' WHERE name = 'pipes'");
+    let daemon = Daemon::launch(&site, site.command(&["run"]), free_port());
+    daemon.wait_for_readiness(503, "column state");
+    let page = Browser::start();
+    page.open(&daemon.url("/"));
+    page.see(".tile.high[data-key=pipes]", "Stopped");
+    page.click(".tile[data-key=pipes]");
+    let notice = page.see("#notices", "this line has stopped");
+    assert!(notice.contains("column state"), "{notice}");
+    page.open(&daemon.url("/#line=pipes&view=machines&machine=m1"));
+    page.see(".subject", "The line has stopped");
+    assert_eq!(page.texts("main button"), [""; 0]);
+    for error in page.take_errors() {
+        assert!(error.contains("503"), "{error}");
+    }
 }
