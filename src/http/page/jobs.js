@@ -80,9 +80,10 @@ export function jobAddress(line, job) {
 /**
  * @param {Line} line
  * @param {string} job
+ * @param {string} [label]
  */
-export function jobLink(line, job) {
-  return html("a", { href: jobAddress(line, job) }, html("bdi", {}, job));
+export function jobLink(line, job, label = job) {
+  return html("a", { href: jobAddress(line, job) }, html("bdi", {}, label));
 }
 
 /** @param {Job} job */

@@ -45,7 +45,7 @@ function operationAt(job, { stage }) {
 export function jobPanel({ name, isRunning, planned, state, here }, job, station, plan, line) {
   if (name === undefined) {
     const reason =
-      state === "down" ? "Down" : here.length > 0 ? "Nothing to start" : "No job waits";
+      state === "down" ? "None while it is down" : here.length > 0 ? "Nothing to start" : "No job waits";
     return [
       html("h3", {}, "Next job"),
       html("p", { class: "job-name medium none" }, reason),

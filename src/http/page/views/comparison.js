@@ -42,7 +42,7 @@ function side(kind, plan, before, line) {
   const headings = { words: ["No.", "Job"], numbers: ["Likely end"] };
   return card(
     `side ${kind} ${level}`,
-    kind === "before" ? "As it is" : "With the changes",
+    kind === "before" ? "Without the changes" : "With the changes",
     [plan.limit !== null && level === byRisk && badge(level), late],
     plan.limit !== null && [riskFigure(plan.risk), meter(plan.risk, line.alert_above)],
     figures([["Limit", limitText(plan, line)]]),

@@ -7,6 +7,7 @@ import { suggestedLimit } from "../actions/limit.js";
 import { html } from "../dom.js";
 import { counted, duration, isolated, moment, number, percent, units } from "../format.js";
 import { atRiskFirst, chanceBadge, isAtRisk, jobLink, lateCounts } from "../jobs.js";
+import { distinctLabels } from "../labels.js";
 import {
   badge,
   card,
@@ -23,6 +24,8 @@ import { linkTo } from "../route.js";
 
 const FOLLOWING_JOBS = 4;
 const LATE_JOBS_NAMED = 3;
+/** What the narrowest card has room for, in the units of a label. */
+const LATE_NAME_WIDTH = 160;
 const ALERTS = /** @type {const} */ ([
   { name: "risk_high", title: "High risk alert", level: "high" },
   { name: "risk_rising", title: "Rising risk alert", level: "raised" },
@@ -122,9 +125,10 @@ export function dueCard(plan, line) {
   const worst = atRiskFirst(dated).filter(isAtRisk).slice(0, LATE_JOBS_NAMED);
   const unnamed = late + atRisk - worst.length;
   const href = linkTo({ line: line.line, view: "jobs" });
-  /** @param {Job} job */
-  const item = (job) =>
-    html("li", { "data-key": job.job }, jobLink(line, job.job), chanceBadge(job));
+  const labels = distinctLabels(worst.map(({ job }) => job), LATE_NAME_WIDTH);
+  /** @type {(job: Job, index: number) => Child} */
+  const item = (job, index) =>
+    html("li", { "data-key": job.job }, jobLink(line, job.job, labels[index]), chanceBadge(job));
   const calm = isKnown
     ? "Each has a chance of 80% or more to be on time."
     : "There is no forecast.";
