@@ -32,7 +32,7 @@ pub enum ViewError {
     /// A change that cannot be tried on this line.
     #[error("{0}")]
     Impossible(String),
-    #[error("planning failed; see the log")]
+    #[error("planning failed; the daemon's log gives the cause")]
     Failed,
 }
 

@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 import { clockTime, counted, isolated, percent } from "./format.js";
-import { badge } from "./parts.js";
+import { badge, note, prose } from "./parts.js";
 import { linkTo } from "./route.js";
 
 /** The list of lines counts jobs by the same two chances; see `lines.rs`. */
@@ -48,6 +48,17 @@ export function lateCounts(jobs) {
 export function lateBadge({ jobs_likely_late: late, jobs_at_risk: atRisk }) {
   if (late > 0) return badge("high", `${counted(late, "job")} likely late`);
   return atRisk > 0 && badge("raised", `${counted(atRisk, "job")} at risk`);
+}
+
+/**
+ * What a planner who looks at a due date must know of a line that does not plan for them.
+ * @param {Line} line
+ */
+export function dueDatesIgnored({ objective }) {
+  const text = "Due dates do not change this line's plan, unless its `objective` is set to do so.";
+  return (
+    objective === "risk" && note(prose(`${text} Later plans may move a job that is not expedited.`))
+  );
 }
 
 /** @param {Job} job */

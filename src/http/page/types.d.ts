@@ -8,6 +8,7 @@ interface Line {
   /** By stage. An unlimited stage has none. */
   machines: Record<string, string[]>;
   routes: Record<string, string[]>;
+  objective: "risk" | "tardiness" | "late_jobs";
   scope: "batch" | "shift" | "open";
   /** False for a plain flow line. */
   shop: boolean;

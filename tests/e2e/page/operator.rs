@@ -48,8 +48,8 @@ fn a_shop_with_no_estimates_and_no_other_sender_runs_on_the_page_alone() {
 #[ignore = "needs Chromium"]
 fn an_operator_pauses_picks_another_job_resumes_and_reports_a_stop() {
     let events = [
-        order("planned", "bush", 4, "9h"),
-        order("other", "shaft", 4, "9h"),
+        order("planned", "bush", 4, 9),
+        order("other", "shaft", 4, 9),
         json!({"event": "job_expedited", "job": "planned"}),
         json!({"event": "stage_down", "machine": "lathe-b", "expected": "9h"}),
     ];
@@ -83,7 +83,7 @@ fn an_operator_pauses_picks_another_job_resumes_and_reports_a_stop() {
 #[ignore = "needs Chromium"]
 fn a_second_tap_neither_counts_nor_lands_on_the_next_job() {
     // Where starts are assumed, the next job's Finish is in the very same place.
-    let orders = ["a", "b", "c", "d"].map(|job| order(job, "bush", 9, "9h"));
+    let orders = ["a", "b", "c", "d"].map(|job| order(job, "bush", 9, 9));
     let scene = Scene::shop("starts = 'assumed'", &orders);
     let page = scene.open("view=machines&machine=lathe-a");
     page.see("[name=finish][aria-disabled=false]", "");
@@ -109,7 +109,7 @@ fn a_second_tap_neither_counts_nor_lands_on_the_next_job() {
 #[test]
 #[ignore = "needs Chromium"]
 fn a_report_whose_answer_is_lost_counts_once_through_retries_and_a_reload() {
-    let scene = Scene::shop("", &[order("a", "bush", 1, "9h")]);
+    let scene = Scene::shop("", &[order("a", "bush", 1, 9)]);
     let page = scene.open("view=machines&machine=lathe-a");
     page.see("[name=down]", "");
     page.value(

@@ -42,8 +42,8 @@ fn the_chart_has_machines_changeovers_stops_and_time_off_shift_and_a_job_says_wh
          [{{ days = 'mon-sun', start = '{start_hour:02}:00', end = '{end_hour:02}:00' }}]"
     );
     let events = [
-        order("first", "bush", 10, "30d"),
-        order("late", "shaft", 20, "2h"),
+        order("first", "bush", 10, 720),
+        order("late", "shaft", 20, 2),
         start("first", "lathe-a"),
         json!({"event": "stage_down", "machine": "lathe-b", "expected": "20h"}),
         json!({"event": "job_expedited", "job": "late"}),

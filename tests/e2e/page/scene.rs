@@ -1,5 +1,6 @@
 //! A daemon with a browser in front of it, and the lines that the page's tests look at.
 
+use chrono::{TimeDelta, Utc};
 use serde_json::{Value, json};
 
 use crate::shop::workshop;
@@ -80,18 +81,23 @@ pub fn percent(text: &str) -> u32 {
     digits.parse().unwrap_or_else(|_| panic!("{text:?}"))
 }
 
-/// `due` is a duration from now.
-pub fn order(job: &str, job_type: &str, quantity: u32, due: &str) -> Value {
+pub fn in_hours(hours: i64) -> Value {
+    json!(Utc::now() + TimeDelta::hours(hours))
+}
+
+/// It is due in so many `hours`.
+pub fn order(job: &str, job_type: &str, quantity: u32, hours: i64) -> Value {
+    let due = in_hours(hours);
     json!({"event": "job_arrived", "job": job, "type": job_type, "quantity": quantity, "due": due})
 }
 
 /// Three of these five cannot be on time.
 pub fn mostly_late() -> Vec<Value> {
     vec![
-        order("easy-1", "bush", 1, "30d"),
-        order("easy-2", "shaft", 1, "30d"),
-        order("late-1", "shaft", 20, "1h"),
-        order("late-2", "flange", 20, "1h"),
-        order("late-3", "bush", 20, "1h"),
+        order("easy-1", "bush", 1, 720),
+        order("easy-2", "shaft", 1, 720),
+        order("late-1", "shaft", 20, 1),
+        order("late-2", "flange", 20, 1),
+        order("late-3", "bush", 20, 1),
     ]
 }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::scene::{EVENTS, Scene, drifting, send};
+use super::scene::{EVENTS, Scene, drifting, in_hours, send};
 use crate::support::pipes;
 
 const MARKUP: &str = "<img src=x";
@@ -16,7 +16,7 @@ fn long_names_with_markup_stay_text_and_fit_a_phone_a_tablet_a_laptop_and_a_wall
         "[lines.pipes]\ntime_unit = 'h'\nbudget = '5ms'\nmachines.m1 = ['{machine}']\n[lines.'{machine}']"
     ));
     let mut arrivals = pipes();
-    (arrivals[4]["job"], arrivals[4]["due"]) = (json!(name), json!("1h"));
+    (arrivals[4]["job"], arrivals[4]["due"]) = (json!(name), in_hours(1));
     send(&scene.daemon, arrivals);
     send(
         &scene.daemon,

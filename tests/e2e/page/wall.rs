@@ -20,7 +20,7 @@ fn forty_lines_fit_a_wall_with_names_that_can_be_told_apart() {
     let scene = Scene::new(&(0..40).map(line).collect::<String>());
     // Each row of tiles gets one that has as much to say as a tile can.
     for number in (0..40).step_by(3) {
-        let mut late = order("WO-1", "part", 1, "1min");
+        let mut late = order("WO-1", "part", 1, 0);
         late["estimates"] = json!({"a": {"mean": "1h"}});
         let events = json!([late, {"event": "stage_down", "stage": "a"}, {"event": "limit_set", "total": 1}]);
         let path = format!("/api/v1/lines/{}/events", name(number));

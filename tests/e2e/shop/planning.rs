@@ -84,9 +84,17 @@ fn a_promised_date_is_met_nine_times_in_ten_under_every_objective() {
         let promised = job(&both["after"]["plan"], "new");
         let chance = promised["on_time"].as_f64().unwrap();
         assert!(chance >= 0.9, "{objective}: {promised}");
-        // Where due dates do not move the job, no much earlier date could have been promised.
-        assert!(objective != "risk" || chance < 0.99, "{promised}");
     }
+}
+
+#[test]
+fn a_promised_date_is_no_later_than_it_must_be() {
+    let site = site(Database::Sqlite, SETTINGS);
+    let daemon = Daemon::start(&site);
+    let both = compare(&daemon, "promise=only", &arrival("only", "flange")).json();
+    let chance = job(&both["after"]["plan"], "only")["on_time"].as_f64();
+    // Rounding up to a minute adds about 2% to a job whose time varies by 9 minutes.
+    assert!((0.9..0.94).contains(&chance.unwrap()), "{chance:?}");
 }
 
 fn a_job_is_found_by_any_name_and_after_it_has_left(database: Database) {

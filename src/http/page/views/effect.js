@@ -12,7 +12,7 @@ import {
   number,
   percent,
 } from "../format.js";
-import { chanceBadge, lateCounts } from "../jobs.js";
+import { chanceBadge, dueDatesIgnored, lateCounts } from "../jobs.js";
 import { note, prose, riskText, table } from "../parts.js";
 
 const JOBS_SHOWN = 6;
@@ -45,6 +45,8 @@ export function effect(comparison, trial, { line, plan }) {
     html("p", { class: "lead", role: "status" }, sentences.join(" ")),
     after.held.length > before.held.length &&
       note("The figures leave out the work that a held job has left, so they flatter the change."),
+    subjects.some(({ before, after }) => after?.due && after.due !== before?.due) &&
+      dueDatesIgnored(line),
     warnings.map(({ message }) => note(prose(`Note: ${message}.`))),
     html("div", { class: "totals" }, totals(comparison, line)),
     listed.length > 0 && html("div", { class: "affected" }, affected(listed, line)),

@@ -125,7 +125,10 @@ export function dueCard(plan, line) {
   const worst = atRiskFirst(dated).filter(isAtRisk).slice(0, LATE_JOBS_NAMED);
   const unnamed = late + atRisk - worst.length;
   const href = linkTo({ line: line.line, view: "jobs" });
-  const labels = distinctLabels(worst.map(({ job }) => job), LATE_NAME_WIDTH);
+  const labels = distinctLabels(
+    worst.map(({ job }) => job),
+    LATE_NAME_WIDTH,
+  );
   /** @type {(job: Job, index: number) => Child} */
   const item = (job, index) =>
     html("li", { "data-key": job.job }, jobLink(line, job.job, labels[index]), chanceBadge(job));

@@ -10,7 +10,7 @@ export class Pager {
   #forth = html("button", { type: "button", "aria-label": "Next page" }, "›");
   #steps = html("div", { class: "tools" }, this.#range, this.#back, this.#forth);
   #page = 0;
-  element = html("div", { class: "tools note pager" }, this.#search, this.#steps);
+  element = html("div", { class: "tools note pager", hidden: true }, this.#search, this.#steps);
 
   /** @param {() => void} draw */
   constructor(draw) {

@@ -2,7 +2,7 @@
 
 import { html, svg } from "../dom.js";
 import { clockLength, clockTime, isolated, percent } from "../format.js";
-import { isAtRisk, lateness } from "../jobs.js";
+import { dueDatesIgnored, isAtRisk, lateness } from "../jobs.js";
 import { card, note } from "../parts.js";
 
 /** @type {Record<TimeUse["cause"], (stage: string) => string>} */
@@ -72,6 +72,7 @@ export function timeUseCard(status, job, plan, line) {
         `On its route, ${isolated(machine ?? stage)} is down until about ${clockTime(end, line)}.`,
       ),
     ),
+    job && isAtRisk(job) && dueDatesIgnored(line),
     html("ol", {}, parts.map(item)),
     job?.finish && note("The dark part of a bar has passed, and the light part is expected."),
   );
