@@ -1,7 +1,7 @@
 // How jobs are judged, sorted and described.
 
 import { html } from "./dom.js";
-import { clockTime, counted, isolated, percent } from "./format.js";
+import { clockTime, counted, isolated, percent, units } from "./format.js";
 import { badge, note, prose } from "./parts.js";
 import { linkTo } from "./route.js";
 
@@ -95,6 +95,11 @@ export function jobAddress(line, job) {
  */
 export function jobLink(line, job, label = job) {
   return html("a", { href: jobAddress(line, job) }, html("bdi", {}, label));
+}
+
+/** @param {Job} job whose type is its own name if it came with none */
+export function contents({ job, type, quantity }) {
+  return type === job ? `quantity ${units(quantity)}` : `${units(quantity)} × ${isolated(type)}`;
 }
 
 /** @param {Job} job */

@@ -2,7 +2,7 @@
 
 import { svg } from "../dom.js";
 import { clockTime, counted, isolated, percent } from "../format.js";
-import { isAtRisk, jobAddress, lateness, whereabouts } from "../jobs.js";
+import { contents, isAtRisk, jobAddress, lateness, whereabouts } from "../jobs.js";
 import { distinctLabels, fitted, widthOf } from "../labels.js";
 import { stopsAt } from "../stations.js";
 import { Timeline } from "./timeline.js";
@@ -149,8 +149,8 @@ function describe({ job, place }, timeline) {
 }
 
 /** @param {Job} job */
-export function jobTitle({ job, type, quantity }) {
-  return `${isolated(job)} · ${quantity} × ${isolated(type)}`;
+export function jobTitle(job) {
+  return `${isolated(job.job)} · ${contents(job)}`;
 }
 
 /**

@@ -2,12 +2,12 @@
 
 import { svg } from "../dom.js";
 import { clockLength, clockTime, isolated, weekday } from "../format.js";
-import { jobAddress } from "../jobs.js";
+import { jobAddress, lateness } from "../jobs.js";
 import { widthOf } from "../labels.js";
 import { bottomAxis, hatching, legend, scale, timeTicks } from "./axes.js";
 
 const STAGE_COLOURS = 6;
-const TALLEST_ROW = 44;
+const TALLEST_ROW = 56;
 /** The legend of a line with more stages than this would be longer than its chart. */
 const STAGES_IN_LEGEND = 16;
 
@@ -28,6 +28,7 @@ export function stageColour(line, stage) {
  */
 export function ganttLegend(plan, line, isByJob) {
   const stages = isByJob && line.stages.length <= STAGES_IN_LEGEND ? line.stages : [];
+  const levels = new Set(plan.jobs.map(lateness));
   const hasDueDates = plan.jobs.some(({ due }) => due !== null);
   /** @type {[string, string, boolean][]} */
   const marks = [
@@ -36,8 +37,8 @@ export function ganttLegend(plan, line, isByJob) {
     ["off-shift", "off shift", plan.off_shift.length > 0],
     ["whisker", "ends by here, 9 times in 10", isByJob],
     ["due", "due", isByJob && hasDueDates],
-    ["late high", "job likely late", !isByJob && hasDueDates],
-    ["late raised", "job at risk", !isByJob && hasDueDates],
+    ["late high", "job likely late", !isByJob && levels.has("high")],
+    ["late raised", "job at risk", !isByJob && levels.has("raised")],
   ];
   /** @type {(stage: string, index: number) => [string, string]} */
   const entry = (stage, index) => [stageColour(line, stage), `${index + 1} ${stage}`];

@@ -2,8 +2,8 @@
 
 import { html } from "../dom.js";
 import { clockTime, isolated, units } from "../format.js";
-import { chanceBadge, expeditedTag, isAtRisk } from "../jobs.js";
-import { card, figures, nameSize, note } from "../parts.js";
+import { chanceBadge, contents, expeditedTag, isAtRisk, lateness } from "../jobs.js";
+import { badge, card, figures, nameSize, note } from "../parts.js";
 import { stateBadge, stopsAt } from "../stations.js";
 
 /**
@@ -67,7 +67,6 @@ export function jobPanel({ name, isRunning, planned, state, here }, job, station
   }
   if (job?.not_before) facts.push(["Not before", clockTime(job.not_before, line)]);
   if (job?.due) facts.push(["Due", clockTime(job.due, line)]);
-  if (job && isAtRisk(job)) facts.push(["On time", chanceBadge(job)]);
   if (operation) facts.push(["Then", after ? html("bdi", {}, after.stage) : "done"]);
   return [
     html("h3", {}, kind, job && tags(job, plan, station)),
@@ -93,7 +92,26 @@ function tags(job, plan, station) {
     expeditedTag(job),
     job.activity === "paused" && tag("paused"),
     changes && tag("changeover"),
+    isAtRisk(job) && [
+      " ",
+      badge(lateness(job), lateness(job) === "high" ? "likely late" : "at risk"),
+    ],
   ];
+}
+
+/**
+ * The first operation that the plan has yet to start there. Its job may still be on its way.
+ * @param {Plan} plan
+ * @param {Station} station
+ */
+function firstPlanned(plan, { stage, machine }) {
+  const coming = plan.jobs.flatMap(({ job, stages, activity }) =>
+    stages
+      .slice(activity === "running" ? 1 : 0)
+      .filter((it) => it.stage === stage && it.machine === machine)
+      .map(({ start }) => ({ job, start })),
+  );
+  return coming.sort((a, b) => Date.parse(a.start) - Date.parse(b.start)).at(0);
 }
 
 /**
@@ -103,14 +121,8 @@ function tags(job, plan, station) {
  * @param {Job[]} here
  * @param {Line} line
  */
-function prospect(plan, { stage, machine }, here, line) {
-  const coming = plan.jobs.flatMap(({ job, stages }) =>
-    stages
-      .filter((it) => it.stage === stage && it.machine === machine)
-      .filter(({ start }) => Date.parse(start) > Date.parse(plan.at))
-      .map(({ start }) => ({ job, start })),
-  );
-  const [first] = coming.sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
+function prospect(plan, station, here, line) {
+  const first = firstPlanned(plan, station);
   return [
     first && `${isolated(first.job)} is planned here for about ${clockTime(first.start, line)}. `,
     here.some(({ activity }) => activity === "running") && "Pick a running job to finish it.",
@@ -125,12 +137,15 @@ function prospect(plan, { stage, machine }, here, line) {
  */
 export function nextCard(job, plan, station, line) {
   const start = operationAt(job, station)?.start;
+  const first = firstPlanned(plan, station);
+  const isOvertaken = first && start && Date.parse(first.start) < Date.parse(start);
   return card(
     "following",
     ["Next job", tags(job, plan, station)],
     start && note(`at about ${clockTime(start, line)}`),
     html("p", { class: `job-name ${nameSize(job.job)}`, id: "next" }, html("bdi", {}, job.job)),
-    html("p", { class: "type" }, `${units(job.quantity)} × ${isolated(job.type)}`),
+    html("p", { class: "type" }, contents(job)),
+    isOvertaken && note(`${isolated(first.job)} is expected here in time to go first.`),
   );
 }
 
@@ -143,7 +158,7 @@ export function choices(jobs, { name, planned }, mayPick) {
   /** @param {Job} job */
   const item = (job) => {
     const remarks = [
-      `${units(job.quantity)} × ${isolated(job.type)}`,
+      contents(job),
       job.job === planned && "planned next",
       ["running", "paused"].includes(job.activity) && job.activity,
       job.expedited && "expedited",

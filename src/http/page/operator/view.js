@@ -4,7 +4,7 @@ import { isSending, mayAct, send } from "../actions/sending.js";
 import { html, show } from "../dom.js";
 import { isolated, units } from "../format.js";
 import { isFound } from "../jobs.js";
-import { card, note } from "../parts.js";
+import { card, note, warning } from "../parts.js";
 import { isWaiting, workAt } from "../stations.js";
 import { Pager } from "../views/pager.js";
 import { Controls } from "./controls.js";
@@ -61,7 +61,13 @@ export function operatorView(context, station) {
     const isReady = context.isLive && !isSending() && !isResting();
     controls.draw(mayAct(line) ? now : undefined, isReady, job?.activity === "paused", job);
     show(heading, stationHeading(station, now.state, plan, line));
-    show(subject, jobPanel(now, job, station, plan, line));
+    const isElsewhere = !line.owned && !line.read_only;
+    show(
+      subject,
+      jobPanel(now, job, station, plan, line),
+      isElsewhere &&
+        warning("Only the instance that runs this line takes reports, and this one does not."),
+    );
     const following = now.planned !== now.name && plan.jobs.find((it) => it.job === now.planned);
     show(next, following && nextCard(following, plan, station, line));
     const found = now.here.filter((it) => isFound(it, pager.wanted));

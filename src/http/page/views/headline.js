@@ -86,9 +86,8 @@ function advice(context) {
   const [total, each] = [limit.total, limit.per_job].map(
     (it) => `${units(inUnit(it, line))}\u00a0${line.time_unit}`,
   );
-  const jobs = plan?.outlook ? "the jobs up to the batch's close" : "all jobs";
-  const sum =
-    line.scope === "open" ? `${each} per job` : `${total}, summed over ${jobs} (${each} per job),`;
+  const rest = plan?.outlook ? "the jobs up to the batch's close" : `all jobs (${each} per job)`;
+  const sum = line.scope === "open" ? `${each} per job` : `${total}, summed over ${rest},`;
   return `A limit of ${sum} would give 10% risk.`;
 }
 
@@ -161,6 +160,7 @@ export function nextCard(plan) {
   const next = plan.jobs.find(({ state }) => state === "waiting");
   const following = plan.order.slice(1, 1 + FOLLOWING_JOBS).map(isolated);
   const more = plan.order.length - 1 - following.length;
+  const none = plan.in_progress.length > 0 ? "All started" : "None waits";
   const counts = [
     `${number(plan.order.length)} waiting`,
     `${number(plan.in_progress.length)} started`,
@@ -176,7 +176,7 @@ export function nextCard(plan) {
       html(
         "p",
         { class: nameSize(next?.job ?? ""), id: "next" },
-        html("bdi", {}, next?.job ?? "None waits"),
+        html("bdi", {}, next?.job ?? none),
       ),
       next && next.type !== next.job && html("p", { class: "type" }, html("bdi", {}, next.type)),
     ),

@@ -14,7 +14,7 @@ import { firingAlerts } from "./headline.js";
 /** With more lines than this the tiles are small, and can be searched and sorted. */
 const FEW = 6;
 /** With more than this they keep only the essentials, so that forty fit on a wall screen. */
-const MANY = 18;
+const MANY = 15;
 const LEVELS = /** @type {const} */ (["high", "raised", "low", "unknown", "idle"]);
 const byName = new Intl.Collator("en", { numeric: true });
 
