@@ -26,7 +26,10 @@ fn each_action_on_a_job_shows_its_effect_before_it_is_applied() {
         scene.daemon.plan("shop", events)
     };
     page.click("[data-action=expedite]");
-    assert_eq!(job(&act("in the order and likely ends"), "late-1")["expedited"], true);
+    assert_eq!(
+        job(&act("in the order and likely ends"), "late-1")["expedited"],
+        true
+    );
     page.click("[data-action=hold]");
     assert_eq!(act("they flatter the change")["held"], json!(["late-1"]));
     page.click("[data-action=release]");
