@@ -10,7 +10,7 @@ use crate::shop::events::Limit;
 use crate::shop::rules::Rules;
 use crate::shop::time::Time;
 
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default)]
 pub struct Background {
     /// The settings that the plan was made under. `None` in a plan that was read from JSON.
     pub rules: Option<Arc<Rules>>,
@@ -18,6 +18,14 @@ pub struct Background {
     pub stops: Vec<CurrentStop>,
     /// By machine, the type that it had before its first operation in the plan.
     pub previous_types: Vec<Option<Arc<str>>>,
+}
+
+/// Other settings can give the same plan, so they are left out.
+impl PartialEq for Background {
+    fn eq(&self, other: &Self) -> bool {
+        (self.limit, &self.stops, &self.previous_types)
+            == (other.limit, &other.stops, &other.previous_types)
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
