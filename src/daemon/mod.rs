@@ -15,6 +15,7 @@ pub use intake::memory::Remembering;
 pub use intake::report::{Posted, Rejected};
 pub use intake::undo::ReceivedEvent;
 pub use outgoing::{Outgoing, for_drift, for_plan, for_signals, for_standing_signals};
+pub use shared::comparison::Variation;
 pub use shared::line_handle::{LineHandle, LiveState, PostError};
 pub use shared::rejections::RecentRejection;
 pub use shared::state::DaemonState;

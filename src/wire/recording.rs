@@ -255,8 +255,6 @@ fn read_entry(
     let (mut line, mut counted_to) = (line, 0);
     for json in elements {
         let offset = json.as_ptr().addr() - text.as_ptr().addr();
-        let repaired = repaired_capture(json);
-        let json = repaired.as_deref().unwrap_or(json);
         line += line_ends(&text.as_bytes()[counted_to..offset]);
         counted_to = offset;
         let bare = || Recorded {
@@ -268,6 +266,7 @@ fn read_entry(
         };
         // A capture may hold its payload as it came, with the slips of JSON that was printed by hand.
         let fields = JsonObject::parse(json);
+        // A capture that embeds a hand-printed payload is no more valid as JSON than that payload.
         let repaired = fields.is_none().then(|| repair_document(json)).flatten();
         let repaired = repaired.filter(|(_, length)| *length == json.len());
         let fields = fields.or_else(|| JsonObject::parse(&repaired.as_ref()?.0));
@@ -285,15 +284,6 @@ fn read_entry(
         recording.push_back(message);
     }
     Ok(())
-}
-
-/// A capture that embeds a hand-printed payload is no more valid as JSON than that payload.
-fn repaired_capture(json: &str) -> Option<String> {
-    if !json.contains("\"topic\"") || serde_json::from_str::<IgnoredAny>(json).is_ok() {
-        return None;
-    }
-    let (repaired, length) = repair_document(json)?;
-    (length == json.len()).then_some(repaired)
 }
 
 fn is_capture(fields: &JsonObject) -> bool {

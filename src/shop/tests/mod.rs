@@ -7,6 +7,7 @@ mod bias;
 mod calm;
 mod causes;
 mod clocks;
+mod details;
 mod estimates;
 mod facts;
 mod floor;
