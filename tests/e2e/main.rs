@@ -8,6 +8,7 @@ mod exchange;
 mod faults;
 mod history;
 mod job_scores;
+mod manual;
 mod monitoring;
 mod outlines;
 mod page;
