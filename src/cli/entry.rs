@@ -8,7 +8,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use super::common::BadInput;
 use super::logging::{self, LogOptions};
-use super::{check, demo, history, import, replay, run, solve, status};
+use super::{check, demo, history, import, init, replay, run, solve, status};
 use crate::config::SettingsError;
 use crate::daemon::DaemonError;
 use crate::export::printable;
@@ -17,6 +17,7 @@ use crate::store::StoreError;
 const EXAMPLES: &str = "\
 Examples:
   betaflow demo                          Watch a simulated factory
+  betaflow init log.csv > plant.toml     Write settings from a plant's own export
   betaflow run --config plant.toml       Run the daemon
   betaflow solve jobs.csv --limit 160    Find the best order for a table of jobs
   betaflow history moved --since 30d     See which estimates moved most";
@@ -34,6 +35,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Init(init::InitCommand),
     Run(run::RunCommand),
     Demo(demo::DemoCommand),
     Solve(solve::SolveCommand),
@@ -81,6 +83,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Replay(command) => on_runtime(command.execute()),
         Command::History(command) => on_runtime(command.execute()),
         Command::Import(command) => on_runtime(command.execute()),
+        Command::Init(command) => command.execute(),
         Command::Solve(command) => command.execute(),
         Command::Status(command) => command.execute(),
         Command::Check(command) => command.execute(),

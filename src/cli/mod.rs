@@ -6,11 +6,14 @@ mod demo;
 mod entry;
 mod history;
 mod import;
+mod init;
 mod logging;
 mod plan_view;
 mod replay;
 mod run;
 mod solve;
 mod status;
+mod tables;
+mod track_record;
 
 pub use entry::main;

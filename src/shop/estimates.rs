@@ -1,5 +1,7 @@
 //! The line's estimates of the time per unit, by job type and stage.
 
+mod relearning;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
@@ -10,6 +12,8 @@ use super::stored::{StoredLine, StoredStageEstimate, StoredType};
 use super::time::Time;
 use crate::estimate::{Belief, Learner, Moments, Pool};
 use crate::schedule::{MachineId, StageId};
+
+pub use relearning::{Lesson, PastMeasurement, Relearned};
 
 /// How many estimates stay in memory beside those of unfinished jobs, and are exported as metrics.
 pub const RECENT_ESTIMATES: usize = 1_000;
@@ -173,7 +177,22 @@ impl Estimates {
         let given = own
             .or_else(|| self.rules.catalog_entry(job_type, stage))
             .or_else(|| self.given(job_type, stage));
-        self.belief(job_type, stage, given)
+        let known = self.belief(job_type, stage, given);
+        known.or_else(|| self.typical_belief(stage))
+    }
+
+    /// Treats the stage's typical time as that of one other type, which leaves a wide margin.
+    fn typical_belief(&self, stage: StageId) -> Option<Belief> {
+        let mean = self.rules.stage(stage).typical?;
+        let mut pool = Pool::default();
+        pool.set_catalog(
+            [Moments {
+                mean,
+                variance: 0.0,
+            }]
+            .into_iter(),
+        );
+        Learner::default().belief(None, &pool, self.rules.tuning)
     }
 
     pub fn of_type<'a>(&'a self, job_type: &'a str) -> impl Iterator<Item = Estimate> + 'a {
