@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::markdown::{Page, repository};
 use super::terminal::Terminal;
 use super::transcript::steps;
-use crate::support::{Mosquitto, wait_until};
+use crate::support::{Mosquitto, free_port, wait_until};
 
 /// These build the program or run the tests. `tests/install-check` covers installing and the demo.
 const LEFT_OUT: [&str; 3] = [
@@ -15,7 +15,7 @@ const LEFT_OUT: [&str; 3] = [
 ];
 /// These only read the daemon's state. They are repeated until it has caught up, because a person
 /// types more slowly than a test.
-const REPEATED: [&str; 4] = ["show", "curl", "betaflow status", "mosquitto_sub"];
+const REPEATED: [&str; 2] = ["show", "curl"];
 const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Returns the number of commands that were run.
@@ -56,8 +56,7 @@ fn the_readme_runs_as_shown() {
 }
 
 #[test]
-#[ignore = "needs Mosquitto, curl and jq"]
+#[ignore = "needs Mosquitto's clients, curl and jq"]
 fn the_tutorial_runs_as_shown() {
-    let broker = Mosquitto::start();
-    assert!(follow("docs/tutorial.md", broker.port) >= 5);
+    assert!(follow("docs/tutorial.md", free_port()) >= 5);
 }

@@ -8,6 +8,8 @@ use super::markdown::Page;
 
 /// Sampling, and the time that passes between two commands, move a figure by less than this share.
 const TOLERANCE: f64 = 0.08;
+/// A small probability moves by a larger share of itself, so this much is allowed on top.
+const SLACK: f64 = 0.02;
 /// In shown output, this stands for any number of lines.
 const OMITTED: &str = "...";
 
@@ -33,7 +35,7 @@ pub fn steps(page: &Page) -> Vec<Step> {
         };
         for line in &block.lines {
             match (steps.last_mut(), line.strip_prefix(prompt)) {
-                (Some(last), _) if last.command.ends_with('\\') => {
+                (Some(last), _) if last.is_unfinished() => {
                     last.command += &format!("\n{line}");
                 }
                 (_, Some(command)) => steps.push(Step {
@@ -48,6 +50,11 @@ pub fn steps(page: &Page) -> Vec<Step> {
 }
 
 impl Step {
+    /// The command goes on in the next line after a backslash, or within single quotes.
+    fn is_unfinished(&self) -> bool {
+        self.command.ends_with('\\') || self.command.matches('\'').count() % 2 == 1
+    }
+
     pub fn shows(&self, printed: &str) -> bool {
         lines_agree(&self.shown, &printed.lines().collect::<Vec<_>>())
     }
@@ -76,7 +83,7 @@ fn line_agrees(shown: &str, printed: &str) -> bool {
         (VARYING.replace_all(&line, "#").into_owned(), figures)
     };
     let ((text, figures), (other_text, other_figures)) = (split(shown), split(printed));
-    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= TOLERANCE * a.max(*b);
+    let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= TOLERANCE * a.max(*b) + SLACK;
     text == other_text && figures.iter().zip(&other_figures).all(is_near)
 }
 
