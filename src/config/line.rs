@@ -51,6 +51,13 @@ impl PartialEq for LineSettings {
     }
 }
 
+impl LineSettings {
+    /// The catalog's path, as it is written.
+    pub fn catalog_file(&self) -> Option<&str> {
+        self.written.catalog.as_deref()
+    }
+}
+
 impl Topics {
     pub fn of(&self, leaf: &str) -> String {
         format!("{}/{leaf}", self.root)
@@ -126,10 +133,11 @@ pub(super) fn validate(
                 error.reason,
             )
         })?;
+    let rules = Arc::new(rules);
     Ok(LineSettings {
-        rules: Arc::new(rules),
+        decoder: decoder.on_line(&rules),
+        rules,
         dialect,
-        decoder,
         topics,
         notices,
         hints: tables.hints,

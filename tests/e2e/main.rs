@@ -7,6 +7,7 @@ mod deployment;
 mod exchange;
 mod exports;
 mod faults;
+mod first_day;
 mod history;
 mod job_scores;
 mod manual;

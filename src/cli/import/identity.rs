@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::cli::tables::say;
 use crate::config::LineSettings;
 use crate::shop::{Event, Fact, Fingerprinted};
-use crate::store::{IMPORT_SOURCE, ImportRecord, Store, StoreError};
+use crate::store::{IMPORT_SOURCE, ImportRecord, Store};
 use crate::wire::{Measurement, read_as_first_release};
 
 /// Gives each measurement an id: its content and how often that has occurred. So equal rows in one
@@ -55,7 +56,7 @@ pub async fn known_from_first_release(
     imports: &[ImportRecord],
     bytes: &[u8],
     measurements: &[Measurement],
-) -> Result<HashMap<usize, i64>, StoreError> {
+) -> anyhow::Result<HashMap<usize, i64>> {
     let mut by_key = HashMap::new();
     for import in imports.iter().filter(|it| it.file.is_none()) {
         let keys = store.import_keys(import.id).await?;
@@ -79,6 +80,16 @@ pub async fn known_from_first_release(
         true => run.len(),
         false => 0,
     };
+    let mut later = rows.iter().zip(&found).skip(trusted);
+    if let Some(import) = later.find_map(|(row, import)| {
+        import.filter(|_| row.at.is_none() && times.get(&row.line).is_some_and(Option::is_some))
+    }) {
+        say(&format!(
+            "Note: some rows equal those of import {0}, which version 0.1.0 stored without their dates. \
+             They are taken as new. If they are the same work, run `betaflow import --undo {0}`.",
+            import.id
+        ))?;
+    }
     let known = rows.iter().zip(found).enumerate();
     let known = known.filter(|(index, (row, _))| row.at.is_some() || *index < trusted);
     Ok(known

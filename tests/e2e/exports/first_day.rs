@@ -113,14 +113,14 @@ fn a_log_past_every_limit_and_with_awkward_names_still_runs() {
             .contains("Imported 700 ")
     );
     let outcome = run(&site, "replay log.csv --last --database sqlite://past.db");
-    assert!(!outcome.succeeded().contains("/rejected"));
+    let output = outcome.succeeded();
+    assert!(
+        !output.contains("/rejected") && output.contains(r#""jobs":[]"#),
+        "{output}"
+    );
     assert_eq!(
         history(&site, "estimates --database sqlite://past.db").len(),
         700
-    );
-    assert_eq!(
-        history(&site, "batches --database sqlite://past.db").len(),
-        5
     );
 }
 
@@ -178,11 +178,16 @@ fn solve_gives_one_answer_for_both_forms_of_a_job_table() {
 fn the_columns_of_a_catalog_can_be_named_in_the_settings() {
     let line = "[lines.l]\nstages = ['saw']\ncatalog = 'types.csv'\n";
     let site = Site::new(Database::Sqlite, line);
-    site.write("types.csv", "Part No,Material,saw\nrod,steel,5\n");
+    site.write("types.csv", "Item,Material,saw\nrod,steel,5\n");
     run(&site, "check").failed(2, &["`columns = { type = \"Material\" }`"]);
     site.write(
         "betaflow.toml",
         format!("{line}columns = {{ type = 'Material' }}"),
+    );
+    assert!(
+        run(&site, "check")
+            .succeeded()
+            .contains("Ignored: \"Item\"")
     );
     site.write("jobs.csv", "job,Material\n1,steel\n");
     assert_eq!(

@@ -203,7 +203,8 @@ fn worked(reports: &[(Report, Place)], rules: &Rules) -> Option<f64> {
         *until = end.max(*until);
         let whole = (end - start).as_seconds_f64();
         total += match row.seconds {
-            Some(stated) if from == start => stated,
+            // A duration that fills little of its span may well lie outside the overlap.
+            Some(stated) if from == start || 2.0 * stated < whole => stated,
             Some(stated) => stated * (end - from).as_seconds_f64() / whole,
             // Work done wholly off shift took some time, though the calendar has none for it.
             None if rules.worked(start, end) == 0.0 => (end - from).as_seconds_f64(),
