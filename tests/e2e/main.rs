@@ -10,6 +10,7 @@ mod faults;
 mod first_day;
 mod history;
 mod job_scores;
+mod manual;
 mod monitoring;
 mod outlines;
 mod page;
