@@ -266,12 +266,7 @@ fn read_entry(
             retained: false,
             received_at: None,
         };
-        // A capture may hold its payload as it came, with the slips of JSON that was printed by hand.
-        let fields = JsonObject::parse(json);
-        let repaired = fields.is_none().then(|| repair_document(json)).flatten();
-        let repaired = repaired.filter(|(_, length)| *length == json.len());
-        let fields = fields.or_else(|| JsonObject::parse(&repaired.as_ref()?.0));
-        let message = match fields.filter(is_capture) {
+        let message = match JsonObject::parse(json).filter(is_capture) {
             None => bare(),
             Some(fields) => capture(&fields, line, zone, as_bytes).map_err(|bad| TableError {
                 line: Some(line),

@@ -86,7 +86,7 @@ fn times_that_cannot_be_told_are_refused() {
 
 #[test]
 fn the_reports_of_one_operation_are_one_measurement_in_any_order() {
-    let mut rows = vec![
+    let mut rows = [
         "1,saw,10,@08:00,@08:20,0,0",
         "1,saw,10,@08:20,@09:00,4,1",
         "1,saw,10,@08:30,@09:00,0,0",
