@@ -8,7 +8,7 @@ use super::turns::{BacklogTurns, Turn};
 
 /// The limits for all sessions and for one session. They count raw bytes, and a decoded message
 /// takes several times as much memory.
-const TOTAL_BYTES: usize = 12 << 20;
+const TOTAL_BYTES: usize = 8 << 20;
 const SESSION_BYTES: usize = 3 << 20;
 /// The lines commit this much in a fraction of a second.
 const NEARLY_EMPTY_BYTES: usize = 1 << 20;
@@ -100,11 +100,11 @@ mod tests {
     #[test]
     fn a_stuck_line_leaves_memory_for_others_and_all_together_are_bounded() {
         let budget = Arc::new(InboundBudget::default());
-        let held: Vec<_> = (0..7)
+        let held: Vec<_> = (0..5)
             .map(|_| fill(&SessionBudget::of(budget.clone())))
             .collect();
         let messages: Vec<_> = held.iter().map(Vec::len).collect();
-        assert_eq!(messages, [2, 2, 2, 2, 2, 1, 0]);
+        assert_eq!(messages, [2, 2, 2, 1, 0]);
         assert!(budget.wait_until_nearly_empty().now_or_never().is_none());
         drop(held);
         assert!(budget.wait_until_nearly_empty().now_or_never().is_some());

@@ -93,6 +93,7 @@ impl<'a> LineView<'a> {
         let (warnings, explanation) = self.remarks(&workload, running, now, cause);
 
         let counted = batches.counted(floor.unfinished_flow_time(now));
+        let unqueued = |job: &&Job| ListedJob::new(job, None);
         let last_order = published
             .waiting_order(floor)
             .filter_map(|serial| places.get(&serial).copied());
@@ -136,11 +137,7 @@ impl<'a> LineView<'a> {
                 outages: workload.outages,
             },
             jobs: listed,
-            held: lineup
-                .held
-                .iter()
-                .map(|job| ListedJob::new(job, None))
-                .collect(),
+            held: lineup.held.iter().map(unqueued).collect(),
             estimates: workload.estimates_used,
             warnings,
             explanation,
