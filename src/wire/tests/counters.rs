@@ -7,7 +7,7 @@ use chrono::TimeDelta;
 use super::*;
 use crate::shop::Calendar;
 
-const MAPPINGS: &str = r#"
+pub(super) const MAPPINGS: &str = r#"
 [[m]]
 topic = "{name#}"
 tag = "{{ name }}"

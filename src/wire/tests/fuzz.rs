@@ -29,7 +29,20 @@ const EXTREMES: &str = "0 00 12 13 24 31 60 255 256 1970 9999 65536 262143 21474
     253402300800 9223372036854775807 18446744073709551616 1e18 1e400 0.000000000001 -1 NaN inf";
 const TIMES: &str = "2026-03-02T08:00:00Z|2026-03-29 02:30:00|2026-10-25T02:30:00.123456789+01:00|\
     25/03/2026 09:00|3/25/26 9:00 PM|25.03.2026|1772438400|1772438400000.5|20260302080000|46083.5|\
-    DT#2026-03-02-08:00:00|/Date(1772438400000)/|Mon, 02 Mar 2026 08:00:00 GMT|08:00";
+    DT#2026-03-02-08:00:00|/Date(1772438400000)/|Mon, 02 Mar 2026 08:00:00 GMT|08:00|\
+    /Date(1772438400000+0100)/|639080352000000000|2026-03-02T09:00+01:00[Europe/Berlin]|\
+    Mon Mar 02 2026 09:00:00 GMT+0100 (CET)|2026-03-02 09:00:00.5 +0100 CET m=+0.1";
+const LOGS: [&str; 3] = [
+    "Work Order,Part No,Order Qty,Operation,Machine,Start,End,Good Qty,Scrap,Due\n\
+     1,a,10,saw,s1,2026-03-02 08:00,2026-03-02 08:20,4,1,2026-03-03\n\
+     1,a,10,saw,s2,2026-03-02 08:10,2026-03-02 08:40,5,0,2026-03-03\n\
+     2,b,1,mill,m1,2026-03-02 08:00,,,,\n1,a,10,mill,m1,2026-03-02 09:00,2026-03-02 09:30,9,0,\n",
+    "job;step;stage;Date;Start;End;duration;Unit\n1;10;saw;25.03.2026;23:30;00:15;1,5;H\n\
+     1;20;mill;26.03.2026;07:00;08:00;30;MIN\nTotal;;;;;;2;\n",
+    "job,stage,lifecycle,at\n1,saw,start,2026-03-02T08:00Z\n1,saw,complete,2026-03-02T08:09Z\n",
+];
+const HAND_PRINTED: &str = r#"{"event":"job_arrived","job":007,"qty":.5,"t":-nan(ind),"x":,
+    "at":{"seconds":1772438400,"nanos":5},"due":[2026,3,2,8,0],"not_before":{"$date":"2026-03-02T08:00Z"},}"#;
 const DURATIONS: &str = "90|1,5 h|1h 30min 10s|PT1H30M|P1DT2.5S|T#1h30m|01:30:00|1.02:03:04.5|\
     1 234,5 ms|2 days|1e3s|5µs";
 
@@ -219,13 +232,50 @@ fn tables() {
 }
 
 #[test]
+fn operation_logs() {
+    let rules = Rules::new("shop", &["saw", "mill"]);
+    let generate = |rng: &mut StdRng| in_any_encoding(mutant(&LOGS, rng), rng);
+    fuzz(1_000, generate, move |bytes| {
+        let table = LogTable::open(bytes, &TableHints::default());
+        let read = table.and_then(|it| it.read(TimeUnit::Min, local().timezone, |_| true));
+        let Ok(reports) = read else { return };
+        guess_stages(&reports);
+        let mut log = reports.into_operations(&rules);
+        assert!(log.events(&rules).is_sorted_by_key(|(_, event)| event.at));
+        for row in log.measurements(&rules) {
+            assert!((0.0..=DURATION_SECONDS).contains(&row.duration) && row.quantity > 0.0);
+        }
+    });
+}
+
+#[test]
+fn counters() {
+    let generate = |rng: &mut StdRng| {
+        let mut count = *[0_u64, 250, 65_530, 4_294_967_290].choose(rng).unwrap();
+        let reading = |_| {
+            count += rng.random_range(0..4);
+            fuzzed("saw/count".into(), mutant(&[count.to_string()], rng), rng)
+        };
+        let readings: Vec<_> = (0..20).map(reading).collect();
+        let part = fuzzed("part".into(), "bracket".into(), rng);
+        Vec::from_iter([part].into_iter().chain(readings))
+    };
+    let mut bench = TestDecoder::new(super::counters::MAPPINGS);
+    fuzz(150, generate, move |messages| play(&mut bench, messages));
+}
+
+#[test]
 fn payloads() {
     let capture =
         r#"{"tst":"2026-03-02T08:00:00Z+0100","topic":"t","retain":1,"payload_base64":"e30="}"#;
     let decoders = [local(), shop()].map(|it| compile_for(it, "").unwrap());
     let mut benches = decoders.map(TestDecoder::of);
-    let generate =
-        move |rng: &mut StdRng| in_any_encoding(mutant(&[EVENT, SHOP_EVENTS, capture], rng), rng);
+    let generate = move |rng: &mut StdRng| {
+        in_any_encoding(
+            mutant(&[EVENT, SHOP_EVENTS, HAND_PRINTED, capture], rng),
+            rng,
+        )
+    };
     fuzz(1_000, generate, move |bytes| {
         for bench in &mut benches {
             assert_storable(&bench.deliver(EVENTS, bytes, false));
