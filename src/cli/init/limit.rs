@@ -17,6 +17,7 @@ pub struct PastLimit {
     /// As it is written in the settings.
     per_job: String,
     has_batches: bool,
+    has_arrivals: bool,
     kept: usize,
     periods: usize,
 }
@@ -78,6 +79,7 @@ pub fn guess(log: &OperationLog, rules: &Rules) -> Option<PastLimit> {
     Some(PastLimit {
         per_job,
         has_batches,
+        has_arrivals: log.jobs.iter().any(|job| job.arrival.is_some()),
         kept: means.partition_point(|&mean| mean <= seconds),
         periods: means.len(),
     })
@@ -103,7 +105,7 @@ fn rounded_up(seconds: f64) -> (f64, String) {
 
 pub fn write(text: &mut SettingsText, limit: Option<&PastLimit>) {
     const MEANING: &str = "A job's flow time runs from its arrival to its finish. The limit is on the sum over \
-                           the jobs that count, and is this much for each of them.";
+                           the jobs that count, and is this much times their number.";
     let Some(limit) = limit else {
         let comment = format!("{MEANING} The log has too few finished jobs to suggest one.");
         return text.setting(&comment, "#limit", "{ per_job = \"8h\" }");
@@ -135,14 +137,19 @@ impl fmt::Display for PastLimit {
             periods,
             ..
         } = self;
+        write!(f, "a limit of {per_job} per job on average, which ")?;
         match self.has_batches {
-            true => write!(
-                f,
-                "a limit of {per_job} for each job, which {kept} of {periods} past batches kept"
-            ),
+            true => write!(f, "{kept} of {periods} past batches kept")?,
             false => write!(
                 f,
-                "a limit of {per_job} for each job, which the unfinished jobs kept at {kept} of {periods} past moments"
+                "the unfinished jobs kept at {kept} of {periods} past moments"
+            )?,
+        }
+        match self.has_arrivals {
+            true => Ok(()),
+            false => f.write_str(
+                "; it counts from each job's first start, so add the usual wait if jobs are \
+                 announced earlier",
             ),
         }
     }
