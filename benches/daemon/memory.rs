@@ -55,6 +55,7 @@ pub fn many_lines(subject: Subject) {
         megabytes(&daemon, "VmHWM")
     );
 
+    names().for_each(|name| drop(daemon.plan(&name, (WAITING + BACKLOG_A_LINE) as u64)));
     let began = Instant::now();
     let series = (0..SCRAPES).map(|_| daemon.get("/metrics").body.lines().count());
     println!(

@@ -6,6 +6,8 @@ const POINTS: usize = 1_024;
 /// Evenly spaced ranks of the sample, from its least total to its largest.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Tail {
+    /// Seconds in one unit of the totals.
+    unit: f64,
     least: f64,
     /// Single precision is enough for the excess over the least.
     excesses: Vec<f32>,
@@ -16,17 +18,18 @@ impl Tail {
     pub fn new(sorted: &[f64], unit: f64) -> Self {
         let excess = |point: usize| {
             let total = sorted[(sorted.len() - 1) * point / (POINTS - 1)];
-            ((total - sorted[0]) * unit) as f32
+            (total - sorted[0]) as f32
         };
         Self {
-            least: sorted[0] * unit,
+            unit,
+            least: sorted[0],
             excesses: (0..POINTS).map(excess).collect(),
         }
     }
 
     /// The share of the totals that exceed so many seconds.
     pub fn share_over(&self, seconds: f64) -> f64 {
-        let is_within = |&excess: &f32| f64::from(excess) <= seconds - self.least;
+        let is_within = |&excess: &f32| f64::from(excess) <= seconds / self.unit - self.least;
         match self.excesses.partition_point(is_within) {
             0 => 1.0,
             POINTS => 0.0,

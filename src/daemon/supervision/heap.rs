@@ -1,10 +1,10 @@
 //! Hands freed memory back to the system.
 
-/// Less than this is left alone, since each plan would only ask the system for it again.
+/// Less than this is left alone, since each commit would only ask the system for it again.
 const SLACK_PAGES: u64 = 1_000;
 
-/// glibc keeps what each thread has freed, so a large scrape or backlog would otherwise stay
-/// resident once for every thread that has ever served one.
+/// SQLite allocates through glibc, which keeps what each thread has freed. The memory of a large
+/// commit or export would otherwise stay resident once for every connection.
 #[derive(Default)]
 pub(super) struct HeapTrimmer {
     /// The resident pages after the last trim.
