@@ -22,3 +22,4 @@ mod shop_inputs;
 mod sources;
 mod structure;
 pub mod support;
+mod taillard_records;
