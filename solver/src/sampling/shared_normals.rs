@@ -2,7 +2,8 @@
 //!
 //! A column is one group's stratified numbers in random order. Several dimensions read the same
 //! column, each starting at a place of its own and wrapping round. Every dimension so still takes
-//! each stratum once, and two dimensions are as unrelated as two distant places of a shuffle.
+//! each stratum once. Two places of one shuffle have a slight negative correlation, which would
+//! lower the variance of a sum by 3%, so each dimension also gets a random sign.
 
 use pulp::Simd;
 
@@ -31,6 +32,7 @@ pub struct SharedNormals {
 struct Start {
     column: u32,
     place: u32,
+    sign: f32,
 }
 
 /// The numbers of one block of scenarios.
@@ -51,11 +53,14 @@ impl SharedNormals {
         }
         let sharers = group * LANES / NUMBERS_PER_DIMENSION;
         let (columns, length) = (dimensions.div_ceil(sharers), (group + 1) * LANES);
-        let start = |dimension: usize| Start {
-            column: (dimension / sharers * length) as u32,
-            place: (dimension % sharers * NUMBERS_PER_DIMENSION
-                + mix(!seed, dimension as u64) as usize % NUMBERS_PER_DIMENSION)
-                as u32,
+        let start = |dimension: usize| {
+            let random = mix(!seed, dimension as u64);
+            let offset = random as usize % NUMBERS_PER_DIMENSION;
+            Start {
+                column: (dimension / sharers * length) as u32,
+                place: (dimension % sharers * NUMBERS_PER_DIMENSION + offset) as u32,
+                sign: if random >> 63 == 0 { 1.0 } else { -1.0 },
+            }
         };
         let mut shared = Self {
             numbers: vec![0.0; groups * columns * length],
@@ -100,10 +105,14 @@ impl SharedNormals {
 impl SharedBlock<'_> {
     #[inline(always)]
     pub fn one<S: Simd>(&self, simd: S, dimension: usize) -> Floats<S> {
-        let Start { column, place } = self.starts[dimension];
+        let Start {
+            column,
+            place,
+            sign,
+        } = self.starts[dimension];
         let first = column as usize + ((place as usize + self.first_scenario) & self.place_mask);
         let mut block = Block::ZERO;
         block.0.copy_from_slice(&self.numbers[first..first + LANES]);
-        Floats::load(simd, &block)
+        Floats::load(simd, &block) * Floats::splat(simd, sign)
     }
 }

@@ -110,6 +110,15 @@ fn sharing_normal_numbers_keeps_the_risk_unbiased_and_better_than_plain_sampling
 }
 
 #[test]
+fn sharing_normal_numbers_keeps_the_spread_of_a_lognormal_total() {
+    // On one stage, the job at place k from the end counts k times.
+    let problem = line(&[[(100.0, 900.0)]; 150]);
+    let variance: f64 = (1..=150).map(|k| 900.0 * f64::from(k * k)).sum();
+    let sd = |seed| evaluate(&problem, &[], seed).forecast.sd / variance.sqrt();
+    assert_near(mean(&Vec::from_iter((0..40).map(sd))), 1.0, 0.004);
+}
+
+#[test]
 fn a_forecast_is_reused_while_jobs_only_wait_and_then_equals_a_new_one() {
     let mut before = random_line(30, 3, 0.3, 1);
     let order: Vec<usize> = (0..30).rev().collect();
