@@ -40,6 +40,14 @@ fn stages(text: &str) -> Vec<(String, Capacity)> {
 }
 
 #[test]
+fn rows_that_together_span_over_a_year_teach_nothing_and_a_note_says_so() {
+    let mut log =
+        log("job,stage,lifecycle,at\n1,saw,start,@08:00\n1,saw,complete,2099-03-02 08:09");
+    assert_eq!(log.measurements(&rules()), []);
+    assert_says(log.notes.join("; "), "over a year");
+}
+
+#[test]
 fn a_date_and_a_time_of_day_may_be_in_separate_columns() {
     for text in [
         "Date,Start,End\n1,saw,2026-03-02,23:30,00:15",

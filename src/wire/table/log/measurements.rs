@@ -2,6 +2,7 @@
 
 use super::notes::Tally;
 use super::operations::{Operation, OperationLog};
+use crate::shop::limits::DURATION_SECONDS;
 use crate::shop::{Rules, Time};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -36,6 +37,9 @@ impl OperationLog {
                 None => "an operation that lacks its start or its end teaches nothing",
                 Some(_) if quantity == 0.0 => "an operation that booked no units teaches nothing",
                 Some(0.0) if is_instant => "an operation that ends when it starts teaches nothing",
+                Some(seconds) if seconds > DURATION_SECONDS => {
+                    "an operation of over a year teaches nothing"
+                }
                 Some(duration) => {
                     let first_part = self.first_part(operation);
                     measurements.push(Measurement {
