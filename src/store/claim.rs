@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::error::StoreError;
 use super::leases::terminate_abandoned;
-use super::line_commit::LineCommit;
 use super::open::Store;
 use super::reading::{LoadedLine, load};
 use super::rows::values;
 use super::session::StoredSession;
+use super::statement::{FencedWrite, Query, Statement};
 use super::undone_import::UndoneImport;
 use super::writing;
 use crate::shop::{Changes, Rules};
@@ -42,6 +42,9 @@ const CLAIM: &str = "UPDATE lines SET owner = $2, epoch = epoch + 1 WHERE name =
 const IF_FREE: &str = "AND (owner = $2 OR NOT EXISTS (SELECT 1 FROM instances WHERE id = owner AND \
     ($2 IS NOT NULL OR expires_at > now()))) \
     AND ($2 IS NULL OR EXISTS (SELECT 1 FROM instances WHERE id = $2))";
+/// Stores the line's state, unless the line has been claimed anew.
+const FENCE: &str = "UPDATE lines SET last_commit = $3, state = $4, tags = coalesce($5, tags), \
+    session = coalesce($6, session) WHERE name = $1 AND epoch = $2 RETURNING epoch";
 
 impl Store {
     /// The claim waits for any commit under way, so its result shows whether that took place.
@@ -102,25 +105,26 @@ impl LineWriter {
     ) -> Result<(), StoreError> {
         let session = extras.session.as_ref().map(serde_json::to_string);
         let line = self.line.as_str();
-        let deleted = changes.jobs.iter().filter(|(_, jobs)| jobs.is_none());
-        let commit = LineCommit {
-            line: self.line.clone(),
-            fence: values![
-                line,
-                self.epoch,
-                self.next_commit(),
-                serde_json::to_string(&changes.state)?,
-                extras.tags,
-                session.transpose()?
-            ],
-            withdrawn: changes.history.withdrawn.clone(),
-            withdrawn_jobs: changes.history.withdrawn_jobs.clone(),
-            tables: writing::rows(line, changes)?,
-            deleted_jobs: deleted.map(|(name, _)| name.clone()).collect(),
-            imported: extras.imported,
-            undone: extras.undone,
-        };
-        self.store.commit(commit).await?;
+        let state = values![
+            line,
+            self.epoch,
+            self.next_commit(),
+            serde_json::to_string(&changes.state)?,
+            extras.tags,
+            session.transpose()?
+        ];
+        let mut statements = writing::statements(line, changes)?;
+        if let Some(undone) = &extras.undone {
+            statements.extend(undone.statements(line));
+        }
+        if let Some(id) = extras.imported {
+            statements.push(Statement::run(
+                "DELETE FROM inbox WHERE id = $1",
+                values![id],
+            ));
+        }
+        let fence = Query::new(FENCE, state);
+        self.store.commit(FencedWrite { fence, statements }).await?;
         self.commits = self.commits.wrapping_add(1);
         Ok(())
     }

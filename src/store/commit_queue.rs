@@ -6,28 +6,29 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use super::error::StoreError;
-use super::line_commit::LineCommit;
+use super::statement::FencedWrite;
 
-/// Finding the message that the database refuses takes two commits for each halving of a run.
+/// How many commits run by themselves after a shared one was refused. That is enough for every line
+/// to try again, and for the line at fault to find its message by halving.
 const COMMITS_ALONE_AFTER_REFUSAL: u32 = 1_000;
 
 pub(super) type Reply = oneshot::Sender<Result<(), StoreError>>;
 
 #[derive(Default)]
 pub(super) struct CommitQueue {
-    waiting: Mutex<Vec<(LineCommit, Reply)>>,
+    waiting: Mutex<Vec<(FencedWrite, Reply)>>,
     commits_alone: AtomicU32,
 }
 
 impl CommitQueue {
-    pub fn join(&self, commit: LineCommit) -> oneshot::Receiver<Result<(), StoreError>> {
+    pub fn join(&self, commit: FencedWrite) -> oneshot::Receiver<Result<(), StoreError>> {
         let (reply, outcome) = oneshot::channel();
         self.waiting.lock().push((commit, reply));
         outcome
     }
 
     /// Leaves out the commits of tasks that have been stopped.
-    pub fn take_all(&self) -> Vec<(LineCommit, Reply)> {
+    pub fn take_all(&self) -> Vec<(FencedWrite, Reply)> {
         let mut all = std::mem::take(&mut *self.waiting.lock());
         all.retain(|(_, reply)| !reply.is_closed());
         all

@@ -9,21 +9,19 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use sqlx::postgres::PgConnection;
-use sqlx::sqlite::SqliteConnection;
-use sqlx::{AssertSqlSafe, query};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::error::StoreError;
+use super::postgres::statements;
 use super::rows::{DbRow, Value};
+use super::sqlite::thread::SqliteThread;
+use super::statement::{FencedWrite, Query, Statement};
 
-/// Each statement costs SQLite a round trip to its thread, so large ones are fastest. Only these
-/// sizes occur, so that all stay in the statement cache.
-const ROWS_PER_STATEMENT: [usize; 4] = [320, 40, 6, 1];
 /// Firewalls forget a silent connection, and its next statement would then hang.
 const LONGEST_IDLE: Duration = Duration::from_secs(230);
 
 pub(super) enum RawConnection {
-    Sqlite(SqliteConnection),
+    Sqlite(SqliteThread),
     Postgres(PgConnection),
 }
 
@@ -52,13 +50,6 @@ pub(super) struct Connection {
     failures: FailureCount,
     timeout: Duration,
     _permit: OwnedSemaphorePermit,
-}
-
-/// A table that takes many rows at once.
-pub(super) struct InsertTarget {
-    pub table: &'static str,
-    pub columns: &'static str,
-    pub on_conflict: &'static str,
 }
 
 pub(super) async fn within<T>(
@@ -118,20 +109,6 @@ impl ConnectionPool {
     }
 }
 
-/// Binds values to a query of either database.
-macro_rules! bound {
-    ($sql:expr, $values:expr, $names:expr) => {
-        $values
-            .into_iter()
-            .fold(query(AssertSqlSafe($sql)), |query, value| match value {
-                Value::Int(value) => query.bind(value),
-                Value::Real(value) => query.bind(value),
-                Value::Text(value) => query.bind(value),
-                Value::Names(names) => query.bind($names(names)),
-            })
-    };
-}
-
 impl Connection {
     pub fn release(self) {
         self.idle.lock().push(IdleConnection {
@@ -161,20 +138,25 @@ impl Connection {
 
     /// `sql` is always the program's own text; what users send goes in `values`.
     pub async fn fetch(&mut self, sql: &str, values: Vec<Value>) -> Result<Vec<DbRow>, StoreError> {
-        let rows = async {
-            Ok(match &mut self.raw {
-                RawConnection::Sqlite(connection) => {
-                    let as_json = |names| serde_json::Value::from(names).to_string();
-                    let rows = bound!(sql, values, as_json).fetch_all(connection).await?;
-                    rows.into_iter().map(DbRow::Sqlite).collect()
-                }
-                RawConnection::Postgres(connection) => {
-                    let rows = bound!(sql, values, Vec::from).fetch_all(connection).await?;
-                    rows.into_iter().map(DbRow::Postgres).collect()
-                }
-            })
+        let mut results = self
+            .fetch_each(vec![Query::new(sql.to_owned(), values)])
+            .await?;
+        Ok(results.pop().unwrap_or_default())
+    }
+
+    /// On SQLite this is faster than one fetch after another.
+    pub async fn fetch_each(&mut self, queries: Vec<Query>) -> Result<Vec<Vec<DbRow>>, StoreError> {
+        let outcome = match &mut self.raw {
+            RawConnection::Sqlite(thread) => {
+                let call = thread.call(self.timeout, move |session| {
+                    queries.iter().map(|query| session.fetch(query)).collect()
+                });
+                call.await
+            }
+            RawConnection::Postgres(connection) => {
+                statements::fetch_each(connection, self.timeout, queries).await
+            }
         };
-        let outcome = within(self.timeout, Box::pin(rows)).await;
         self.checked(outcome)
     }
 
@@ -203,78 +185,33 @@ impl Connection {
         Ok(())
     }
 
-    pub async fn insert(
-        &mut self,
-        target: &InsertTarget,
-        rows: Vec<Vec<Value>>,
-    ) -> Result<(), StoreError> {
-        let Some(width) = rows.first().map(Vec::len) else {
-            return Ok(());
-        };
-        let InsertTarget {
-            table,
-            columns,
-            on_conflict,
-        } = target;
-        if let RawConnection::Postgres(connection) = &mut self.raw {
-            let arrays: Vec<String> = (1..=width).map(|column| format!("${column}")).collect();
-            let arrays = arrays.join(", ");
-            let sql = format!(
-                "INSERT INTO {table} ({columns}) SELECT * FROM unnest({arrays}) {on_conflict}"
-            );
-            let statement = ColumnArray::all(rows).into_iter().fold(
-                query(AssertSqlSafe(sql)),
-                |query, column| match column {
-                    ColumnArray::Int(values) => query.bind(values),
-                    ColumnArray::Real(values) => query.bind(values),
-                    ColumnArray::Text(values) => query.bind(values),
-                },
-            );
-            let outcome = within(self.timeout, statement.execute(connection)).await;
-            return self.checked(outcome).map(drop);
-        }
-        let row = format!("({})", vec!["?"; width].join(", "));
-        let mut rows = rows.into_iter();
-        while rows.len() > 0 {
-            let size = ROWS_PER_STATEMENT.into_iter().find(|&it| it <= rows.len());
-            let size = size.unwrap_or(1);
-            let tuples = vec![row.as_str(); size].join(", ");
-            // A failure rolls back the whole transaction in any case. `OR FAIL` spares SQLite from
-            // copying each page that it changes, in order to undo this one statement.
-            let sql =
-                format!("INSERT OR FAIL INTO {table} ({columns}) VALUES {tuples} {on_conflict}");
-            self.fetch(&sql, rows.by_ref().take(size).flatten().collect())
-                .await?;
-        }
-        Ok(())
-    }
-}
-
-/// Postgres takes many rows fastest as one array a column.
-enum ColumnArray {
-    Int(Vec<Option<i64>>),
-    Real(Vec<Option<f64>>),
-    Text(Vec<Option<String>>),
-}
-
-impl ColumnArray {
-    fn all(rows: Vec<Vec<Value>>) -> Vec<Self> {
-        let empty = |value: &Value| match value {
-            Value::Int(_) => Self::Int(Vec::new()),
-            Value::Real(_) => Self::Real(Vec::new()),
-            Value::Text(_) | Value::Names(_) => Self::Text(Vec::new()),
-        };
-        let mut columns: Vec<Self> = rows.iter().take(1).flatten().map(empty).collect();
-        for row in rows {
-            for pair in columns.iter_mut().zip(row) {
-                match pair {
-                    (Self::Int(column), Value::Int(value)) => column.push(value),
-                    (Self::Real(column), Value::Real(value)) => column.push(value),
-                    (Self::Text(column), Value::Text(value)) => column.push(value),
-                    _ => unreachable!("every row of a table is built by one expression"),
-                }
+    pub async fn execute(&mut self, statement: Statement) -> Result<(), StoreError> {
+        let outcome = match &mut self.raw {
+            RawConnection::Sqlite(thread) => {
+                (thread.call(self.timeout, move |session| session.execute(&statement))).await
             }
-        }
-        columns
+            RawConnection::Postgres(connection) => {
+                statements::execute(connection, self.timeout, statement).await
+            }
+        };
+        self.checked(outcome)
+    }
+
+    /// Makes the writes in one transaction. Returns for each whether its fence let it through.
+    pub async fn commit_fenced(
+        mut self,
+        writes: Vec<FencedWrite>,
+    ) -> Result<Vec<bool>, StoreError> {
+        let outcome = match &mut self.raw {
+            RawConnection::Sqlite(thread) => {
+                (thread.call(self.timeout, move |session| session.commit_fenced(writes))).await
+            }
+            RawConnection::Postgres(connection) => {
+                Box::pin(statements::commit_fenced(connection, self.timeout, writes)).await
+            }
+        };
+        let outcomes = self.checked(outcome)?;
+        self.release();
+        Ok(outcomes)
     }
 }

@@ -2,13 +2,12 @@
 
 use std::fmt;
 
+use rusqlite::ErrorCode;
 use sqlx::error::DatabaseError;
-use sqlx::sqlite::SqliteError;
 
 use crate::shop::StageMismatch;
 
 const LONGEST_CAUSE: usize = 300;
-const SQLITE_NOTADB: u32 = 26;
 const POSTGRES_DUPLICATE_TABLE: &str = "42P07";
 /// A prepared statement exists twice, or not at all.
 const POSTGRES_SESSION_MIXED_UP: [&str; 2] = ["42P05", "26000"];
@@ -121,9 +120,6 @@ impl From<sqlx::Error> for StoreError {
             sqlx::Error::Database(cause) if is_about_a_value(cause.as_ref()) => {
                 return Self::Refused(cause.message().to_owned());
             }
-            sqlx::Error::Database(cause) if sqlite_code(cause.as_ref()) == Some(SQLITE_NOTADB) => {
-                return Self::NotADatabase;
-            }
             sqlx::Error::Database(cause) => match (cause.message(), cause.code().as_deref()) {
                 (message, Some(POSTGRES_DUPLICATE_TABLE)) => {
                     return Self::Unusable(format!(
@@ -143,19 +139,26 @@ impl From<sqlx::Error> for StoreError {
 }
 
 fn is_about_a_value(error: &dyn DatabaseError) -> bool {
-    const SQLITE_TOO_BIG_CONSTRAINT_MISMATCH: [u32; 3] = [18, 19, 20];
     const POSTGRES_BAD_DATA_NULL_CHECK: [&str; 3] = ["22", "23502", "23514"];
     let code = error.code().unwrap_or_default();
-    match sqlite_code(error) {
-        Some(code) => SQLITE_TOO_BIG_CONSTRAINT_MISMATCH.contains(&code),
-        None => (POSTGRES_BAD_DATA_NULL_CHECK.iter()).any(|class| code.starts_with(class)),
-    }
+    (POSTGRES_BAD_DATA_NULL_CHECK.iter()).any(|class| code.starts_with(class))
 }
 
-/// The primary result code, which is the low byte of the extended one.
-fn sqlite_code(error: &dyn DatabaseError) -> Option<u32> {
-    error.try_downcast_ref::<SqliteError>()?;
-    Some(error.code()?.parse::<u32>().ok()? & 0xff)
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        let (code, message) = match error {
+            rusqlite::Error::SqliteFailure(failure, Some(message)) => (Some(failure.code), message),
+            rusqlite::Error::SqlInputError { error, msg, .. } => (Some(error.code), msg),
+            other => (other.sqlite_error_code(), other.to_string()),
+        };
+        match code {
+            Some(ErrorCode::TooBig | ErrorCode::ConstraintViolation | ErrorCode::TypeMismatch) => {
+                Self::Refused(message)
+            }
+            Some(ErrorCode::NotADatabase) => Self::NotADatabase,
+            _ => Self::Database(message),
+        }
+    }
 }
 
 impl From<serde_json::Error> for StoreError {

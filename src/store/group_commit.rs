@@ -5,18 +5,16 @@
 
 use super::connection::Connection;
 use super::error::StoreError;
-use super::line_commit::LineCommit;
 use super::location::Location;
 use super::open::Store;
+use super::statement::FencedWrite;
 
 impl Store {
     /// After an error the outcome is unknown.
-    pub(super) async fn commit(&self, commit: LineCommit) -> Result<(), StoreError> {
+    pub(super) async fn commit(&self, commit: FencedWrite) -> Result<(), StoreError> {
         if matches!(self.location(), Location::Postgres(_)) || !self.commits().may_share() {
-            let mut connection = self.writer().await?;
-            connection.begin_writing().await?;
-            commit.write(&mut connection).await?;
-            return connection.commit().await;
+            let outcomes = self.writer().await?.commit_fenced(vec![commit]).await?;
+            return outcomes.into_iter().try_for_each(as_owner);
         }
         let mut outcome = self.commits().join(commit);
         let shared = tokio::select! {
@@ -34,10 +32,13 @@ impl Store {
     async fn commit_all_that_wait(&self, connection: Connection) {
         let (commits, mut replies): (Vec<_>, Vec<_>) =
             self.commits().take_all().into_iter().unzip();
-        match write_together(connection, commits).await {
+        if commits.is_empty() {
+            return connection.release();
+        }
+        match connection.commit_fenced(commits).await {
             Ok(outcomes) => {
-                for (reply, outcome) in replies.into_iter().zip(outcomes) {
-                    let _ = reply.send(outcome);
+                for (reply, passed) in replies.into_iter().zip(outcomes) {
+                    let _ = reply.send(as_owner(passed));
                 }
             }
             Err(error) if replies.len() == 1 => drop(replies.remove(0).send(Err(error))),
@@ -54,25 +55,9 @@ impl Store {
     }
 }
 
-/// A line that has been claimed anew fails by itself. Any other error fails all.
-async fn write_together(
-    mut connection: Connection,
-    commits: Vec<LineCommit>,
-) -> Result<Vec<Result<(), StoreError>>, StoreError> {
-    let mut outcomes = Vec::new();
-    if commits.is_empty() {
-        connection.release();
-        return Ok(outcomes);
-    }
-    connection.begin_writing().await?;
-    for commit in commits {
-        match commit.write(&mut connection).await {
-            outcome @ (Ok(()) | Err(StoreError::NotOwner)) => outcomes.push(outcome),
-            Err(error) => return Err(error),
-        }
-    }
-    connection.commit().await?;
-    Ok(outcomes)
+/// A line that has been claimed anew fails by itself. Any other error fails the whole group.
+fn as_owner(passed_fence: bool) -> Result<(), StoreError> {
+    passed_fence.then_some(()).ok_or(StoreError::NotOwner)
 }
 
 #[cfg(test)]

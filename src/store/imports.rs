@@ -1,10 +1,10 @@
 //! The record of what each import held.
 
-use super::connection::InsertTarget;
 use super::error::StoreError;
 use super::open::Store;
 use super::retention::IMPORT_SOURCE;
 use super::rows::{DbRow, values};
+use super::statement::{InsertTarget, Statement};
 use crate::shop::Time;
 
 pub(super) const ROWS_AT_ONCE: u64 = 10_000;
@@ -77,7 +77,9 @@ impl Store {
                 .map(|(place, key)| values![id, place, key.as_str()]);
             let mut connection = self.writer().await?;
             connection.begin_writing().await?;
-            connection.insert(&IMPORT_ROWS, rows.collect()).await?;
+            connection
+                .execute(Statement::Insert(&IMPORT_ROWS, rows.collect()))
+                .await?;
             connection.commit().await?;
         }
         Ok(id)

@@ -5,44 +5,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection as _, SqlStr};
+use sqlx::Connection as _;
 
 use super::commit_queue::CommitQueue;
-use super::connection::{Connection, ConnectionPool, FailureCount, RawConnection, within};
+use super::connection::{Connection, ConnectionPool, FailureCount, RawConnection};
 use super::error::StoreError;
 use super::location::Location;
 use super::migration_log::MigrationLog;
-
-/// Each is the SQLite and the Postgres text of one version. A released one is never edited.
-const MIGRATIONS: [(&str, &str, &str); 4] = [
-    (
-        "initial",
-        include_str!("../../migrations/sqlite/0001_initial.sql"),
-        include_str!("../../migrations/postgres/0001_initial.sql"),
-    ),
-    (
-        "machines",
-        include_str!("../../migrations/sqlite/0002_machines.sql"),
-        include_str!("../../migrations/postgres/0002_machines.sql"),
-    ),
-    (
-        "job scores",
-        include_str!("../../migrations/sqlite/0003_job_scores.sql"),
-        include_str!("../../migrations/postgres/0003_job_scores.sql"),
-    ),
-    (
-        "imports",
-        include_str!("../../migrations/sqlite/0004_imports.sql"),
-        include_str!("../../migrations/postgres/0004_imports.sql"),
-    ),
-];
+use super::migrations::{self, MIGRATIONS};
+use super::sqlite::thread::SqliteThread;
 
 /// The time limit on each statement of a commit.
 pub(super) const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-const MIGRATION_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Random ids touch a page of the index each. With SQLite's defaults a large commit writes those
 /// pages more than once, and then copies them all into the file. A negative size is in KiB.
@@ -159,17 +134,14 @@ impl Store {
         let may_write = self.0.access != Access::Read;
         match &self.0.location {
             Location::Sqlite(path) => {
-                let options = SqliteConnectOptions::new()
-                    .filename(path)
-                    .create_if_missing(may_write)
-                    .synchronous(SqliteSynchronous::Full)
-                    .busy_timeout(Duration::from_secs(5))
-                    .pragma("cache_size", cache)
-                    .pragma("wal_autocheckpoint", PAGES_PER_CHECKPOINT)
-                    .pragma("journal_size_limit", "67108864")
-                    .disable_statement_logging();
-                let connection = within(CONNECT_TIMEOUT, options.connect()).await;
-                connection.map(RawConnection::Sqlite)
+                let pragmas = format!(
+                    "PRAGMA synchronous = FULL; PRAGMA cache_size = {cache}; \
+                     PRAGMA wal_autocheckpoint = {PAGES_PER_CHECKPOINT}; \
+                     PRAGMA journal_size_limit = 67108864"
+                );
+                let thread = SqliteThread::open(path, may_write, CONNECT_TIMEOUT).await?;
+                (thread.call(WRITE_TIMEOUT, move |session| session.script(&pragmas))).await?;
+                Ok(RawConnection::Sqlite(thread))
             }
             Location::Postgres(servers) => {
                 let name = format!("betaflow {}", self.0.name);
@@ -206,25 +178,7 @@ impl Store {
         self.use_write_ahead_log().await?;
         let table = self.migration_log().await?.table;
         let mut raw = self.connect(SMALL_CACHE).await?;
-        let migrating = async {
-            let outcome = match &mut raw {
-                RawConnection::Sqlite(connection) => {
-                    migrator(false, table)
-                        .run_direct(None, connection, false)
-                        .await
-                }
-                RawConnection::Postgres(connection) => {
-                    migrator(true, table)
-                        .run_direct(None, connection, false)
-                        .await
-                }
-            };
-            outcome.map_err(|error| match error {
-                MigrateError::Execute(cause) | MigrateError::ExecuteMigration(cause, _) => cause,
-                other => other.into(),
-            })
-        };
-        within(MIGRATION_TIMEOUT, migrating).await?;
+        migrations::apply(&mut raw, table).await?;
         close(raw).await;
         Ok(())
     }
@@ -248,12 +202,10 @@ impl Store {
     /// The mode is kept in the file, but a restored backup comes without it.
     async fn use_write_ahead_log(&self) -> Result<(), StoreError> {
         if let (Location::Sqlite(path), false) = (&self.0.location, self.0.access == Access::Read) {
-            let options = SqliteConnectOptions::new().filename(path);
-            let options = options.journal_mode(SqliteJournalMode::Wal);
-            close(RawConnection::Sqlite(
-                within(CONNECT_TIMEOUT, options.connect()).await?,
-            ))
-            .await;
+            let thread = SqliteThread::open(path, false, CONNECT_TIMEOUT).await?;
+            let switch = "PRAGMA journal_mode = WAL";
+            (thread.call(WRITE_TIMEOUT, |session| session.script(switch))).await?;
+            close(RawConnection::Sqlite(thread)).await;
         }
         Ok(())
     }
@@ -262,24 +214,12 @@ impl Store {
 async fn close(raw: RawConnection) {
     let closing = async {
         match raw {
-            RawConnection::Sqlite(connection) => connection.close().await,
-            RawConnection::Postgres(connection) => connection.close().await,
+            RawConnection::Sqlite(thread) => thread.close().await,
+            RawConnection::Postgres(connection) => drop(connection.close().await),
         }
     };
     // Everything is committed by now, so a failure to close loses nothing.
-    let _ = within(Duration::from_secs(1), closing).await;
-}
-
-fn migrator(postgres: bool, table: &'static str) -> Migrator {
-    let migration = |(version, (name, sqlite, postgres_text)): (i64, (&'static str, _, _))| {
-        let text = SqlStr::from_static(if postgres { postgres_text } else { sqlite });
-        Migration::new(version, name.into(), MigrationType::Simple, text, false)
-    };
-    let mut migrator = Migrator::with_migrations((1..).zip(MIGRATIONS).map(migration).collect());
-    migrator.dangerous_set_table_name(table);
-    // Rows of another program may be in the table. A newer betaflow's have been ruled out before.
-    migrator.set_ignore_missing(true);
-    migrator
+    let _ = tokio::time::timeout(Duration::from_secs(1), closing).await;
 }
 
 /// Links are followed, so that two names of one file share one lock.

@@ -10,8 +10,13 @@ use super::error::{RowKey, StoreError};
 use super::open::Store;
 use super::rows::{DbRow, Value, values};
 use super::session::StoredSession;
+use super::statement::Query;
 use crate::shop::{Delivery, Estimate, Fingerprinted, Line, RECENT_ESTIMATES, Rules, StoredRows};
 use crate::wire::DecoderState;
+
+const STORED_KEYS: &str = "SELECT DISTINCT key, digest FROM events WHERE line = $1 AND key";
+const STORED_JOBS: &str = "SELECT name, state FROM jobs WHERE line = $1 AND name";
+const STORED_TYPES: &str = "SELECT name, state FROM types WHERE line = $1 AND name";
 
 /// A line as of its last commit.
 pub struct LoadedLine {
@@ -50,13 +55,8 @@ impl Store {
         let mut connection = self.reader().await?;
         connection.begin_reading().await?;
         let mut line = load(&mut connection, rules).await?.line;
-        let rows = by_name(
-            &mut connection,
-            "jobs",
-            &rules.name,
-            [job.to_owned()].into(),
-        )
-        .await?;
+        let lookups = [(STORED_JOBS, vec![job.to_owned()])];
+        let [rows] = look_up(&mut connection, &rules.name, lookups).await?;
         connection.commit().await?;
         line.load(StoredRows {
             jobs: named(&rows, &rules.name, RowKey::Job)?,
@@ -73,29 +73,24 @@ impl Store {
     ) -> Result<(), StoreError> {
         let contents = || events.iter().map(|(event, _)| &event.event);
         let name = line.rules().name.clone();
+        let keys = line.keys_to_load(events.iter().copied());
+        let jobs = Vec::from_iter(line.names_to_load(contents()));
+        // The connection is held only while it is asked, since other lines may wait to commit on it.
         let mut connection = self.intake_reader().await?;
-        let keys = stored_keys(
-            &mut connection,
-            &name,
-            line.keys_to_load(events.iter().copied()),
-        )
-        .await?;
-        let jobs = by_name(
-            &mut connection,
-            "jobs",
-            &name,
-            line.names_to_load(contents()),
-        )
-        .await?;
-        let jobs = named(&jobs, &name, RowKey::Job)?;
+        let lookups = [(STORED_KEYS, keys), (STORED_JOBS, jobs)];
+        let [keys, jobs] = look_up(&mut connection, &name, lookups).await?;
+        connection.release();
         line.load(StoredRows {
-            keys,
-            jobs,
+            keys: digests(&keys)?,
+            jobs: named(&jobs, &name, RowKey::Job)?,
             types: Vec::new(),
         });
         let types = line.types_to_load(contents());
-        load_types(&mut connection, line, types).await?;
-        connection.release();
+        if !types.is_empty() {
+            let mut connection = self.intake_reader().await?;
+            load_types(&mut connection, line, types).await?;
+            connection.release();
+        }
         Ok(())
     }
 
@@ -119,9 +114,9 @@ impl Store {
         keys: BTreeSet<String>,
     ) -> Result<BTreeSet<String>, StoreError> {
         let mut connection = self.reader().await?;
-        let known = stored_keys(&mut connection, line, Vec::from_iter(keys)).await?;
+        let [known] = look_up(&mut connection, line, [(STORED_KEYS, Vec::from_iter(keys))]).await?;
         connection.release();
-        Ok(known.into_iter().map(|(key, _)| key).collect())
+        known.iter().map(|row| row.get("key")).collect()
     }
 
     /// The estimates of up to `most` types in order of name, stored or in the catalog, and the
@@ -216,7 +211,8 @@ async fn load_types(
     line: &mut Line,
     names: BTreeSet<String>,
 ) -> Result<(), StoreError> {
-    let types = by_name(connection, "types", &line.rules().name, names).await?;
+    let lookups = [(STORED_TYPES, Vec::from_iter(names))];
+    let [types] = look_up(connection, &line.rules().name, lookups).await?;
     let types = named(&types, &line.rules().name, RowKey::Type)?;
     line.load(StoredRows {
         types,
@@ -225,50 +221,34 @@ async fn load_types(
     Ok(())
 }
 
-async fn stored_keys(
+/// Each lookup is the start of a query and the names that it wants. Returns the rows of each.
+async fn look_up<const N: usize>(
     connection: &mut Connection,
     line: &str,
-    keys: Vec<String>,
-) -> Result<Vec<(String, i64)>, StoreError> {
-    let rows = look_up(
-        connection,
-        "DISTINCT key, digest FROM events",
-        "key",
-        line,
-        keys,
-    )
-    .await?;
-    rows.iter()
-        .map(|row| Ok((row.get("key")?, row.get("digest")?)))
-        .collect()
+    lookups: [(&str, Vec<String>); N],
+) -> Result<[Vec<DbRow>; N], StoreError> {
+    let (mut queries, among) = (Vec::new(), connection.among("$2"));
+    let is_asked = lookups.map(|(start, wanted)| {
+        let is_asked = !wanted.is_empty();
+        let values = values![line, Value::Names(wanted)];
+        queries.extend(is_asked.then(|| Query::new(format!("{start} {among}"), values)));
+        is_asked
+    });
+    let mut results = match queries.is_empty() {
+        true => Vec::new().into_iter(),
+        false => connection.fetch_each(queries).await?.into_iter(),
+    };
+    Ok(is_asked.map(|is_asked| {
+        is_asked
+            .then(|| results.next())
+            .flatten()
+            .unwrap_or_default()
+    }))
 }
 
-async fn by_name(
-    connection: &mut Connection,
-    table: &str,
-    line: &str,
-    names: BTreeSet<String>,
-) -> Result<Vec<DbRow>, StoreError> {
-    let selection = format!("name, state FROM {table}");
-    look_up(connection, &selection, "name", line, Vec::from_iter(names)).await
-}
-
-async fn look_up(
-    connection: &mut Connection,
-    selection: &str,
-    column: &str,
-    line: &str,
-    wanted: Vec<String>,
-) -> Result<Vec<DbRow>, StoreError> {
-    if wanted.is_empty() {
-        return Ok(Vec::new());
-    }
-    let sql = format!(
-        "SELECT {selection} WHERE line = $1 AND {column} {}",
-        connection.among("$2")
-    );
-    let wanted = Value::Names(wanted);
-    connection.fetch(&sql, values![line, wanted]).await
+fn digests(rows: &[DbRow]) -> Result<Vec<(String, i64)>, StoreError> {
+    let read = |row: &DbRow| Ok((row.get("key")?, row.get("digest")?));
+    rows.iter().map(read).collect()
 }
 
 fn named<T: DeserializeOwned>(

@@ -1,10 +1,12 @@
 //! Values going into a statement and rows coming out, the same for both databases.
 
 use chrono::DateTime;
+use rusqlite::types::FromSql;
 use serde::de::DeserializeOwned;
-use sqlx::{Decode, Postgres, Row as _, Sqlite, Type};
+use sqlx::{Decode, Postgres, Row as _, Type};
 
 use super::error::{RowKey, StoreError};
+use super::sqlite::row::SqliteRow;
 use crate::shop::Time;
 
 /// Nulls are typed, since Postgres wants a type for every parameter.
@@ -18,7 +20,7 @@ pub(super) enum Value {
 }
 
 pub(super) enum DbRow {
-    Sqlite(sqlx::sqlite::SqliteRow),
+    Sqlite(SqliteRow),
     Postgres(sqlx::postgres::PgRow),
 }
 
@@ -56,26 +58,24 @@ into_value! {
 impl DbRow {
     pub fn get<T>(&self, column: &str) -> Result<T, StoreError>
     where
-        T: for<'r> Decode<'r, Sqlite>
-            + Type<Sqlite>
-            + for<'r> Decode<'r, Postgres>
-            + Type<Postgres>,
+        T: FromSql + for<'r> Decode<'r, Postgres> + Type<Postgres>,
     {
-        Ok(match self {
-            Self::Sqlite(row) => row.try_get(column)?,
-            Self::Postgres(row) => row.try_get(column)?,
-        })
+        match self {
+            Self::Sqlite(row) => row.get(column),
+            Self::Postgres(row) => Ok(row.try_get(column)?),
+        }
     }
 
     /// For a column that the database of an earlier release lacks.
     pub fn text_if_present(&self, column: &str) -> Result<Option<String>, StoreError> {
-        let text = match self {
-            Self::Sqlite(row) => row.try_get(column),
-            Self::Postgres(row) => row.try_get(column),
+        let is_present = match self {
+            Self::Sqlite(row) => row.has(column),
+            Self::Postgres(row) => row.try_column(column).is_ok(),
         };
-        match text {
-            Err(sqlx::Error::ColumnNotFound(_)) => Ok(None),
-            text => Ok(text?),
+        if is_present {
+            self.get(column)
+        } else {
+            Ok(None)
         }
     }
 

@@ -1,8 +1,8 @@
 //! The changes to the history that undo an import.
 
-use super::connection::Connection;
-use super::error::StoreError;
 use super::rows::values;
+use super::statement::Statement;
+use super::writing::insert_drifts;
 use crate::shop::{DriftRecord, EstimateRecord, Time};
 
 const IDS_PER_STATEMENT: usize = 2_000;
@@ -26,12 +26,9 @@ pub struct UndoneImport {
 }
 
 impl UndoneImport {
-    /// Call it within the transaction that stores the line.
-    pub(super) async fn write(
-        &self,
-        connection: &mut Connection,
-        line: &str,
-    ) -> Result<(), StoreError> {
+    /// They belong in the transaction that stores the line.
+    pub(super) fn statements(&self, line: &str) -> Vec<Statement> {
+        let mut statements = Vec::new();
         for (table, ids) in [
             ("events", &self.deleted_events),
             ("estimate_log", &self.deleted_estimates),
@@ -42,43 +39,26 @@ impl UndoneImport {
                     "DELETE FROM {table} WHERE id IN {}",
                     parameters(0, ids.len())
                 );
-                connection
-                    .fetch(&sql, ids.iter().map(|&id| id.into()).collect())
-                    .await?;
+                statements.push(Statement::run(
+                    sql,
+                    ids.iter().map(|&id| id.into()).collect(),
+                ));
             }
         }
-        for rows in self.estimates.chunks(ROWS_PER_STATEMENT) {
-            rewrite_estimates(connection, rows).await?;
-        }
-        for DriftRecord {
-            at,
-            job_type,
-            stage,
-            before,
-            after,
-        } in &self.drifts
-        {
-            let sql = "INSERT INTO drift_log (line, at, type, stage, before_mean, before_sd, after_mean, \
-                       after_sd) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
-            let (job_type, stage) = (job_type.as_str(), stage.as_str());
-            let values = values![
-                line,
-                *at,
-                job_type,
-                stage,
-                before.mean,
-                before.sd,
-                after.mean,
-                after.sd
-            ];
-            connection.fetch(sql, values).await?;
-        }
-        let sql = "DELETE FROM import_rows WHERE import_id = $1";
-        connection.fetch(sql, values![self.import]).await?;
-        let sql =
+        statements.extend(
+            self.estimates
+                .chunks(ROWS_PER_STATEMENT)
+                .map(rewrite_estimates),
+        );
+        let forget = "DELETE FROM import_rows WHERE import_id = $1";
+        let mark =
             "UPDATE imports SET undone_at = $2, forgotten = $3 WHERE id = $1 AND undone_at IS NULL";
-        let values = values![self.import, self.at, self.forgotten];
-        connection.fetch(sql, values).await.map(drop)
+        statements.extend([
+            insert_drifts(line, &self.drifts),
+            Statement::run(forget, values![self.import]),
+            Statement::run(mark, values![self.import, self.at, self.forgotten]),
+        ]);
+        statements
     }
 }
 
@@ -88,10 +68,7 @@ fn parameters(before: usize, count: usize) -> String {
     format!("({})", Vec::from_iter(numbers).join(", "))
 }
 
-async fn rewrite_estimates(
-    connection: &mut Connection,
-    rows: &[(i64, EstimateRecord)],
-) -> Result<(), StoreError> {
+fn rewrite_estimates(rows: &[(i64, EstimateRecord)]) -> Statement {
     let width = REWRITTEN.len() + 1;
     let columns = (2..)
         .zip(REWRITTEN)
@@ -121,5 +98,5 @@ async fn rewrite_estimates(
             it.p99,
         ]
     });
-    connection.fetch(&sql, values.collect()).await.map(drop)
+    Statement::run(sql, values.collect())
 }

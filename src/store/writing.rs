@@ -1,8 +1,8 @@
-//! A line's changes as rows of each table.
+//! A line's changes as statements.
 
-use super::connection::{Connection, InsertTarget};
 use super::error::StoreError;
 use super::rows::{Value, values};
+use super::statement::{InsertTarget, Statement};
 use crate::shop::{
     BatchRecord, Changes, DriftRecord, EstimateRecord, EventRecord, JobRecord, RiskRecord,
     Unscored, WithdrawnMeasurement,
@@ -45,8 +45,6 @@ const WITHDRAW: &str = "DELETE FROM estimate_log WHERE id = (SELECT id FROM esti
     WHERE type = $1 AND at = $2 AND line = $3 AND stage = $4 \
     ORDER BY abs(measured - $5), coalesce(machine, '') <> coalesce($6, ''), id DESC LIMIT 1)";
 
-type TableRows = Vec<Vec<Value>>;
-
 const fn log(table: &'static str, columns: &'static str) -> InsertTarget {
     InsertTarget {
         table,
@@ -55,15 +53,26 @@ const fn log(table: &'static str, columns: &'static str) -> InsertTarget {
     }
 }
 
-pub(super) fn rows(
-    line: &str,
-    changes: &Changes,
-) -> Result<Vec<(&'static InsertTarget, TableRows)>, StoreError> {
+pub(super) fn statements(line: &str, changes: &Changes) -> Result<Vec<Statement>, StoreError> {
+    let history = &changes.history;
+    let mut statements = Vec::from_iter(history.withdrawn.iter().map(|it| withdraw(line, it)));
+    statements.extend(
+        history
+            .withdrawn_jobs
+            .iter()
+            .map(|it| withdraw_job(line, it)),
+    );
     let mut jobs = Vec::new();
     for (name, namesakes) in &changes.jobs {
-        if let Some(namesakes) = namesakes {
-            let state = serde_json::to_string(namesakes)?;
-            jobs.push(values![line, name.as_str(), namesakes.left_at(), state]);
+        match namesakes {
+            Some(namesakes) => {
+                let state = serde_json::to_string(namesakes)?;
+                jobs.push(values![line, name.as_str(), namesakes.left_at(), state]);
+            }
+            None => {
+                let delete = "DELETE FROM jobs WHERE line = $1 AND name = $2";
+                statements.push(Statement::run(delete, values![line, name.as_str()]));
+            }
         }
     }
     let mut types = Vec::new();
@@ -75,49 +84,36 @@ pub(super) fn rows(
             serde_json::to_string(known)?
         ]);
     }
-    let history = &changes.history;
-    Ok(vec![
-        (&JOBS, jobs),
-        (&TYPES, types),
-        (
-            &EVENTS,
-            history.events.iter().map(|it| event(line, it)).collect(),
-        ),
-        (
-            &ESTIMATES,
-            history
-                .estimates
-                .iter()
-                .map(|it| estimate(line, it))
-                .collect(),
-        ),
-        (
-            &RISKS,
-            history.risks.iter().map(|it| risk(line, it)).collect(),
-        ),
-        (
-            &DRIFTS,
-            history.drifts.iter().map(|it| drift(line, it)).collect(),
-        ),
-        (
-            &BATCHES,
-            history.batches.iter().map(|it| batch(line, it)).collect(),
-        ),
-        (
-            &FINISHED_JOBS,
-            history.jobs.iter().map(|it| job(line, it)).collect(),
-        ),
-    ])
+    statements.extend([
+        Statement::Insert(&JOBS, jobs),
+        Statement::Insert(&TYPES, types),
+        insert(&EVENTS, line, &history.events, event),
+        insert(&ESTIMATES, line, &history.estimates, estimate),
+        insert(&RISKS, line, &history.risks, risk),
+        insert_drifts(line, &history.drifts),
+        insert(&BATCHES, line, &history.batches, batch),
+        insert(&FINISHED_JOBS, line, &history.jobs, job),
+    ]);
+    Ok(statements)
+}
+
+pub(super) fn insert_drifts(line: &str, drifts: &[DriftRecord]) -> Statement {
+    insert(&DRIFTS, line, drifts, drift)
+}
+
+fn insert<R>(
+    target: &'static InsertTarget,
+    line: &str,
+    records: &[R],
+    row: fn(&str, &R) -> Vec<Value>,
+) -> Statement {
+    Statement::Insert(target, records.iter().map(|it| row(line, it)).collect())
 }
 
 /// Deletes the measurement's row. Several jobs of a type can finish at one moment, and the settings
 /// that gave the time per unit may have changed since, so the row with the nearest value is taken,
 /// and of several the one of its machine.
-pub(super) async fn withdraw(
-    connection: &mut Connection,
-    line: &str,
-    measurement: &WithdrawnMeasurement,
-) -> Result<(), StoreError> {
+fn withdraw(line: &str, measurement: &WithdrawnMeasurement) -> Statement {
     let values = values![
         measurement.job_type.as_str(),
         measurement.at,
@@ -126,18 +122,14 @@ pub(super) async fn withdraw(
         measurement.measured,
         measurement.machine.as_deref(),
     ];
-    connection.fetch(WITHDRAW, values).await.map(drop)
+    Statement::run(WITHDRAW, values)
 }
 
 /// Deletes the row of a job whose finish has been corrected or taken back.
-pub(super) async fn withdraw_job(
-    connection: &mut Connection,
-    line: &str,
-    job: &JobRecord,
-) -> Result<(), StoreError> {
+fn withdraw_job(line: &str, job: &JobRecord) -> Statement {
     let sql = "DELETE FROM job_log WHERE line = $1 AND at = $2 AND job = $3 AND forecast_at = $4";
     let values = values![line, job.at, job.job.as_str(), job.forecast_at];
-    connection.fetch(sql, values).await.map(drop)
+    Statement::run(sql, values)
 }
 
 fn job(line: &str, job: &JobRecord) -> Vec<Value> {

@@ -12,13 +12,14 @@ const LAYERS: [&str; 14] = [
     "daemon", "http", "factory", "cli",
 ];
 const PURE_LAYERS: usize = 5;
-const IMPURE: [&str; 9] = [
+const IMPURE: [&str; 10] = [
     "::now(",
     "std::net",
     "std::fs",
     "std::env",
     "tokio",
     "sqlx",
+    "rusqlite",
     "rumqttc",
     "rand::random",
     "rand::rng(",

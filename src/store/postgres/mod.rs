@@ -5,5 +5,6 @@ mod encryption;
 mod parameters;
 mod relay;
 mod servers;
+pub(super) mod statements;
 
 pub use servers::PostgresServers;

@@ -1,0 +1,6 @@
+//! SQLite, through rusqlite.
+
+pub(super) mod migrations;
+pub(super) mod row;
+pub(super) mod session;
+pub(super) mod thread;
