@@ -179,9 +179,13 @@ fn find_header(text: &str, known: KnownTitles) -> Result<(usize, usize, u8), Tab
                 delimiters = vec![stated];
             }
         } else if !trim(content).is_empty() {
+            let mut offered = Vec::new();
             for &delimiter in &delimiters {
                 let cells = first_record(&text[start..], delimiter);
-                best.offer(known, &cells, (line, start, delimiter));
+                if !offered.contains(&cells) {
+                    best.offer(known, &cells, (line, start, delimiter));
+                    offered.push(cells);
+                }
             }
         }
         start += content.len();
@@ -192,6 +196,11 @@ fn find_header(text: &str, known: KnownTitles) -> Result<(usize, usize, u8), Tab
 
 fn first_record(text: &str, delimiter: u8) -> StringRecord {
     let start = &text[..text.floor_char_boundary(HEADER_BYTES)];
+    // Building a reader takes far longer than reading a line, so a plain line does without one.
+    let line = start.lines().next().unwrap_or_default();
+    if !line.contains(['"', '\u{feff}']) {
+        return line.split(char::from(delimiter)).collect();
+    }
     let first = reader(start.as_bytes(), delimiter).into_records().next();
     first.and_then(Result::ok).unwrap_or_default()
 }

@@ -290,10 +290,11 @@ fn without_ending(key: &str, wanted: &[Field]) -> Option<Meaning> {
     };
     let with_unit = |(at, _): (usize, char)| {
         let (stem, word) = key.split_at(at);
-        let unit = Some(time_unit(word)?);
         let meaning = match stem {
             // `Hours` alone is a duration, but `Day`, `Week` and `H` are not.
-            "" if word.len() > 2 && unit <= Some(3_600.0) && word != "std" => listed("duration"),
+            "" if word.len() > 2 && time_unit(word)? <= 3_600.0 && word != "std" => {
+                listed("duration")
+            }
             // The last letter of `Durations` is no unit.
             _ if word.len() == 1 => None,
             _ => listed(stem).or_else(|| listed(stem.strip_suffix("in")?)),
@@ -305,7 +306,7 @@ fn without_ending(key: &str, wanted: &[Field]) -> Option<Meaning> {
         let meaning = Meaning {
             fields,
             certainty,
-            unit,
+            unit: Some(time_unit(word)?),
             ..meaning
         };
         fields[0].is_duration().then_some(meaning)
