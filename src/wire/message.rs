@@ -55,11 +55,11 @@ impl DecodedEvent {
         let start = &payload[..payload.len().min(4 * EXCERPT_CHARACTERS + 4)];
         Self::new(Err(rejection), &String::from_utf8_lossy(start))
     }
+}
 
-    /// The start of the input, safe to log and to store.
-    pub fn excerpt(&self) -> String {
-        printable(&self.text, EXCERPT_CHARACTERS)
-    }
+/// The start of an input, safe to log and to store.
+pub fn excerpt(text: &str) -> String {
+    printable(text, EXCERPT_CHARACTERS)
 }
 
 /// Collects a message's events. Rejections beyond [`MAX_REJECTIONS`] are only counted.

@@ -17,7 +17,7 @@ mod values;
 
 pub use decoder::Decoder;
 pub use mapping::{MappingError, MappingSettings};
-pub use message::{Decoded, DecodedEvent, Message};
+pub use message::{Decoded, DecodedEvent, Message, excerpt};
 pub use recording::{Recorded, RecordingReader, read_recording};
 pub use state::DecoderState;
 pub use table::{

@@ -15,7 +15,7 @@ use crate::export::printable;
 use crate::planning::{SimulatedOutput, SimulatedPlanner};
 use crate::shop::{Delivery, Event, Fact, Plan, REFRESH, Receipt, Time};
 use crate::store::{ClaimKind, Store, StoreError};
-use crate::wire::{DecoderState, Message, Recorded};
+use crate::wire::{DecoderState, Message, Recorded, excerpt};
 
 pub const MESSAGES_PER_COMMIT: usize = 500;
 /// The start of the year 2000. It is fixed, so that input with no time gives the same output on
@@ -267,13 +267,13 @@ impl Player {
                     .and_then(|event| serde_json::to_string(event).ok());
                 notes.push(format!(
                     "{} → {verdict}",
-                    event.unwrap_or_else(|| item.excerpt())
+                    event.unwrap_or_else(|| excerpt(&item.text))
                 ));
             }
             self.print(
                 outcome
                     .err()
-                    .map(|why| Rejected::new(why, message.topic, item).message(&topics)),
+                    .map(|why| Rejected::new(why, message.topic, &item.text).message(&topics)),
             )?;
         }
         if explains {

@@ -45,7 +45,7 @@ impl DurableLine {
                     outcome.map(|accepted| report.count(entry, accepted)).err()
                 }),
             };
-            let rejected = rejection.map(|rejection| Rejected::of_text(rejection, topic, text));
+            let rejected = rejection.map(|rejection| Rejected::new(rejection, topic, &text));
             report.events.rejected.extend(rejected);
         }
         Ok(report)

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::undo::ReceivedEvent;
 use crate::shop::{Accepted, Rejection};
-use crate::wire::DecodedEvent;
+use crate::wire::excerpt;
 
 /// The answer to an event that changed nothing.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -38,25 +38,22 @@ pub(crate) struct IntakeReport {
 }
 
 impl Rejected {
-    pub fn new(rejection: Rejection, topic: &str, item: &DecodedEvent) -> Self {
+    pub fn new(rejection: Rejection, topic: &str, input: &str) -> Self {
         Self {
             reason: rejection.reason,
             field: rejection.field,
             topic: topic.to_owned(),
-            excerpt: item.excerpt(),
+            excerpt: excerpt(input),
         }
     }
 
     /// For a message that is rejected as a whole.
     pub fn whole(reason: String, topic: &str, payload: &[u8]) -> Self {
-        let text = String::from_utf8_lossy(payload).into_owned();
-        Self::of_text(Rejection::new(reason), topic, text)
-    }
-
-    /// `text` is the start of the input.
-    pub fn of_text(rejection: Rejection, topic: &str, text: String) -> Self {
-        let event = Err(rejection.clone());
-        Self::new(rejection, topic, &DecodedEvent { event, text })
+        Self::new(
+            Rejection::new(reason),
+            topic,
+            &String::from_utf8_lossy(payload),
+        )
     }
 }
 

@@ -148,7 +148,7 @@ impl DaemonState {
             rejected.extend(
                 outcome
                     .err()
-                    .map(|rejection| Rejected::new(rejection, &topic, item)),
+                    .map(|rejection| Rejected::new(rejection, &topic, &item.text)),
             );
         }
         match rejected.is_empty() {

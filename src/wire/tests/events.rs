@@ -258,5 +258,5 @@ fn an_excerpt_is_short_and_has_no_control_characters() {
     let payload = format!("x\u{1b}[2J\n{}", "é".repeat(5_000));
     let decoded = TestDecoder::new("").deliver(EVENTS, payload.as_bytes(), false);
     let expected = format!("x\\u{{1b}}[2J\\n{}…", "é".repeat(188));
-    assert_eq!(decoded.events[0].excerpt(), expected);
+    assert_eq!(excerpt(&decoded.events[0].text), expected);
 }

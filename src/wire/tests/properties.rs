@@ -126,7 +126,7 @@ pub(super) fn local() -> Dialect {
 
 pub(super) fn assert_storable(decoded: &Decoded) {
     for item in &decoded.events {
-        assert!(!item.excerpt().contains(char::is_control));
+        assert!(!excerpt(&item.text).contains(char::is_control));
         match &item.event {
             Err(rejection) => assert!(!rejection.reason.contains(char::is_control)),
             Ok(event) => {
