@@ -36,7 +36,8 @@ struct TypeEstimates {
     /// The line's count of events when the type was last used.
     used: u64,
     /// By name, so that a stage keeps its estimates while it is missing from the settings.
-    stages: BTreeMap<String, StageEstimate>,
+    /// They are boxed because a map always makes room for eleven values.
+    stages: BTreeMap<String, Box<StageEstimate>>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -216,7 +217,7 @@ impl Estimates {
 
     fn on_stage(&self, job_type: &str, stage: StageId) -> Option<&StageEstimate> {
         let stages = &self.types.get(job_type)?.stages;
-        stages.get(&self.rules.stage(stage).name)
+        stages.get(&self.rules.stage(stage).name).map(Box::as_ref)
     }
 
     fn learner(&self, job_type: &str, stage: StageId) -> Option<&Learner> {
@@ -290,7 +291,7 @@ impl Estimates {
         let on_stage = |(stage, stored): (String, StoredStageEstimate)| {
             let given = stored.given.filter(|figure| figure.mean > 0.0);
             let learned = stored.learned.map(Learner::from);
-            (stage, StageEstimate { given, learned })
+            (stage, Box::new(StageEstimate { given, learned }))
         };
         self.types.entry(job_type).or_insert_with(|| TypeEstimates {
             used: stored.used,
@@ -299,7 +300,7 @@ impl Estimates {
     }
 
     pub fn take_changes(&mut self) -> Vec<(String, StoredType)> {
-        let on_stage = |(stage, known): (&String, &StageEstimate)| {
+        let on_stage = |(stage, known): (&String, &Box<StageEstimate>)| {
             let (given, learned) = (known.given, known.learned.as_ref().map(Into::into));
             (stage.clone(), StoredStageEstimate { given, learned })
         };

@@ -61,7 +61,7 @@ impl DurableLine {
             extras: CommitExtras::default(),
             session: loaded.session,
             last_commit: loaded.last_commit,
-            undo: UndoLog::default(),
+            undo: UndoLog::starting_at(UndoPoint::LastCommit),
             storage: Storage::Database(writer),
             decoder: GuardedDecoder::new(loaded.decoder_state),
             apply_fn: Line::apply,
@@ -72,7 +72,7 @@ impl DurableLine {
         &self.line
     }
 
-    /// For planning. Unless a commit writes first, the next event then costs a copy of the line.
+    /// For planning. Unless a commit comes first, the next event then costs a copy of the line.
     pub fn line_mut(&mut self) -> &mut Line {
         self.undo = UndoLog::default();
         &mut self.line
@@ -202,12 +202,15 @@ impl DurableLine {
                     if let Err(error) = writer.commit(&changes, extras).await {
                         return (changes.history, Err(error));
                     }
-                    (history, self.undo.checkpoint) = (changes.history, UndoPoint::LastCommit);
+                    history = changes.history;
                 }
                 Storage::Memory(memory) => {
                     (history, self.undo.checkpoint) = (memory.commit(changes), UndoPoint::Missing);
                 }
             }
+        }
+        if matches!(self.storage, Storage::Database(_)) {
+            self.undo.checkpoint = UndoPoint::LastCommit;
         }
         // If nothing was written, the logged events changed nothing and the checkpoint still holds.
         self.undo.changes = Vec::new();

@@ -77,9 +77,13 @@ impl LineTask {
     }
 
     fn send(&self, messages: impl IntoIterator<Item = Outgoing>) {
-        for message in messages {
+        for mut message in messages {
             match message.retain {
-                true => self.session.retain(message.topic, message.payload),
+                true => {
+                    // The session keeps it, to send it again after a reconnection.
+                    message.payload.shrink_to_fit();
+                    self.session.retain(message.topic, message.payload);
+                }
                 false => self.session.publish(message.topic, message.payload, true),
             }
         }

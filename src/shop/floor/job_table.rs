@@ -90,6 +90,8 @@ impl JobTable {
         self.changed.insert(job.key.name.clone());
         let jobs = self.names.entry(job.key.name.clone()).or_default();
         let before = jobs.iter().position(|job| Some(job.key.serial) == after);
+        // Most names have one job, and a list would make room for four.
+        jobs.reserve_exact(1);
         jobs.insert(before.map_or(0, |before| before + 1), job);
     }
 
@@ -146,6 +148,7 @@ impl JobTable {
         let mut jobs: Vec<Job> = stored
             .map(|job| Job::restore(name.clone(), job, rules))
             .collect();
+        jobs.shrink_to_fit();
         jobs.iter_mut().rev().skip(1).for_each(Job::retire);
         for job in &jobs {
             self.index(&job.key, IndexEntry::of(job));

@@ -182,6 +182,11 @@ impl Job {
     /// turn out to be about a later job of the same name.
     #[must_use]
     pub fn add(&mut self, reports: impl IntoIterator<Item = Report>, rules: &Rules) -> Vec<Report> {
+        let reports = reports.into_iter();
+        // A waiting job has one report, and a list would make room for four.
+        if self.reports.is_empty() {
+            self.reports.reserve_exact(reports.size_hint().0);
+        }
         self.reports.extend(reports);
         self.reports.sort_by_key(Report::sort_key);
         self.reinterpret(rules)

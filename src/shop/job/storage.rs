@@ -65,6 +65,7 @@ impl Job {
         job.reports = reports
             .filter_map(|it| restore_report(it, &job.key.name, rules))
             .collect();
+        job.reports.shrink_to_fit();
         job.reports.sort_by_key(Report::sort_key);
         job.forecast = stored.forecast;
         job.inherited = stored.inherited;
