@@ -26,6 +26,8 @@ pub fn run() {
         (ShopKind::new(50, 8, (1, 5), Skips, false), Dispatch::All),
         (ShopKind::new(200, 10, (3, 3), Flow, false), Dispatch::All),
         (ShopKind::new(50, 8, (1, 5), Skips, false), Dispatch::Entry),
+        (ShopKind::new(20, 5, (1, 3), Mixed, false), Dispatch::Entry),
+        (ShopKind::new(200, 10, (3, 3), Flow, false), Dispatch::Entry),
     ];
     for (kind, dispatch) in kinds {
         let problem = Problem {

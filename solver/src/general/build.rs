@@ -222,7 +222,8 @@ impl<'a> ModelBuilder<'a> {
             .map(|node| node.mean + node.variance.sqrt().min(node.mean.max(table.unit)))
             .sum();
         let horizon = work + longest_changeover * self.sources.len() as f64;
-        let scale = TickScale::new(horizon, self.jobs.len() + self.machines.len());
+        let events = self.sources.len() + self.jobs.len() + self.machines.len();
+        let scale = TickScale::new(horizon, events);
         let mut means: Vec<_> = table
             .moments
             .iter()

@@ -17,7 +17,7 @@ use crate::sampling::stream::mix;
 use crate::solution::{Forecast, Solution, StopReason, Summary};
 
 /// First come, first served is only a figure to compare with, and costly, so its sample is small.
-const FIRST_COME_WORK: u64 = 5_500_000;
+const MOST_FIRST_COME_WORK: u64 = 5_500_000;
 const MOST_FIRST_COME_BLOCKS: usize = 128;
 
 /// What to expect if every queue is served first come, first served.
@@ -30,7 +30,7 @@ pub fn first_come(model: &ShopModel, options: &Options, threads: usize) -> Summa
         );
     }
     let evaluator = PlanEvaluator::new(model);
-    let affordable = (FIRST_COME_WORK / evaluator.work_per_block(1)).max(2);
+    let affordable = (MOST_FIRST_COME_WORK / evaluator.work_per_block(1)).max(2);
     let usual = forecast_blocks(model.jobs.len(), &model.table, options);
     let blocks = usual
         .min(1 << affordable.ilog2())

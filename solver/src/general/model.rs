@@ -124,6 +124,11 @@ impl ShopModel<'_> {
         self.means.len()
     }
 
+    /// The node that ends at time 0.
+    pub fn now(&self) -> u32 {
+        self.operations.len() as u32
+    }
+
     pub fn stages(&self) -> usize {
         self.changeovers.len()
     }

@@ -3,12 +3,14 @@
 
 use pulp::Simd;
 
-use super::dispatch::first_come::FirstCome;
-use super::dispatch::simulator::{SIMULATION_WORK, Simulator};
+use super::dispatch::first_come::{FIRST_COME_WORK, FirstCome, FirstComeRun, run_on_means};
 use super::graph::PlanGraph;
 use super::model::{Assignment, ShopModel};
 use super::ticks::Ticks;
 use crate::sampling::vector::{Block, LANES, dispatch};
+
+/// See [`FirstCome::run`].
+const SCENARIOS_IN_TURN: usize = 4;
 
 /// The results of one block, by node.
 pub struct BlockTimes {
@@ -31,8 +33,7 @@ impl BlockTimes {
 pub struct PlanRunner<'a> {
     model: &'a ShopModel<'a>,
     graph: PlanGraph,
-    simulation: Option<(Simulator<'a>, FirstCome)>,
-    durations: Vec<Ticks>,
+    simulation: Option<(FirstCome<'a>, [FirstComeRun; SCENARIOS_IN_TURN])>,
 }
 
 /// The work of running a plan on one block.
@@ -40,7 +41,7 @@ pub fn run_work(model: &ShopModel) -> u64 {
     let per_node = if model.has_fixed_sequences {
         3
     } else {
-        SIMULATION_WORK * LANES as u64
+        FIRST_COME_WORK * LANES as u64
     };
     model.nodes() as u64 * per_node + model.jobs.len() as u64 * 6 + 100
 }
@@ -50,9 +51,7 @@ pub fn on_mean_times(model: &ShopModel, plan: &[Assignment]) -> Vec<Assignment> 
     if model.has_fixed_sequences {
         return plan.to_vec();
     }
-    let mut simulator = Simulator::new(model);
-    simulator.run(&model.means, &[], &mut FirstCome::new(model, plan));
-    simulator.started
+    run_on_means(model, plan).served
 }
 
 /// Fills `ticks` with the durations of one of a block's scenarios.
@@ -62,13 +61,16 @@ pub fn scenario_in_ticks(
     lane: usize,
     ticks: &mut Vec<Ticks>,
 ) {
-    let (per_unit, latest) = (1.0 / model.tick(), model.scale.latest());
+    // Adding this to a number under it leaves the nearest whole number in the low bits, which is
+    // faster than a conversion.
+    const ROUND: f64 = (1_u64 << 52) as f64;
+    let (per_unit, latest) = (1.0 / model.tick(), model.scale.latest() as f64);
     ticks.clear();
-    ticks.extend(
-        durations
-            .iter()
-            .map(|block| ((f64::from(block.0[lane]) * per_unit) as Ticks).min(latest)),
-    );
+    ticks.extend(durations.iter().map(|block| {
+        let time = f64::from(block.0[lane]) * per_unit;
+        let time = if time < latest { time } else { latest };
+        (time + ROUND).to_bits().cast_signed() - ROUND.to_bits().cast_signed()
+    }));
 }
 
 impl<'a> PlanRunner<'a> {
@@ -78,36 +80,41 @@ impl<'a> PlanRunner<'a> {
             graph.link(model, plan);
             None
         } else {
-            Some((Simulator::new(model), FirstCome::new(model, plan)))
+            let simulation = FirstCome::new(model, plan);
+            let runs = std::array::from_fn(|_| simulation.scenario());
+            Some((simulation, runs))
         };
         Self {
             model,
             graph,
             simulation,
-            durations: Vec::new(),
         }
     }
 
     /// Unless `detailed`, only the ends of the jobs' last nodes are sure to be set.
     pub fn run(&mut self, durations: &[Block], detailed: bool, times: &mut BlockTimes) {
-        let model = self.model;
+        let (model, tick) = (self.model, self.model.tick());
         if detailed {
             times.starts.resize(model.nodes(), Block::ZERO);
             times.delayed.resize(model.nodes(), Block::ZERO);
         }
-        let Some((simulator, rule)) = &mut self.simulation else {
+        let Some((simulation, runs)) = &mut self.simulation else {
             return dispatch!(|simd| longest_paths(simd, &self.graph, durations, detailed, times));
         };
-        for lane in 0..LANES {
-            scenario_in_ticks(model, durations, lane, &mut self.durations);
-            simulator.run(&self.durations, &[], rule);
-            for job in &model.jobs {
-                let finish = job.finish as usize;
-                times.ends[finish].0[lane] = (simulator.ends[finish] as f64 * model.tick()) as f32;
+        for first in (0..LANES).step_by(SCENARIOS_IN_TURN) {
+            for (run, lane) in runs.iter_mut().zip(first..) {
+                scenario_in_ticks(model, durations, lane, &mut run.durations);
             }
-            if detailed {
-                self.graph.link(model, &simulator.started);
-                record_scenario(model, &self.graph, &simulator.ends, lane, times);
+            dispatch!(|_simd| simulation.run(runs));
+            for (run, lane) in runs.iter().zip(first..) {
+                for job in &model.jobs {
+                    let finish = job.finish as usize;
+                    times.ends[finish].0[lane] = (run.ends[finish] as f64 * tick) as f32;
+                }
+                if detailed {
+                    self.graph.link(model, &run.served);
+                    record_scenario(model, &self.graph, &run.ends, lane, times);
+                }
             }
         }
     }

@@ -5,8 +5,7 @@ use std::ops::Range;
 use super::anneal::{BestKeeper, TrialScorer};
 use super::plan_editor::PlanEditor;
 use crate::general::cost::CostFunction;
-use crate::general::dispatch::first_come::FirstCome;
-use crate::general::dispatch::simulator::{SIMULATION_WORK, Simulator};
+use crate::general::dispatch::first_come::{FIRST_COME_WORK, FirstCome, FirstComeRun};
 use crate::general::model::{Assignment, ShopModel};
 use crate::general::runner::scenario_in_ticks;
 use crate::general::ticks::Ticks;
@@ -18,8 +17,8 @@ pub struct SimulationScorer<'a> {
     model: &'a ShopModel<'a>,
     cost: &'a CostFunction,
     scorer: Scorer,
-    simulator: Simulator<'a>,
-    rule: FirstCome,
+    simulation: FirstCome<'a>,
+    run: [FirstComeRun; 1],
     /// Each scenario's durations, and its score in the current plan and in the trial.
     scenarios: Vec<Vec<Ticks>>,
     scores: Vec<f64>,
@@ -58,14 +57,9 @@ impl<'a> SimulationScorer<'a> {
 
     fn new(editor: &PlanEditor<'a>, cost: &'a CostFunction, scenarios: Vec<Vec<Ticks>>) -> Self {
         let model = editor.model;
-        let (mut simulator, mut rule) = (
-            Simulator::new(model),
-            FirstCome::new(model, &editor.current),
-        );
-        let total = |durations: &Vec<Ticks>| {
-            simulator.run(durations, &[], &mut rule);
-            cost.total(model, |node| simulator.ends[node] as f64 * model.tick())
-        };
+        let simulation = FirstCome::new(model, &editor.current);
+        let mut run = [simulation.scenario()];
+        let total = |durations: &Vec<Ticks>| total(model, cost, &simulation, &mut run, durations);
         let totals: Vec<f64> = scenarios.iter().map(total).collect();
         let scorer = Scorer::around(&CostFunction::criterion(model), &totals);
         let scores = scorer.scores(&totals);
@@ -73,9 +67,9 @@ impl<'a> SimulationScorer<'a> {
             model,
             cost,
             scorer,
-            simulator,
-            rule,
-            work: (scenarios.len() * model.nodes()) as u64 * SIMULATION_WORK,
+            simulation,
+            run,
+            work: (scenarios.len() * model.nodes()) as u64 * FIRST_COME_WORK,
             scenarios,
             least_score: scores.iter().sum(),
             trial_scores: scores.clone(),
@@ -84,6 +78,18 @@ impl<'a> SimulationScorer<'a> {
             best: editor.current.clone(),
         }
     }
+}
+
+fn total(
+    model: &ShopModel,
+    cost: &CostFunction,
+    simulation: &FirstCome,
+    run: &mut [FirstComeRun; 1],
+    durations: &[Ticks],
+) -> f64 {
+    run[0].durations.copy_from_slice(durations);
+    simulation.run(run);
+    cost.total(model, |node| run[0].ends[node] as f64 * model.tick())
 }
 
 impl BestKeeper for SimulationScorer<'_> {
@@ -95,16 +101,13 @@ impl BestKeeper for SimulationScorer<'_> {
 impl TrialScorer for SimulationScorer<'_> {
     fn accepts(&mut self, editor: &PlanEditor, _: Range<usize>, tolerance: f64) -> bool {
         let (model, count) = (self.model, self.scenarios.len());
-        self.rule.follow(&editor.trial);
+        self.simulation.follow(&editor.trial);
         self.first_scenario = (self.first_scenario + 1) % count;
         let mut changes = PairedChanges::new(count, tolerance);
         for index in (self.first_scenario..count).chain(0..self.first_scenario) {
-            self.simulator
-                .run(&self.scenarios[index], &[], &mut self.rule);
-            self.work += model.nodes() as u64 * SIMULATION_WORK;
-            let total = self.cost.total(model, |node| {
-                self.simulator.ends[node] as f64 * model.tick()
-            });
+            self.work += model.nodes() as u64 * FIRST_COME_WORK;
+            let durations = &self.scenarios[index];
+            let total = total(model, self.cost, &self.simulation, &mut self.run, durations);
             self.trial_scores[index] = self.scorer.score_total(total);
             let change = self.trial_scores[index] - self.scores[index];
             changes.add(1, change, change * change);

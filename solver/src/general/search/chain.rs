@@ -10,7 +10,7 @@ use super::rules;
 use super::tardiness::{self, DueDateLine};
 use crate::budget::WorkBudget;
 use crate::general::cost::CostFunction;
-use crate::general::dispatch::simulator::SIMULATION_WORK;
+use crate::general::dispatch::first_come::FIRST_COME_WORK;
 use crate::general::list_run::{by_start, placements};
 use crate::general::model::{Assignment, ShopModel};
 use crate::general::runner::{on_mean_times, run_work};
@@ -55,7 +55,7 @@ pub fn move_work(model: &ShopModel) -> f64 {
     let per_node = if model.has_fixed_sequences {
         5
     } else {
-        SIMULATION_WORK
+        FIRST_COME_WORK
     };
     (400 + per_node * model.nodes() as u64) as f64
 }

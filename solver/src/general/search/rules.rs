@@ -4,10 +4,11 @@
 
 use crate::budget::WorkBudget;
 use crate::general::cost::CostFunction;
-use crate::general::dispatch::first_come::FirstCome;
+use crate::general::dispatch::first_come::run_on_means;
 use crate::general::dispatch::priority::ByPriority;
 use crate::general::dispatch::simulator::{SIMULATION_WORK, Simulator};
 use crate::general::model::{Assignment, ShopModel};
+use crate::general::ticks::Ticks;
 use crate::problem::Dispatch;
 use crate::sampling::duration::bounded;
 use crate::sampling::stream::RandomStream;
@@ -205,22 +206,19 @@ pub fn tuned(
     let mut run = |weights: &PriorityWeights| {
         let priorities = weights.priorities(model);
         let mut rule = ByPriority::new(model, &priorities, weights.changeover);
-        let plan = if model.dispatch == Dispatch::All {
+        let total = |ends: &[Ticks]| cost.total(model, |node| ends[node] as f64 * model.tick());
+        let (total, plan) = if model.dispatch == Dispatch::All {
             simulator.run(&model.means, &model.locked, &mut rule);
-            simulator.started.clone()
+            (total(&simulator.ends), simulator.started.clone())
         } else {
             let mut order: Vec<usize> = model.free_jobs().collect();
             let priority = |job: usize| priorities[model.jobs[job].free.start];
             order.sort_by(|&a, &b| priority(a).total_cmp(&priority(b)));
             let plan = model.job_by_job(order);
-            simulator.run(&model.means, &[], &mut FirstCome::new(model, &plan));
-            plan
+            (total(&run_on_means(model, &plan).ends), plan)
         };
         budget.spend(model.nodes() as u64 * (SIMULATION_WORK + 10) + rule.work + 1000);
-        (
-            cost.total(model, |node| simulator.ends[node] as f64 * model.tick()),
-            plan,
-        )
+        (total, plan)
     };
     let mut presets = PriorityWeights::presets(model, cost).into_iter();
     let mut weights = presets.next().expect("there are presets");
