@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use rumqttc::{Connection, Event, MqttOptions, NetworkOptions, Packet, QoS};
+use rumqttc::{Client, Connection, Event, MqttOptions, NetworkOptions, Packet, QoS};
 use serde_json::{Value, json};
 
 use crate::setup::{Setup, Subject, WAITING, arrivals, line, send};
@@ -11,47 +11,77 @@ use crate::support::Daemon;
 const ROUNDS: usize = 100;
 const PLAN: &str = "betaflow/shop/plan";
 
-pub fn run(subject: Subject) {
+/// The builds take turns round by round, so that a change in the machine's speed meets them alike.
+pub fn run(subjects: &[Subject]) {
     println!("{WAITING} waiting jobs, {ROUNDS} events; ms as median, 90th percentile, most");
-    let setup = Setup::new(subject, &line("shop"));
-    let daemon = Daemon::start(&setup.site);
-    send(&setup.client(&[]), "shop", arrivals(WAITING));
-    daemon.plan("shop", WAITING as u64);
-
-    let mut options = MqttOptions::new("stopwatch", "127.0.0.1", setup.broker.port);
-    options.set_max_packet_size(1 << 20, 1 << 20);
-    let (client, mut connection) = rumqttc::Client::new(options, 10);
-    let mut network = NetworkOptions::new();
-    network.set_tcp_nodelay(true);
-    connection.eventloop.set_network_options(network);
-    let publish = |topic: &str, payload: &Value| {
-        let sent = client.publish(topic, QoS::AtLeastOnce, false, payload.to_string());
-        sent.map(|()| Instant::now()).unwrap()
-    };
-    for topic in ["echo", PLAN] {
-        client.subscribe(topic, QoS::AtLeastOnce).unwrap();
-    }
-    hear(&mut connection, PLAN, |_| true);
-
-    let (mut echoes, mut firsts, mut searched) = (Vec::new(), Vec::new(), Vec::new());
+    let mut stopwatches: Vec<_> = subjects.iter().map(|it| Stopwatch::new(*it)).collect();
     for round in 0..ROUNDS {
-        let event = change(round);
-        let sent = publish("echo", &event);
-        echoes.push(hear(&mut connection, "echo", |_| true).0 - sent);
-        let sent = publish("betaflow/shop/events", &event);
+        stopwatches.iter_mut().for_each(|it| it.measure(round));
+    }
+    for (subject, stopwatch) in subjects.iter().zip(stopwatches) {
+        println!("{}", subject.binary.display());
+        println!("  first plan     {}", spread(stopwatch.firsts));
+        println!("  searched plan  {}", spread(stopwatch.searched));
+        println!("  broker alone   {}", spread(stopwatch.echoes));
+    }
+}
+
+struct Stopwatch {
+    client: Client,
+    connection: Connection,
+    echoes: Vec<Duration>,
+    firsts: Vec<Duration>,
+    searched: Vec<Duration>,
+    _running: (Daemon, Setup),
+}
+
+impl Stopwatch {
+    fn new(subject: Subject) -> Self {
+        let setup = Setup::new(subject, &line("shop"));
+        let daemon = Daemon::start(&setup.site);
+        send(&setup.client(&[]), "shop", arrivals(WAITING));
+        daemon.plan("shop", WAITING as u64);
+
+        let mut options = MqttOptions::new("stopwatch", "127.0.0.1", setup.broker.port);
+        options.set_max_packet_size(1 << 20, 1 << 20);
+        let (client, mut connection) = Client::new(options, 10);
+        let mut network = NetworkOptions::new();
+        network.set_tcp_nodelay(true);
+        connection.eventloop.set_network_options(network);
+        for topic in ["echo", PLAN] {
+            client.subscribe(topic, QoS::AtLeastOnce).unwrap();
+        }
+        hear(&mut connection, PLAN, |_| true);
+        Self {
+            client,
+            connection,
+            echoes: Vec::new(),
+            firsts: Vec::new(),
+            searched: Vec::new(),
+            _running: (daemon, setup),
+        }
+    }
+
+    fn measure(&mut self, round: usize) {
+        let (event, connection) = (change(round).to_string(), &mut self.connection);
+        let publish = |topic: &str| {
+            let sent = (self.client).publish(topic, QoS::AtLeastOnce, false, event.clone());
+            sent.map(|()| Instant::now()).unwrap()
+        };
+        let sent = publish("echo");
+        self.echoes
+            .push(hear(connection, "echo", |_| true).0 - sent);
+        let sent = publish("betaflow/shop/events");
         let is_searched = |plan: &Value| plan["search"]["done"] == true;
-        let (mut heard, plan) = hear(&mut connection, PLAN, |plan| {
+        let (mut heard, plan) = hear(connection, PLAN, |plan| {
             plan["events"] == WAITING + round + 1
         });
-        firsts.push(heard - sent);
+        self.firsts.push(heard - sent);
         if !is_searched(&plan) {
-            heard = hear(&mut connection, PLAN, is_searched).0;
+            heard = hear(connection, PLAN, is_searched).0;
         }
-        searched.push(heard - sent);
+        self.searched.push(heard - sent);
     }
-    println!("first plan     {}", spread(firsts));
-    println!("searched plan  {}", spread(searched));
-    println!("broker alone   {}", spread(echoes));
 }
 
 /// In turn a job arrives, and the oldest is cancelled.

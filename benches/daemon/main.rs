@@ -20,16 +20,18 @@ place of this build, so that two versions meet the same machine.";
 const BOTH: &[&str] = &["sqlite", "postgres"];
 
 /// Its name, the databases on which it can run, and its code.
-type Part = (&'static str, &'static [&'static str], fn(Subject));
+type Part = (&'static str, &'static [&'static str], fn(&[Subject]));
 
 const PARTS: [Part; 7] = [
-    ("drain", BOTH, drain::run),
+    ("drain", BOTH, |all| in_turn(all, drain::run)),
     ("latency", BOTH, latency::run),
-    ("lines", BOTH, memory::many_lines),
-    ("million", &["sqlite"], memory::million_events),
-    ("idle", BOTH, memory::idle_line),
-    ("takeover", &["postgres"], takeover::run),
-    ("stop", &["postgres"], takeover::stops),
+    ("lines", BOTH, |all| in_turn(all, memory::many_lines)),
+    ("million", &["sqlite"], |all| {
+        in_turn(all, memory::million_events)
+    }),
+    ("idle", BOTH, |all| in_turn(all, memory::idle_line)),
+    ("takeover", &["postgres"], |all| in_turn(all, takeover::run)),
+    ("stop", &["postgres"], |all| in_turn(all, takeover::stops)),
 ];
 
 fn main() -> Result<()> {
@@ -50,11 +52,18 @@ fn main() -> Result<()> {
     let is_wanted = |named: &[&str], name: &str| named.is_empty() || named.contains(&name);
     for (name, possible, run) in PARTS.into_iter().filter(|it| is_wanted(&parts, it.0)) {
         for &database in possible.iter().filter(|it| is_wanted(&databases, it)) {
-            for binary in &binaries {
-                println!("\n== {name}, on {database}: {}", binary.display());
-                run(Subject { binary, database });
-            }
+            println!("\n== {name}, on {database}");
+            run(&Vec::from_iter(
+                binaries.iter().map(|binary| Subject { binary, database }),
+            ));
         }
     }
     Ok(())
+}
+
+fn in_turn(subjects: &[Subject], run: fn(Subject)) {
+    for &subject in subjects {
+        println!("{}", subject.binary.display());
+        run(subject);
+    }
 }
