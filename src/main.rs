@@ -4,9 +4,9 @@ use std::ffi::{c_int, c_long};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// mimalloc's `mi_option_purge_delay`: how many milliseconds it holds on to freed pages. Its default
-/// of a second raises the peak by a fifth when many lines plan at once.
-const PURGE_DELAY: (c_int, c_long) = (15, 50);
+/// mimalloc's `mi_option_purge_delay`: how many milliseconds it holds on to freed pages. Handing them
+/// back and getting them again adds a quarter to the time of a first plan, so it should be rare.
+const PURGE_DELAY: (c_int, c_long) = (15, 10_000);
 
 // SAFETY: this is mimalloc's signature, and it ignores an option that it does not know.
 unsafe extern "C" {

@@ -94,6 +94,10 @@ pub fn measure(task: &str, jobs: usize, stages: usize) -> Result<()> {
         "forecast" => report(fastest(|| evaluate(&problem, &order, 0))),
         "repair" => {
             let (problem, options) = after_an_arrival(jobs, stages);
+            let options = Options {
+                threads: 1,
+                ..options
+            };
             report(fastest(|| repair(&problem, &options)));
         }
         "search" => {

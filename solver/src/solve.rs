@@ -42,7 +42,8 @@ pub fn solve(problem: &Problem, options: &Options, stop: Stop) -> Solution {
     solution
 }
 
-/// The kept plan with the new jobs put in well: at once, on one thread, and the same every time.
+/// The kept plan with the new jobs put in well: at once, and the same every time. Only its forecast
+/// uses more than one thread.
 pub fn repair(problem: &Problem, options: &Options) -> Solution {
     if flow_shop::can_solve(problem) {
         flow_shop::repair(problem, options)

@@ -67,13 +67,23 @@ impl Workers {
         }
     }
 
-    /// A first answer or a refresh, which never waits behind a search.
+    /// A first answer or a refresh, which never waits behind a search. It may use all cores while
+    /// nothing else is being planned.
     pub fn answer(&self, snapshot: Snapshot, kind: AnswerKind) -> DraftFuture {
-        let answers = self.answers.clone();
+        let is_alone = [&self.answers, &self.searches]
+            .iter()
+            .all(|it| self.running(it) == 0);
+        let threads = if is_alone { self.cores } else { 1 };
+        let (answers, work) = (self.answers.clone(), move || {
+            kind.compute(&snapshot, threads)
+        });
+        if let Ok(permit) = answers.clone().try_acquire_owned() {
+            return off_thread(SearchPermit(permit), work);
+        }
         // Spawned, so that it goes on, and gives its permit back, while the line waits for a commit.
         let answer = tokio::spawn(async move {
             let permit = SearchPermit(answers.acquire_owned().await.ok()?);
-            off_thread(permit, move || kind.compute(&snapshot)).await
+            off_thread(permit, work).await
         });
         answer.map(|draft| draft.ok()?).boxed()
     }
@@ -124,11 +134,14 @@ impl Workers {
         })
     }
 
+    fn running(&self, permits: &Semaphore) -> usize {
+        2 * self.cores - permits.available_permits()
+    }
+
     /// The searches that are running share the cores.
     fn options_for(&self, snapshot: &Snapshot) -> Options {
-        let running = 2 * self.cores - self.searches.available_permits();
         Options {
-            threads: (self.cores / running.max(1)).max(1),
+            threads: (self.cores / self.running(&self.searches).max(1)).max(1),
             ..snapshot.options()
         }
     }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::schedule::Options;
 use crate::shop::{Draft, Publication, Snapshot, Time};
 
 /// The present on two clocks.
@@ -54,10 +55,14 @@ pub enum AnswerKind {
 }
 
 impl AnswerKind {
-    pub fn compute(self, snapshot: &Snapshot) -> Draft {
+    pub fn compute(self, snapshot: &Snapshot, threads: usize) -> Draft {
+        let options = Options {
+            threads,
+            ..snapshot.options()
+        };
         match self {
-            Self::Repair => snapshot.repair(&snapshot.options()),
-            Self::Forecast => snapshot.evaluate(&snapshot.options()),
+            Self::Repair => snapshot.repair(&options),
+            Self::Forecast => snapshot.evaluate(&options),
         }
     }
 }

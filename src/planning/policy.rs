@@ -36,7 +36,7 @@ pub struct Policy {
     last_searched: Option<Arc<Plan>>,
     /// The last final plan if it has no unfinished job, since time cannot change that forecast.
     idle_draft: Option<Draft>,
-    /// Of the last final plan.
+    /// The last final plan's forecast, which a refresh reuses if the jobs have only waited since.
     reusable: Reusable,
     refresh_at: Duration,
 }

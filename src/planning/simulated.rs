@@ -86,7 +86,7 @@ impl SimulatedPlanner {
         let (mut step, mut outputs) = (refresh.max(longest), Vec::new());
         while let Some(at) = self.next_stop(line, step, end) {
             let forecast = self.has_jobs().then(|| line.snapshot(at, REFRESH));
-            let forecast = forecast.map(|snapshot| AnswerKind::Forecast.compute(&snapshot));
+            let forecast = forecast.map(|snapshot| AnswerKind::Forecast.compute(&snapshot, 1));
             let risk = forecast.as_ref().and_then(|draft| draft.plan.risk);
             let risks = risk.zip(self.latest.as_ref().and_then(|it| it.plan.risk));
             let has_jumped = risks.is_some_and(|(new, old)| (new - old).abs() > LARGEST_RISK_STEP);
@@ -135,7 +135,7 @@ impl SimulatedPlanner {
             let event = match action {
                 Action::Answer(snapshot, kind) => {
                     let known = forecast.take().filter(|_| kind == AnswerKind::Forecast);
-                    PlanningEvent::Answered(known.or_else(|| Some(kind.compute(&snapshot))))
+                    PlanningEvent::Answered(known.or_else(|| Some(kind.compute(&snapshot, 1))))
                 }
                 Action::RequestSearch => PlanningEvent::SearchPermitted,
                 Action::Search(snapshot) => {

@@ -76,8 +76,12 @@ pub fn budgets() {
             ..Options::default()
         };
         let first_answer = |options: &Options| {
+            let options = Options {
+                threads: 1,
+                ..options.clone()
+            };
             let start = Instant::now();
-            std::hint::black_box(repair(&problem, options));
+            std::hint::black_box(repair(&problem, &options));
             start.elapsed().as_secs_f64() * 1e3
         };
         let show = |runs: u64, time: &dyn Fn(Options) -> f64| {

@@ -109,7 +109,13 @@ pub fn repair(problem: &Problem, options: &Options) -> Solution {
         } else {
             StopReason::NotSearched
         },
-        ..describe(&model, order, options, 1, done)
+        ..describe(
+            &model,
+            order,
+            options,
+            parallel::threads(options.threads),
+            done,
+        )
     }
 }
 

@@ -87,11 +87,12 @@ pub fn repair(problem: &Problem, options: &Options) -> Solution {
             LEAST_FORECAST_WORK
         },
     );
-    let given_order = describe::first_come(&model, options, 1);
+    let threads = parallel::threads(options.threads);
+    let given_order = describe::first_come(&model, options, threads);
     Solution {
         done,
         stopped,
-        ..describe(&model, &plan, given_order, size, options.seed, 1)
+        ..describe(&model, &plan, given_order, size, options.seed, threads)
     }
 }
 

@@ -146,7 +146,7 @@ fn may_wait(model: &RunningModel, stage: usize) -> bool {
         .filter(|it| it.stage as usize == stage)
         .map(|it| it.mean)
         .sum();
-    let spare_share = 1.0 - model.future.loads(&problem.machines)[stage];
+    let spare_share = 1.0 - known.load;
     let rate = model
         .future
         .arrivals

@@ -203,7 +203,7 @@ fn forecast_work(planning: Planning, spent: f64) -> f64 {
     }
 }
 
-/// Only a search has been given more than one core.
+/// Only a search tries enough choices to gain from more than one thread.
 fn threads(options: &Options, planning: Planning) -> usize {
     match planning {
         Planning::Search(_) => parallel::threads(options.threads),
@@ -223,7 +223,7 @@ fn forecast(
         model,
         rule,
         options,
-        threads: threads(options, planning),
+        threads: parallel::threads(options.threads),
     };
     // A clock that jumps to 1 ends only the search.
     let is_out_of_time =

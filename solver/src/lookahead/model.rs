@@ -41,6 +41,8 @@ pub struct StageModel {
     pub machines: Vec<usize>,
     /// One over the number of machines, or 0 on an unlimited stage.
     pub machine_share: f32,
+    /// The share of its machines' time that the expected arrivals need.
+    pub load: f64,
     /// 1 on the busiest stage, and falling steeply with the load.
     pub scarcity: f32,
     pub changeovers: Option<ChangeoverTimes<f32>>,
@@ -91,6 +93,9 @@ impl<'a> RunningModel<'a> {
             let stage = &mut stages[machine.stage.index()];
             stage.machines.push(index);
             stage.machine_share = 1.0 / stage.machines.len() as f32;
+        }
+        for (stage, load) in stages.iter_mut().zip(future.loads(&problem.machines)) {
+            stage.load = load;
         }
         let past_jobs = future.arrivals.as_ref().map_or(&[][..], |it| &it.jobs);
         let mut model = Self {

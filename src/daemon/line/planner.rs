@@ -4,6 +4,7 @@ use std::future::pending;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tokio::time::sleep;
 
@@ -12,6 +13,10 @@ use crate::daemon::clock::now;
 use crate::daemon::workers::{DraftFuture, SearchControl, SearchPermit, Workers};
 use crate::planning::{Action, AnswerKind, Now, PlanningEvent, Policy};
 use crate::shop::{Line, Publication};
+
+/// A search takes every core. Begun at once, it would hold up the first answer on its way through
+/// the session and a broker on the same machine.
+const ANSWER_HEAD_START: Duration = Duration::from_millis(1);
 
 pub(super) struct Planner {
     policy: Policy,
@@ -78,8 +83,8 @@ impl Planner {
         (self.backlog).get_or_insert_with(|| self.workers.backlogs.enter());
     }
 
-    /// A line that has worked off a backlog plans no sooner than before while many others still
-    /// have theirs, since its search would take the cores from their intake.
+    /// The line's backlog has ended. While many other lines still have one, this line keeps planning
+    /// at the slow pace of a backlog, since its search would take the cores from their intake.
     pub fn caught_up(&mut self) {
         self.backlog = None;
         self.had_backlog &= self.workers.backlogs.are_many();
@@ -159,7 +164,9 @@ impl Planner {
                     self.answer = Some(self.workers.answer(snapshot, kind))
                 }
                 Action::RequestSearch => {
-                    self.search = SearchWork::Waiting(self.workers.search_permit())
+                    let permit = self.workers.search_permit();
+                    self.search =
+                        SearchWork::Waiting(sleep(ANSWER_HEAD_START).then(|()| permit).boxed());
                 }
                 Action::Search(snapshot) => {
                     let permit = permit.take().expect("a search begins only when permitted");

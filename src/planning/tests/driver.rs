@@ -134,7 +134,7 @@ impl PolicyDriver {
     pub fn run_until(&mut self, millis: u64) {
         for _ in 0..1_000 {
             if let Some((snapshot, kind)) = self.answer.take() {
-                self.handle(PlanningEvent::Answered(Some(kind.compute(&snapshot))));
+                self.handle(PlanningEvent::Answered(Some(kind.compute(&snapshot, 1))));
             } else if let Some(at) = self.wake_at().filter(|&at| at <= millis) {
                 self.millis = self.millis.max(at);
                 self.handle(PlanningEvent::Timer);
