@@ -52,14 +52,6 @@ pub(super) struct Connection {
     _permit: OwnedSemaphorePermit,
 }
 
-pub(super) async fn within<T>(
-    timeout: Duration,
-    work: impl Future<Output = Result<T, sqlx::Error>>,
-) -> Result<T, StoreError> {
-    let outcome = tokio::time::timeout(timeout, work).await;
-    Ok(outcome.map_err(|_| StoreError::TimedOut(timeout.as_secs()))??)
-}
-
 impl ConnectionPool {
     pub fn new(permits: usize, timeout: Duration, failures: &FailureCount) -> Self {
         Self {
@@ -204,7 +196,7 @@ impl Connection {
     ) -> Result<Vec<bool>, StoreError> {
         let outcome = match &mut self.raw {
             RawConnection::Sqlite(thread) => {
-                (thread.call(self.timeout, move |session| session.commit_fenced(writes))).await
+                (thread.call(self.timeout, move |session| session.commit_fenced(&writes))).await
             }
             RawConnection::Postgres(connection) => {
                 Box::pin(statements::commit_fenced(connection, self.timeout, writes)).await

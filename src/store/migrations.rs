@@ -5,9 +5,10 @@ use std::time::Duration;
 use sqlx::SqlStr;
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 
-use super::connection::{RawConnection, within};
+use super::connection::RawConnection;
 use super::error::StoreError;
 use super::sqlite;
+use super::time_limit::within;
 
 /// Each is the SQLite and the Postgres text of one version. A released one is never edited.
 pub(super) const MIGRATIONS: [(&str, &str, &str); 4] = [

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use sqlx::{Decode, Postgres, Row as _, Type};
 
 use super::error::{RowKey, StoreError};
-use super::sqlite::row::SqliteRow;
+use super::sqlite_row::SqliteRow;
 use crate::shop::Time;
 
 /// Nulls are typed, since Postgres wants a type for every parameter.

@@ -11,8 +11,8 @@ use tokio::net::TcpStream;
 use super::encryption::SslMode;
 use super::relay;
 use super::servers::{PostgresServers, Server, ServerRole};
-use crate::store::connection::within;
 use crate::store::error::StoreError;
+use crate::store::time_limit::within;
 
 /// The protocol's `SSLRequest`: its length, and the code 80877103.
 const TLS_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];

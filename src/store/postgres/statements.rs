@@ -5,10 +5,10 @@ use std::time::Duration;
 use sqlx::postgres::PgConnection;
 use sqlx::{AssertSqlSafe, query};
 
-use crate::store::connection::within;
 use crate::store::error::StoreError;
 use crate::store::rows::{DbRow, Value};
 use crate::store::statement::{FencedWrite, InsertTarget, Query, Statement};
+use crate::store::time_limit::within;
 
 pub(in crate::store) async fn fetch_each(
     connection: &mut PgConnection,

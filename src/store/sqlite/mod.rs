@@ -1,6 +1,5 @@
 //! SQLite, through rusqlite.
 
 pub(super) mod migrations;
-pub(super) mod row;
 pub(super) mod session;
 pub(super) mod thread;

@@ -8,9 +8,9 @@ use std::time::Duration;
 use rusqlite::types::{ToSql, ToSqlOutput};
 use rusqlite::{CachedStatement, Connection, OpenFlags};
 
-use super::row::SqliteRow;
 use crate::store::error::StoreError;
 use crate::store::rows::{DbRow, Value};
+use crate::store::sqlite_row::SqliteRow;
 use crate::store::statement::{FencedWrite, InsertTarget, Query, Statement};
 
 /// Each statement opens its table and indexes anew, so rows go in several at a time. Only these
@@ -67,7 +67,7 @@ impl SqliteSession {
     }
 
     /// One transaction. Returns for each write whether its fence let it through.
-    pub fn commit_fenced(&self, writes: Vec<FencedWrite>) -> Result<Vec<bool>, StoreError> {
+    pub fn commit_fenced(&self, writes: &[FencedWrite]) -> Result<Vec<bool>, StoreError> {
         self.fetch(&Query::new("BEGIN IMMEDIATE", Vec::new()))?;
         let mut outcomes = Vec::new();
         for write in writes {

@@ -52,11 +52,12 @@ impl SqliteThread {
         Ok(connection)
     }
 
-    /// `limit` holds for each statement, so that a large transaction may take longer.
+    /// `limit` holds for each statement, so that a large transaction may take longer. What `work`
+    /// owns is freed after the reply, so the caller does not wait for that.
     pub async fn call<T: Send + 'static>(
         &self,
         limit: Duration,
-        work: impl FnOnce(&SqliteSession) -> Result<T, StoreError> + Send + 'static,
+        work: impl Fn(&SqliteSession) -> Result<T, StoreError> + Send + 'static,
     ) -> Result<T, StoreError> {
         let (reply, answer) = oneshot::channel();
         // If the thread has ended, the reply is dropped here, and the wait reports that.

@@ -1,13 +1,13 @@
-//! A row that has left its connection's thread.
+//! An SQLite row that has left its connection's thread.
 
 use std::sync::Arc;
 
 use rusqlite::Row;
 use rusqlite::types::{FromSql, ValueRef};
 
-use crate::store::error::StoreError;
+use super::error::StoreError;
 
-pub(in crate::store) struct SqliteRow {
+pub(super) struct SqliteRow {
     names: Arc<[String]>,
     cells: Vec<Cell>,
 }
@@ -22,7 +22,7 @@ enum Cell {
 }
 
 impl SqliteRow {
-    pub(super) fn copy_of(row: &Row, names: Arc<[String]>) -> Result<Self, StoreError> {
+    pub fn copy_of(row: &Row, names: Arc<[String]>) -> Result<Self, StoreError> {
         let mut cells = Vec::with_capacity(names.len());
         for index in 0..names.len() {
             cells.push(match row.get_ref(index)? {
