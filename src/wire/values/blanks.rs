@@ -16,11 +16,19 @@ const PLACEHOLDER_DATES: [&str; 11] = [
     "31.12.9999",
 ];
 
+#[rustfmt::skip]
+const WORDS_FOR_EMPTY: [&str; 15] = [
+    "false", "null", "(null)", "none", "nil", "undefined", "n/a", "#n/a", "na", "<na>", "nat", "-",
+    "--", "[]", "{}",
+];
+const NOT_FINITE: [&str; 8] = ["nan", "nanq", "qnan", "snan", "inf", "infinity", "∞", "ovf"];
+
 /// Whether the text is a word for "empty". A name may be such a word too, so this is asked only of
 /// a value that could not be read.
 pub(in crate::wire) fn is_word_for_empty(text: &str) -> bool {
-    let words = "false null (null) none nil undefined n/a #n/a na <na> nat - -- [] {}";
-    words.split(' ').any(|word| word.eq_ignore_ascii_case(text))
+    WORDS_FOR_EMPTY
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(text))
 }
 
 /// Whether the text is how some language prints NaN or an infinity.
@@ -28,10 +36,12 @@ pub(in crate::wire) fn is_not_finite(text: &str) -> bool {
     if text.len() > 32 {
         return false;
     }
-    let text = text.trim_start_matches(['+', '-']).to_ascii_lowercase();
-    let word = text.split('(').next().unwrap_or_default();
-    let words = "nan nanq qnan snan inf infinity ∞ ovf";
-    word.starts_with("1.#") || words.split(' ').any(|known| known == word)
+    let text = text.trim_start_matches(['+', '-']);
+    let word = text.split_once('(').map_or(text, |(word, _)| word);
+    word.starts_with("1.#")
+        || NOT_FINITE
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(word))
 }
 
 /// Whether the text is a date of zeros, such as `0000-00-00`, or one that stands for "none".
