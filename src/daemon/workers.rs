@@ -77,9 +77,6 @@ impl Workers {
         let (answers, work) = (self.answers.clone(), move || {
             kind.compute(&snapshot, threads)
         });
-        if let Ok(permit) = answers.clone().try_acquire_owned() {
-            return off_thread(SearchPermit(permit), work);
-        }
         // Spawned, so that it goes on, and gives its permit back, while the line waits for a commit.
         let answer = tokio::spawn(async move {
             let permit = SearchPermit(answers.acquire_owned().await.ok()?);

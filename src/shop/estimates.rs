@@ -300,7 +300,7 @@ impl Estimates {
     }
 
     pub fn take_changes(&mut self) -> Vec<(String, StoredType)> {
-        let on_stage = |(stage, known): (&String, &Box<StageEstimate>)| {
+        let on_stage = |stage: &String, known: &StageEstimate| {
             let (given, learned) = (known.given, known.learned.as_ref().map(Into::into));
             (stage.clone(), StoredStageEstimate { given, learned })
         };
@@ -308,7 +308,9 @@ impl Estimates {
             let known = self.types.get(&name)?;
             let stored = StoredType {
                 used: known.used,
-                stages: known.stages.iter().map(on_stage).collect(),
+                stages: (known.stages.iter())
+                    .map(|(stage, it)| on_stage(stage, it))
+                    .collect(),
                 ..StoredType::default()
             };
             Some((name, stored))

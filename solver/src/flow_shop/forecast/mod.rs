@@ -17,6 +17,8 @@ use crate::sampling::vector::LANES;
 use crate::solution::{Forecast, JobForecast, Summary, Timing};
 use crate::tail::Tail;
 
+const FIRST_DETAILED_BLOCKS: usize = 32;
+
 /// The work that [`forecast`] takes.
 pub fn work(model: &FlowModel, options: &Options) -> u64 {
     if model.is_certain() {
@@ -44,13 +46,14 @@ pub fn given_order(model: &FlowModel, options: &Options, threads: usize) -> Summ
     (model.criterion).summary(&model.totals(&[&order], key, blocks, threads)[0])
 }
 
-/// Keeping the tails costs a second sort, which a plan that is about to be replaced can spare.
+/// A plan that a search is about to replace keeps no tails, and has its jobs' times from fewer
+/// scenarios. Its risk and its other totals are as exact as a final plan's.
 pub fn forecast(
     model: &FlowModel,
     order: &[usize],
     options: &Options,
     threads: usize,
-    keeps_tails: bool,
+    is_final: bool,
 ) -> FlowForecast {
     if model.is_certain() {
         let given = certain(model, &(0..model.jobs).collect::<Vec<_>>());
@@ -64,9 +67,13 @@ pub fn forecast(
     let blocks = forecast_blocks(model.jobs, &model.table, options);
     let sampler = Sampler::new(&model.table, mix(options.seed, 0), blocks);
     let tasks = statistics::forecast_tasks(blocks, &model.table);
+    let detailed = match is_final {
+        true => DETAILED_BLOCKS,
+        false => FIRST_DETAILED_BLOCKS,
+    };
     let parts = in_parallel(threads, work(model, options), tasks, |task| {
         let mine = (task..blocks).step_by(tasks);
-        ForecastSums::of(model, order, &sampler, mine, DETAILED_BLOCKS)
+        ForecastSums::of(model, order, &sampler, mine, detailed)
     });
     let mut totals: Vec<f64> = parts.iter().flat_map(|t| &t.totals).copied().collect();
     let mut given: Vec<f64> = parts.iter().flat_map(|t| &t.given).copied().collect();
@@ -88,7 +95,7 @@ pub fn forecast(
     FlowForecast {
         planned,
         given: model.criterion.summary(&given),
-        tails: keeps_tails.then(|| {
+        tails: is_final.then(|| {
             statistics::sort(&mut given);
             Arc::new([totals, given].map(|sorted| Tail::new(&sorted, model.table.unit)))
         }),
@@ -98,7 +105,11 @@ pub fn forecast(
 fn job_forecast(model: &FlowModel, job: usize, parts: &[ForecastSums], count: f64) -> JobForecast {
     let finishes = parts.iter().flat_map(|sums| &sums.finishes[job]);
     let [p50, p90] = statistics::finish_quantiles(finishes, model.table.unit);
-    let detailed = (DETAILED_BLOCKS * LANES).min(count as usize);
+    let detailed = LANES
+        * parts
+            .iter()
+            .map(|sums| sums.finishes[job].len())
+            .sum::<usize>();
     let sum = |part: &dyn Fn(&ForecastSums) -> f64| parts.iter().map(part).sum::<f64>();
     let scale = model.table.unit / detailed as f64;
     let timings = model
