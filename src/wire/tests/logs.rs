@@ -39,6 +39,25 @@ fn stages(text: &str) -> Vec<(String, Capacity)> {
         .collect()
 }
 
+/// Written by openpyxl: a title, then two operations with numbers as job names and cells of dates.
+#[test]
+fn a_workbook_is_a_log_like_any_other() {
+    let table = LogTable::open(include_bytes!("log.xlsx"), &TableHints::default()).unwrap();
+    let reports = table.read(TimeUnit::Min, Some(chrono_tz::UTC), |_| true);
+    let mut from_workbook = reports.unwrap().into_operations(&rules());
+    let text = "Work Order,Operation,Start,End,Good Qty\n\
+                1001,saw,@08:00,@08:20,4\n1001,mill,@08:30,@09:15,4";
+    assert_eq!(
+        measured(text),
+        [on("saw", 20.0, 4.0), on("mill", 45.0, 4.0)]
+    );
+    let moments = |log: &mut OperationLog| {
+        let rows = log.measurements(&rules()).into_iter();
+        Vec::from_iter(rows.map(|it| (it.stage, it.at, it.duration, it.quantity)))
+    };
+    assert_eq!(moments(&mut from_workbook), moments(&mut log(text)));
+}
+
 #[test]
 fn rows_that_together_span_over_a_year_teach_nothing_and_a_note_says_so() {
     let mut log =

@@ -34,6 +34,21 @@ fn late_jobs_show_in_the_headline_and_the_overview_although_the_risk_is_low() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn a_line_whose_every_event_is_rejected_does_not_pass_for_idle_in_the_overview() {
+    let scene = Scene::new("[lines.deaf]\n[lines.quiet]");
+    let nameless = json!([{"event": "job_arrived"}, {"event": "job_arrived"}]);
+    scene.daemon.post("/api/v1/lines/deaf/events", &nameless);
+    let page = scene.open("");
+    page.see(".tile[data-key=deaf]", "2 rejected");
+    assert!(
+        !page
+            .see(".tile[data-key=quiet]", "quiet")
+            .contains("rejected")
+    );
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn the_chart_has_machines_changeovers_stops_and_time_off_shift_and_a_job_says_why_it_is_late() {
     // Every day has twelve hours off, which begin three to four hours from now.
     let [start_hour, end_hour] = [16, 4].map(|ahead| (Utc::now().hour() + ahead) % 24);

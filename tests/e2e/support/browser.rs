@@ -132,12 +132,17 @@ impl Browser {
     pub fn click(&self, selector: &str) {
         self.see(selector, "");
         let query = json!({"using": "css selector", "value": selector});
-        let found = self.post("element", &query);
-        let id = found.as_object().unwrap().values().next().unwrap();
-        self.post(
-            &format!("element/{}/click", id.as_str().unwrap()),
-            &json!({}),
-        );
+        // The page may draw the element anew between the two requests.
+        wait_until("an element that stays for a click", || {
+            let found = self.post("element", &query);
+            let id = found.as_object().unwrap().values().next().unwrap();
+            let (driver, session, id) = (&self.driver, &self.session, id.as_str().unwrap());
+            let url = format!("{driver}/session/{session}/element/{id}/click");
+            match send("POST", &url, &json!({})) {
+                Err(error) if error.to_string().contains("stale element") => false,
+                outcome => outcome.map(|_| true).unwrap(),
+            }
+        });
     }
 
     /// Presses each key in turn, wherever the focus is.
