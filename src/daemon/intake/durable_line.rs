@@ -209,10 +209,10 @@ impl DurableLine {
                 }
             }
         }
+        // If nothing was written, nothing has changed since the last commit or the last copy.
         if matches!(self.storage, Storage::Database(_)) {
             self.undo.checkpoint = UndoPoint::LastCommit;
         }
-        // If nothing was written, the logged events changed nothing and the checkpoint still holds.
         self.undo.changes = Vec::new();
         self.line.evict_idle();
         (history, Ok(()))

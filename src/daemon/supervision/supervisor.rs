@@ -12,6 +12,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::heap::HeapTrimmer;
 use super::reload::{check_stages, list_lines, reload};
 use super::sharing::share_of;
 use super::tasks::LineTasks;
@@ -137,8 +138,10 @@ impl Daemon {
                 broker,
             )))
         });
+        let mut heap = HeapTrimmer::default();
         loop {
             (control.on_round)();
+            heap.trim_if_due();
             self.tasks.reap().await?;
             match self.round(&store, &control.address).await {
                 Ok(()) => self.state.database.clear(""),

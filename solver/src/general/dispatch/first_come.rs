@@ -34,7 +34,6 @@ pub struct FirstCome<'a> {
 }
 
 /// What the simulation needs of an operation, in few bytes.
-#[derive(Clone)]
 struct Step {
     row: Range<u32>,
     job: u32,
